@@ -1,0 +1,36 @@
+"""What a job knows about its assets once the data has been cut, cleaned and summarised."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimiser.arrays import Matrix, Vector
+from optimiser.spec.result import DroppedAsset, Notice
+
+Dates = np.ndarray[tuple[int], np.dtype[np.datetime64]]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The N usable assets of a job's universe over its window. Cheap enough to make at submission.
+
+    All figures are per period. Arrays are C-contiguous, writable float64, and never written to.
+    """
+
+    assets: tuple[str, ...]
+    mean: Vector  # (N,) expected returns: the caller's forecasts where given, else historical means
+    returns: Matrix | None  # (T, N) with no gaps; None for moments
+    dates: Dates | None  # (T + 1,) for prices, the first being the base; (T,) for returns; None for moments
+    periods_per_year: float
+    dropped: tuple[DroppedAsset, ...]
+    warnings: tuple[Notice, ...]
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """A sample with its covariance."""
+
+    sample: Sample
+    covariance: Matrix  # (N, N), exactly symmetric
+    estimator: str  # sample, ledoit_wolf, ewma or given
+    singular: bool

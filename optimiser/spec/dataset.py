@@ -1,0 +1,41 @@
+"""A dataset as JSON."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from optimiser.spec.base import Name, RequestModel
+
+
+class SeriesJson(RequestModel):
+    """Prices or returns by date."""
+
+    kind: Literal["prices", "returns"] = "prices"
+    """Whether `values` are prices, or simple returns per period as fractions."""
+    dates: list[date]
+    """One date for each row of `values`."""
+    assets: list[Name]
+    """One name for each column of `values`."""
+    values: list[list[float | None]]
+    """A row for each date; null is a gap."""
+    dividends: list[list[float | None]] | None = None
+    """Cash paid per share on each date, in the price's currency, shaped like `values`. Prices only."""
+
+
+class MomentsJson(RequestModel):
+    """Expected returns and their covariance, estimated elsewhere."""
+
+    kind: Literal["moments"]
+    """Marks this form."""
+    assets: list[Name]
+    """The names, in the order of `mean`."""
+    mean: list[float]
+    """Expected return per period, as fractions."""
+    covariance: list[list[float]]
+    """Covariance of returns per period; symmetric and positive semidefinite."""
+    periods_per_year: Annotated[float, Field(gt=0, le=1e6)] = 1
+    """How many of these periods make a year."""
+
+
+DatasetJson = SeriesJson | MomentsJson

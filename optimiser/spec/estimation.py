@@ -1,0 +1,44 @@
+"""Which data a job uses, and how returns and risk are estimated from it."""
+
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from optimiser.spec.base import Name, RequestModel
+
+
+class Window(RequestModel):
+    """The dates to use, both ends included. The first price is the base of the first return."""
+
+    start: date | None = None
+    """First date; the dataset's first if null."""
+    end: date | None = None
+    """Last date; the dataset's last if null."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.start and self.end and self.start > self.end:
+            raise ValueError(f"the window is empty: start {self.start} is after end {self.end}")
+        return self
+
+
+class Estimation(RequestModel):
+    """How prices become expected returns and risk."""
+
+    frequency: Literal["native", "weekly", "monthly"] = "native"
+    """`weekly` and `monthly` take each asset's last price in the calendar week or month."""
+    returns: Literal["simple", "log"] = "simple"
+    """The kind of return. Dividends are added in both."""
+    covariance: Literal["auto", "sample", "ledoit_wolf", "ewma"] = "auto"
+    """`auto` is `sample` with ten or more observations per asset, else `ledoit_wolf`."""
+    ewma_decay: Annotated[float, Field(gt=0, lt=1)] = 0.94
+    """With `ewma`, the weight of each period relative to the one after it."""
+    missing: Literal["drop_assets", "drop_dates", "error"] = "drop_assets"
+    """What to do about gaps. `drop_assets` first carries a price over gaps of up to `max_gap` dates."""
+    max_gap: Annotated[int, Field(ge=0, le=100_000)] = 5
+    """The longest run of missing dates over which a price is carried."""
+    periods_per_year: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    """Return periods in a year. If null: 252, 52 or 12 from the dates, or the figure given with moments."""
+    expected_returns: dict[Name, Annotated[float, Field(ge=-1e6, le=1e6)]] | None = None
+    """Forecasts by asset, as fractions per year. They replace the historical means."""

@@ -1,0 +1,121 @@
+"""The answer to a job."""
+
+from datetime import date
+from typing import Literal
+
+from optimiser.spec.base import ResultModel
+from optimiser.spec.objective import ObjectiveName, RiskName
+
+StopReason = Literal["optimal", "stalled", "converged", "generations", "time_limit"]
+
+
+class Notice(ResultModel):
+    """Something to know before trusting the answer."""
+
+    code: str
+    """A stable name for this kind of warning."""
+    message: str
+    """What happened, and what to do about it."""
+
+
+class ObjectiveValue(ResultModel):
+    """How good the portfolio is."""
+
+    name: ObjectiveName
+    """The objective."""
+    risk: RiskName
+    """The measure of risk in it."""
+    value: float
+    """The portfolio's objective value, per period."""
+    bound: float | None
+    """A proven limit on the value of any portfolio that keeps the constraints, or null if none is known."""
+    gap: float | None
+    """|bound - value| / |value|, as a fraction; null with no bound."""
+    optimal: bool
+    """True only with proof: the gap is at most 1e-6."""
+
+
+class Metrics(ResultModel):
+    """Return and volatility as fractions: per period under `metrics`, per year under `annualised`."""
+
+    expected_return: float
+    """Expected return, less trading costs."""
+    volatility: float
+    """Standard deviation of the return."""
+    sharpe: float | None
+    """Return above the risk-free rate over volatility; null if the volatility is zero."""
+
+
+class PeriodMetrics(Metrics):
+    """Figures per period."""
+
+    risk: float
+    """The objective's measure of risk."""
+
+
+class DroppedAsset(ResultModel):
+    """An asset of the universe that could not be used."""
+
+    asset: str
+    """Its name."""
+    reason: str
+    """Why it was left out."""
+
+
+class Inputs(ResultModel):
+    """What the estimates were made from."""
+
+    assets: int
+    """The number of assets that the search chose from."""
+    observations: int | None
+    """The number of returns of each asset; null for moments."""
+    start: date | None
+    """The first date used: for prices, the base of the first return."""
+    end: date | None
+    """The last date used."""
+    periods_per_year: float
+    """Return periods in a year."""
+    covariance: str
+    """The estimator used, or `given` for moments."""
+    dropped: list[DroppedAsset]
+    """Assets left out for gaps in their data."""
+
+
+class Search(ResultModel):
+    """How the search went."""
+
+    algorithm: str
+    """Its name."""
+    seed: int
+    """Its seed."""
+    generations: int
+    """Generations completed."""
+    evaluations: int
+    """Portfolios evaluated."""
+    seconds: float
+    """Seconds for the whole solve after estimation, bound included."""
+    stop_reason: StopReason
+    """Why it ended."""
+
+
+class Result(ResultModel):
+    """A verified portfolio."""
+
+    weights: dict[str, float]
+    """Fractions of the portfolio by asset, largest first; held assets only."""
+    objective: ObjectiveValue
+    """Its value, and how far from the best that can be."""
+    metrics: PeriodMetrics
+    """Figures per period."""
+    annualised: Metrics
+    """The same per year."""
+    risk_contributions: dict[str, float]
+    """Each held asset's share of the objective's risk, as fractions that sum to 1; empty with no risk."""
+    inputs: Inputs
+    """The data used."""
+    search: Search
+    """How the search went."""
+    warnings: list[Notice]
+    """What to know before trading."""
+    version: str
+    """The version of evofolio that gave this result."""
