@@ -1,0 +1,7 @@
+"""The `evofolio` command. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+
+def main() -> None:
+    from service.cli.app import app
+
+    app(prog_name="evofolio")
