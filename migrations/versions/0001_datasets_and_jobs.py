@@ -1,0 +1,84 @@
+"""Create the datasets and jobs."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0001"
+down_revision = None
+
+
+def upgrade() -> None:
+    _create_datasets()
+    _create_jobs()
+    _announce_ended_jobs()
+
+
+def _create_datasets() -> None:
+    op.create_table(
+        "datasets",
+        sa.Column("id", sa.Text, primary_key=True),
+        sa.Column("number", sa.BigInteger, sa.Identity(always=True), nullable=False),
+        sa.Column("name", sa.Text),
+        sa.Column("summary", sa.Text, nullable=False),
+        sa.Column("content", sa.LargeBinary, nullable=False),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False, server_default=sa.func.now()),
+        sa.Index("datasets_in_order", "number", unique=True),
+    )
+    # Compressing floats costs much time and saves little.
+    op.execute("ALTER TABLE datasets ALTER content SET STORAGE EXTERNAL")
+
+
+def _create_jobs() -> None:
+    unfinished = "status IN ('queued', 'running')"
+    op.create_table(
+        "jobs",
+        sa.Column("id", sa.Text, primary_key=True),
+        sa.Column("number", sa.BigInteger, sa.Identity(always=True), nullable=False),
+        sa.Column("status", sa.Text, nullable=False, server_default="queued"),
+        sa.Column("dataset_id", sa.Text, nullable=False),
+        sa.Column(
+            "needed_dataset_id",
+            sa.Text,
+            sa.Computed(f"CASE WHEN {unfinished} THEN dataset_id END", persisted=True),
+            sa.ForeignKey("datasets.id", name="jobs_need_their_dataset"),
+        ),
+        sa.Column("request", sa.Text, nullable=False),
+        sa.Column("attempts", sa.Integer, nullable=False, server_default="0"),
+        sa.Column("lease_expires_at", sa.DateTime(timezone=True)),
+        sa.Column("republish_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("republished", sa.Integer, nullable=False, server_default="0"),
+        sa.Column("progress", sa.Text),
+        sa.Column("history", sa.Text),
+        sa.Column("result", sa.Text),
+        sa.Column("error", sa.Text),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False, server_default=sa.func.now()),
+        sa.Column("started_at", sa.DateTime(timezone=True)),
+        sa.Column("finished_at", sa.DateTime(timezone=True)),
+        sa.CheckConstraint(
+            "status IN ('queued', 'running', 'succeeded', 'failed', 'cancelled')", "known_status"
+        ),
+        sa.CheckConstraint("(status = 'running') = (lease_expires_at IS NOT NULL)", "leased_while_running"),
+        sa.CheckConstraint("(status = 'succeeded') = (result IS NOT NULL)", "result_on_success"),
+        sa.CheckConstraint("(status = 'failed') = (error IS NOT NULL)", "error_on_failure"),
+        sa.CheckConstraint(f"({unfinished}) = (finished_at IS NULL)", "dated_when_finished"),
+        sa.Index("jobs_in_order", "number", unique=True),
+        sa.Index("jobs_queued", "republish_at", postgresql_where=sa.text("status = 'queued'")),
+        sa.Index("jobs_running", "number", postgresql_where=sa.text("status = 'running'")),
+        sa.Index(
+            "jobs_by_dataset", "needed_dataset_id", postgresql_where=sa.text("needed_dataset_id IS NOT NULL")
+        ),
+    )
+
+
+def _announce_ended_jobs() -> None:
+    op.execute("""
+        CREATE FUNCTION announce_job_ended() RETURNS trigger LANGUAGE plpgsql AS $$
+        BEGIN
+            PERFORM pg_notify('evofolio_job_ended', OLD.id);
+            RETURN NULL;
+        END $$
+    """)
+    op.execute("""
+        CREATE TRIGGER job_ended AFTER UPDATE OF finished_at OR DELETE ON jobs
+        FOR EACH ROW WHEN (OLD.finished_at IS NULL) EXECUTE FUNCTION announce_job_ended()
+    """)

@@ -1,0 +1,39 @@
+"""Configuration, read from `EVOFOLIO_*` variables."""
+
+import re
+from typing import Self
+
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+
+class Settings(BaseSettings):
+    """What the API and the workers share."""
+
+    # The URLs may hold passwords, so they stay out of errors and reprs.
+    model_config = SettingsConfigDict(
+        env_prefix="EVOFOLIO_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    database_url: str = Field(repr=False, pattern=re.compile(r"^postgres(ql)?(\+\w+)?://"))
+    """`postgresql://user:password@host/name`, or `postgresql://user@/name?host=/socket/folder`."""
+    broker_url: str = Field(repr=False, pattern=re.compile(r"^(rediss?|valkeys?|redis\+socket|unix)://"))
+    """`redis://host:6379/0`, or `unix:///path/to/socket`."""
+    lease_seconds: PositiveFloat = 20.0
+    """How long a worker may be silent before its job is given to another."""
+    heartbeat_seconds: PositiveFloat = 0.5
+    """How often a worker renews its lease, saves progress and looks for a cancel."""
+    sweep_seconds: PositiveFloat = 1.0
+    """How often the API looks for expired leases and lost messages."""
+    republish_seconds: PositiveFloat = 5.0
+    """How long a job stays queued before its message is sent again. Doubles each time, up to 16-fold."""
+    max_attempts: PositiveInt = 3
+    """How many workers a job may lose before it fails."""
+    max_wait_seconds: PositiveInt = 60
+    """The longest wait granted to `Prefer: wait=N`."""
+
+    @model_validator(mode="after")
+    def _lease_outlasts_heartbeats(self) -> Self:
+        if self.lease_seconds < 2 * self.heartbeat_seconds:
+            raise ValueError("lease_seconds must be at least twice heartbeat_seconds")
+        return self

@@ -1,0 +1,46 @@
+"""Connections to Postgres."""
+
+import re
+from typing import Any
+
+from psycopg.conninfo import conninfo_to_dict
+from sqlalchemy import Engine, create_engine
+from sqlalchemy.exc import InterfaceError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
+
+# Errors that say nothing about the request: the same call may work a moment later.
+OUTAGES = (OperationalError, InterfaceError, PoolTimeoutError)
+
+_DEFAULTS = {
+    "application_name": "evofolio",
+    "client_encoding": "utf8",
+    "connect_timeout": 5,
+    # Without these, a server that vanishes holds its caller for a quarter of an hour or more.
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 30_000,
+}
+
+
+def connection_parameters(database_url: str) -> dict[str, Any]:
+    """Arguments for psycopg, from any URL that libpq reads. A SQLAlchemy driver suffix is ignored."""
+    return _DEFAULTS | conninfo_to_dict(re.sub(r"^(\w+)\+\w+://", r"\1://", database_url))
+
+
+def open_engine(database_url: str) -> Engine:
+    """A pool that connects on first use. It must not cross a fork.
+
+    Each statement commits by itself: every change of state is one conditional statement,
+    so BEGIN and COMMIT would only add round trips.
+    """
+    return create_engine(
+        "postgresql+psycopg://",
+        connect_args=connection_parameters(database_url),
+        isolation_level="AUTOCOMMIT",
+        pool_pre_ping=True,
+        pool_size=10,
+        max_overflow=10,
+        pool_timeout=10,
+        hide_parameters=True,
+    )

@@ -1,0 +1,13 @@
+"""What the store refuses."""
+
+
+class NotFoundError(LookupError):
+    """No dataset or job has this id."""
+
+    def __init__(self, resource: str, identifier: str) -> None:
+        super().__init__(f"there is no {resource} with the id {identifier[:80]!r}")
+        self.resource = resource
+
+
+class DatasetInUseError(Exception):
+    """A queued or running job still needs the dataset."""

@@ -1,0 +1,138 @@
+"""A job's way from queued to its end: claims, leases, and the recovery of lost ones.
+
+Each step is one conditional UPDATE on the database's clock. A worker's writes name its attempt, so one
+that was given up for lost can change nothing, and a job commits at most one result.
+"""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+from sqlalchemy import ColumnElement, Engine, Interval, func, literal, select, update
+
+from optimiser.spec import History, Progress, Result
+from service.store.jobs import Failure
+from service.store.tables import jobs
+
+SWEEP_BATCH = 500
+_MAX_DOUBLINGS = 4
+
+# Literals, since a prepared statement's generic plan cannot match a parameter to a partial index.
+_QUEUED = jobs.c.status == literal("queued", literal_execute=True)
+_RUNNING = jobs.c.status == literal("running", literal_execute=True)
+
+
+@dataclass(frozen=True)
+class Lease:
+    """One attempt's right to a job. Each method returns whether that right still held."""
+
+    engine: Engine
+    job_id: str
+    attempt: int
+    duration: timedelta
+    dataset_id: str
+    request: str
+
+    def renew(self, progress: Progress, history: History) -> bool:
+        return self._write(progress, history, lease_expires_at=func.now() + self.duration)
+
+    def finish(self, outcome: Result | Failure, progress: Progress, history: History) -> bool:
+        document = outcome.model_dump_json()
+        if isinstance(outcome, Failure):
+            return self._write(progress, history, **_ended("failed"), error=document)
+        complete = progress.model_copy(update={"fraction": 1.0})
+        return self._write(complete, history, **_ended("succeeded"), result=document)
+
+    def _write(self, progress: Progress, history: History, **values: Any) -> bool:
+        statement = (
+            update(jobs)
+            .where(jobs.c.id == self.job_id, jobs.c.status == "running", jobs.c.attempts == self.attempt)
+            .values(progress=progress.model_dump_json(), history=history.model_dump_json(), **values)
+        )
+        with self.engine.connect() as connection:
+            return connection.execute(statement).rowcount == 1
+
+
+def claim(engine: Engine, job_id: str, lease_seconds: float) -> Lease | None:
+    """Start an attempt, or return None if the job is not queued."""
+    duration = timedelta(seconds=lease_seconds)
+    statement = (
+        update(jobs)
+        .where(jobs.c.id == job_id, jobs.c.status == "queued")
+        .values(
+            status="running",
+            attempts=jobs.c.attempts + 1,
+            lease_expires_at=func.now() + duration,
+            started_at=func.now(),
+        )
+        .returning(jobs.c.attempts, jobs.c.dataset_id, jobs.c.request)
+    )
+    with engine.connect() as connection:
+        row = connection.execute(statement).first()
+    return None if row is None else Lease(engine, job_id, row.attempts, duration, row.dataset_id, row.request)
+
+
+def requeue_expired(engine: Engine, max_attempts: int) -> list[str]:
+    """Queue again the jobs whose worker fell silent, if they have attempts left. Returns their ids."""
+    return _sweep(
+        engine,
+        _RUNNING & (jobs.c.lease_expires_at < func.now()) & (jobs.c.attempts < max_attempts),
+        status="queued",
+        lease_expires_at=None,
+        republish_at=func.now(),
+        republished=0,
+        progress=None,
+        history=None,
+    )
+
+
+def fail_expired(engine: Engine, max_attempts: int) -> list[str]:
+    """Fail the jobs whose worker fell silent on their last attempt. Returns their ids."""
+    failure = Failure(
+        code="worker_lost",
+        detail=f"the worker stopped answering on each of {max_attempts} attempts; "
+        "check the workers' logs and memory, or submit a smaller job",
+    )
+    return _sweep(
+        engine,
+        _RUNNING & (jobs.c.lease_expires_at < func.now()) & (jobs.c.attempts >= max_attempts),
+        **_ended("failed"),
+        error=failure.model_dump_json(),
+    )
+
+
+def take_overdue(engine: Engine, republish_seconds: float) -> list[str]:
+    """The ids of queued jobs whose message may have been lost. Each one's next turn is put off for longer."""
+    factor = func.power(2, func.least(jobs.c.republished + 1, _MAX_DOUBLINGS))
+    delay = literal(timedelta(seconds=republish_seconds), Interval).op("*")(factor)
+    return _sweep(
+        engine,
+        _QUEUED & (jobs.c.republish_at <= func.now()),
+        republish_at=func.now() + delay,
+        republished=jobs.c.republished + 1,
+    )
+
+
+def mark_overdue(engine: Engine, job_ids: list[str]) -> None:
+    """Undo the backoff of jobs whose message could not be sent, so that they go once the broker is back."""
+    _sweep(engine, _QUEUED & jobs.c.id.in_(job_ids), republish_at=func.now(), republished=0)
+
+
+def _ended(status: str) -> dict[str, Any]:
+    return {"status": status, "lease_expires_at": None, "finished_at": func.now()}
+
+
+def _sweep(engine: Engine, condition: ColumnElement[bool], **values: Any) -> list[str]:
+    """Update one batch, oldest first, passing over rows that a worker or another sweeper has locked."""
+    batch = (
+        select(jobs.c.id)
+        .where(condition)
+        .order_by(jobs.c.republish_at)
+        .limit(SWEEP_BATCH)
+        .with_for_update(skip_locked=True)
+        .cte("batch")
+    )
+    statement = update(jobs).where(jobs.c.id == batch.c.id).values(**values)
+    with engine.connect() as connection:
+        rows = connection.execute(statement.returning(jobs.c.number, jobs.c.id))
+        return [job_id for _, job_id in sorted(rows)]

@@ -1,0 +1,82 @@
+"""The schema. A change here needs a migration.
+
+Documents are JSON in text columns: they are only ever read whole, and JSONB would reorder the weights.
+"""
+
+from typing import Literal
+
+from sqlalchemy import (
+    BigInteger,
+    CheckConstraint,
+    Column,
+    Computed,
+    DateTime,
+    ForeignKey,
+    Identity,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    func,
+    text,
+)
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+UNFINISHED: tuple[Status, ...] = ("queued", "running")
+
+# A trigger sends a job's id here when the job ends or is deleted.
+JOB_ENDED_CHANNEL = "evofolio_job_ended"
+
+metadata = MetaData()
+
+datasets = Table(
+    "datasets",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("number", BigInteger, Identity(always=True), nullable=False),
+    Column("name", Text),
+    Column("summary", Text, nullable=False),
+    Column("content", LargeBinary, nullable=False),
+    Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    Index("datasets_in_order", "number", unique=True),
+)
+
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("number", BigInteger, Identity(always=True), nullable=False),
+    Column("status", Text, nullable=False, server_default="queued"),
+    Column("dataset_id", Text, nullable=False),
+    # The foreign key holds only until the job ends, so Postgres settles a race of submit against delete.
+    Column(
+        "needed_dataset_id",
+        Text,
+        Computed("CASE WHEN status IN ('queued', 'running') THEN dataset_id END", persisted=True),
+        ForeignKey("datasets.id", name="jobs_need_their_dataset"),
+    ),
+    Column("request", Text, nullable=False),
+    Column("attempts", Integer, nullable=False, server_default="0"),
+    Column("lease_expires_at", DateTime(timezone=True)),
+    Column("republish_at", DateTime(timezone=True), nullable=False),
+    Column("republished", Integer, nullable=False, server_default="0"),
+    Column("progress", Text),
+    Column("history", Text),
+    Column("result", Text),
+    Column("error", Text),
+    Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    Column("started_at", DateTime(timezone=True)),
+    Column("finished_at", DateTime(timezone=True)),
+    CheckConstraint("status IN ('queued', 'running', 'succeeded', 'failed', 'cancelled')", "known_status"),
+    CheckConstraint("(status = 'running') = (lease_expires_at IS NOT NULL)", "leased_while_running"),
+    CheckConstraint("(status = 'succeeded') = (result IS NOT NULL)", "result_on_success"),
+    CheckConstraint("(status = 'failed') = (error IS NOT NULL)", "error_on_failure"),
+    CheckConstraint("(status IN ('queued', 'running')) = (finished_at IS NULL)", "dated_when_finished"),
+    Index("jobs_in_order", "number", unique=True),
+    Index("jobs_queued", "republish_at", postgresql_where=text("status = 'queued'")),
+    # Not on the lease itself, so that a heartbeat changes no index.
+    Index("jobs_running", "number", postgresql_where=text("status = 'running'")),
+    Index("jobs_by_dataset", "needed_dataset_id", postgresql_where=text("needed_dataset_id IS NOT NULL")),
+)

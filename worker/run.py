@@ -1,0 +1,58 @@
+"""The Celery worker: a warmed parent, and one forked process for each job at a time."""
+
+import gc
+import logging
+import warnings
+from functools import cache
+
+from celery import signals
+from celery.exceptions import SecurityWarning
+from sqlalchemy import Engine
+from threadpoolctl import threadpool_limits
+
+from optimiser.warmup import warm_up
+from service.dispatch import RUN_JOB_TASK, celery_app
+from service.logs import configure_logging
+from service.settings import Settings
+from service.store.database import open_engine
+from worker.task import run_job
+
+logger = logging.getLogger(__name__)
+
+
+def run_worker(settings: Settings, processes: int) -> int:
+    """Solve jobs until SIGTERM, which lets the running ones finish. Returns the exit status."""
+    configure_logging()
+    # Celery leaves logging alone if anything receives this signal.
+    signals.setup_logging.connect(lambda **_: None, weak=False)
+    signals.worker_ready.connect(lambda **_: logger.info("Ready for %d job(s) at once", processes), weak=False)
+    # Its warning against root is about pickled messages, which are refused here.
+    warnings.filterwarnings("ignore", category=SecurityWarning)
+
+    warm_up(logger.info)
+    threadpool_limits(1)
+    # The children share the warmed heap for as long as the collector does not write to it.
+    gc.freeze()
+
+    @cache
+    def engine() -> Engine:
+        """First called in the child, as a connection must not cross a fork."""
+        return open_engine(settings.database_url)
+
+    def task(job_id: str) -> None:
+        run_job(engine(), settings, job_id)
+
+    app = celery_app(settings.broker_url)
+    app.task(task, name=RUN_JOB_TASK, shared=False)
+    app.set_current()
+    worker = app.Worker(
+        pool_cls="prefork",
+        concurrency=processes,
+        quiet=True,
+        redirect_stdouts=False,
+        without_mingle=True,
+        without_gossip=True,
+        without_heartbeat=True,
+    )
+    worker.start()
+    return int(worker.exitcode or 0)
