@@ -1,0 +1,218 @@
+"""Market data as it was understood: checked, in date order and immutable."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import TypeAdapter, ValidationError
+
+from optimiser.arrays import Matrix, Vector
+from optimiser.data import storage
+from optimiser.data.calendar import infer_frequency
+from optimiser.data.estimates import Dates
+from optimiser.data.moment_checks import check_moments
+from optimiser.data.series_checks import check_series
+from optimiser.data.wording import counted, listing
+from optimiser.errors import JobError
+from optimiser.spec.base import Name
+from optimiser.spec.dataset import MomentsJson, SeriesJson
+from optimiser.spec.result import Notice
+
+SeriesKind = Literal["prices", "returns"]
+
+_ARRAYS = ("dates", "values", "dividends", "mean", "covariance")
+_NAMES = TypeAdapter(tuple[Name, ...])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """Prices or returns of N assets on T dates, or their moments. Its arrays are read-only.
+
+    Make one with `read_dataset` or `Dataset.from_json`, which check the data; the constructor does not.
+    """
+
+    kind: Literal["prices", "returns", "moments"]
+    assets: tuple[str, ...]
+    dates: Dates | None = None  # (T,) days, rising
+    values: Matrix | None = None  # (T, N); NaN is a gap
+    dividends: Matrix | None = None  # (T, N) with no gaps; None if there are none
+    mean: Vector | None = None  # (N,)
+    covariance: Matrix | None = None  # (N, N), exactly symmetric and positive semidefinite
+    periods_per_year: float | None = None  # as given with moments; otherwise each job finds it from its dates
+    read_as: dict[str, Any] = field(default_factory=dict)  # the choices made in reading it
+    warnings: tuple[Notice, ...] = ()
+
+    def __post_init__(self) -> None:
+        for array in self._arrays().values():
+            array.flags.writeable = False
+
+    def __repr__(self) -> str:
+        span = "" if self.dates is None else f", {self.start} to {self.end}"
+        return f"<Dataset: {self.kind} of {counted(len(self.assets), 'asset')}{span}>"
+
+    @cached_property
+    def id(self) -> str:
+        """A hash of the content as understood, whatever form it came in."""
+        arrays = self._arrays()
+        layout = {name: array.shape for name, array in arrays.items()}
+        digest = hashlib.sha256(json.dumps([self.kind, self.assets, self.periods_per_year, layout]).encode())
+        for array in arrays.values():
+            digest.update(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).view(np.uint8).data)
+        return f"ds_{digest.hexdigest()[:32]}"
+
+    @property
+    def start(self) -> date | None:
+        return None if self.dates is None else self.dates[0].item()
+
+    @property
+    def end(self) -> date | None:
+        return None if self.dates is None else self.dates[-1].item()
+
+    @cached_property
+    def frequency(self) -> str | None:
+        """daily, weekly, monthly, quarterly, half_yearly or yearly; None for moments and irregular dates."""
+        if self.dates is None or self.values is None:
+            return None
+        frequency = infer_frequency(self.dates[~np.isnan(self.values).all(axis=1)])
+        return frequency.name if frequency else None
+
+    @classmethod
+    def from_json(cls, document: SeriesJson | MomentsJson | Mapping[str, Any]) -> "Dataset":
+        """Check dataset JSON. Raises `JobError` with the code `invalid_data`."""
+        model = document if isinstance(document, SeriesJson | MomentsJson) else _parse(document)
+        if isinstance(model, MomentsJson):
+            return _moments_dataset(model)
+        width = len(model.assets)
+        values = _table("values", model.values, model.dates, "date", width)
+        paid = model.dividends
+        dividends = None if paid is None else _table("dividends", paid, model.dates, "date", width)
+        return series_dataset(model.kind, model.dates, model.assets, values, dividends, {"format": "json"})
+
+    def to_json(self) -> SeriesJson | MomentsJson:
+        # The numbers were checked on the way in, so pydantic need not visit each again.
+        fields: dict[str, Any] = {name: _with_nulls(array) for name, array in self._arrays().items()}
+        fields |= {"kind": self.kind, "assets": list(self.assets)}
+        if self.kind == "moments":
+            fields["periods_per_year"] = self.periods_per_year
+            return MomentsJson.model_construct(**fields)
+        return SeriesJson.model_construct(**fields)
+
+    def to_bytes(self) -> bytes:
+        """The stored form, which `from_bytes` of this and every later version reads."""
+        fields = {name: getattr(self, name) for name in ("kind", "assets", "periods_per_year", "read_as")}
+        fields["warnings"] = [notice.model_dump() for notice in self.warnings]
+        return storage.pack(fields, self._arrays())
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> Self:
+        fields, arrays = storage.unpack(bytes(content))
+        fields["assets"] = tuple(fields["assets"])
+        fields["warnings"] = tuple(Notice(**notice) for notice in fields["warnings"])
+        return cls(**fields, **arrays)
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return {name: array for name in _ARRAYS if (array := getattr(self, name)) is not None}
+
+
+def series_dataset(
+    kind: SeriesKind,
+    dates: Sequence[date] | Dates,
+    assets: Sequence[str],
+    values: ArrayLike,
+    dividends: ArrayLike | None = None,
+    read_as: Mapping[str, Any] | None = None,
+) -> Dataset:
+    """Check and copy a table with a row for each date and a column for each asset."""
+    names = _asset_names(assets)
+    days, table, paid, notices = check_series(
+        kind,
+        np.array(dates, "datetime64[D]"),
+        names,
+        _canonical(values),
+        None if dividends is None else _canonical(dividends),
+    )
+    return Dataset(kind, names, days, table, paid, read_as=dict(read_as or {}), warnings=tuple(notices))
+
+
+def _moments_dataset(model: MomentsJson) -> Dataset:
+    assets = _asset_names(model.assets)
+    if len(model.mean) != len(assets):
+        detail = f"mean has {counted(len(model.mean), 'value')} for {counted(len(assets), 'asset')}."
+        raise JobError("invalid_data", detail, "dataset.mean")
+    mean = _canonical(model.mean)
+    given = _table("covariance", model.covariance, assets, "asset", len(assets))
+    covariance, notices = check_moments(assets, mean, given)
+    return Dataset(
+        "moments",
+        assets,
+        mean=mean,
+        covariance=_canonical(covariance),
+        periods_per_year=float(model.periods_per_year),
+        read_as={"format": "json"},
+        warnings=tuple(notices),
+    )
+
+
+def _parse(document: Mapping[str, Any]) -> SeriesJson | MomentsJson:
+    is_moments = isinstance(document, Mapping) and document.get("kind") == "moments"
+    try:
+        return MomentsJson.model_validate(document) if is_moments else SeriesJson.model_validate(document)
+    except ValidationError as error:
+        faults = error.errors(include_url=False, include_input=False)
+        paths = [".".join(map(str, ("dataset", *fault["loc"]))) for fault in faults]
+        causes = (f"{path}: {fault['msg']}" for path, fault in zip(paths, faults, strict=True))
+        detail = f"This is not valid dataset JSON. {listing(causes, len(faults))}."
+        raise JobError("invalid_data", detail, paths[0]) from None
+
+
+def _asset_names(assets: Sequence[str]) -> tuple[str, ...]:
+    try:
+        names = _NAMES.validate_python(assets)
+    except ValidationError as error:
+        position = int(error.errors()[0]["loc"][0]) + 1
+        detail = f"The name of asset number {position} must be text of 1 to 200 characters, without NUL."
+        raise JobError("invalid_data", detail, "dataset.assets") from None
+    if not names:
+        raise JobError("invalid_data", "The dataset has no assets.", "dataset.assets")
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        detail = f"Duplicate assets: {listing(repeated, len(repeated))}. Each needs a name of its own."
+        raise JobError("invalid_data", detail, "dataset.assets")
+    return names
+
+
+def _table(
+    name: str, rows: Sequence[Sequence[float | None]], labels: Sequence[object], noun: str, width: int
+) -> Matrix:
+    """Rows as a matrix, if there is one for each label and each is `width` long."""
+    if len(rows) != len(labels):
+        detail = f"{name} has {counted(len(rows), 'row')} for {counted(len(labels), noun)}."
+        raise JobError("invalid_data", detail, f"dataset.{name}")
+    for label, row in zip(labels, rows, strict=True):
+        if len(row) != width:
+            detail = (
+                f"The row of {name} for {label} has {counted(len(row), 'value')} "
+                f"for {counted(width, 'asset')}."
+            )
+            raise JobError("invalid_data", detail, f"dataset.{name}")
+    return np.array(rows, np.float64).reshape(len(rows), width)
+
+
+def _canonical(numbers: ArrayLike) -> np.ndarray:
+    """A copy with one bit pattern for zero and one for NaN, so that equal numbers hash alike."""
+    array = np.array(numbers, np.float64, order="C")
+    array += 0.0
+    array[np.isnan(array)] = np.nan
+    return array
+
+
+def _with_nulls(array: np.ndarray) -> Any:
+    cells = array.astype(object)
+    cells[np.isnan(array)] = None
+    return cells.tolist()

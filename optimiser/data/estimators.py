@@ -1,0 +1,101 @@
+"""Covariance estimators. Each makes one N x N matrix and works on it in place."""
+
+import numpy as np
+
+from optimiser.arrays import Matrix, Vector
+from optimiser.data.dataset import Dataset
+from optimiser.data.definiteness import first_dependent_asset
+from optimiser.data.estimates import Estimates, Sample
+from optimiser.data.sampling import select_sample
+from optimiser.data.universe import columns_of
+from optimiser.spec.job import Job
+
+OBSERVATIONS_PER_ASSET_FOR_SAMPLE = 10
+
+# The least eigenvalue of the correlations below which a matrix counts as singular. A given one has usually
+# been rounded, which lifts a zero eigenvalue to about the size of the last digit.
+SINGULAR_ESTIMATED = 1e-10
+SINGULAR_GIVEN = 1e-5
+# Returns that differ by less than this, such as those of a price with constant growth, differ by arithmetic.
+RETURN_NOISE = 1e-14
+
+
+def estimate(dataset: Dataset, job: Job) -> Estimates:
+    sample = select_sample(dataset, job)
+    returns = sample.returns
+    if returns is None:
+        return _given(dataset, sample)
+    observations, assets = returns.shape
+    estimator: str = job.estimation.covariance
+    if estimator == "auto":
+        estimator = "sample" if observations >= OBSERVATIONS_PER_ASSET_FOR_SAMPLE * assets else "ledoit_wolf"
+    ridge = 0.0
+    if estimator == "ledoit_wolf":
+        covariance, ridge = _ledoit_wolf(returns)
+    elif estimator == "ewma":
+        covariance = _ewma(returns, job.estimation.ewma_decay)
+    else:
+        covariance = _cross_products(_deviations(returns), observations - 1)
+    if ridge > SINGULAR_ESTIMATED * covariance.diagonal().max():
+        singular = False
+    else:
+        singular = observations <= assets or _is_singular(covariance, SINGULAR_ESTIMATED)
+    return Estimates(sample, covariance, estimator, singular)
+
+
+def _given(dataset: Dataset, sample: Sample) -> Estimates:
+    assert dataset.covariance is not None
+    if sample.assets == dataset.assets:
+        covariance = dataset.covariance.copy()
+    else:
+        columns = columns_of(sample.assets, dataset.assets, "universe")
+        covariance = dataset.covariance[np.ix_(columns, columns)]
+    return Estimates(sample, covariance, "given", _is_singular(covariance, SINGULAR_GIVEN))
+
+
+def _is_singular(covariance: Matrix, least_eigenvalue: float) -> bool:
+    has_riskless_asset = not covariance.diagonal().all()
+    return has_riskless_asset or first_dependent_asset(covariance, -least_eigenvalue) is not None
+
+
+def _deviations(returns: Matrix, weights: Vector | None = None) -> Matrix:
+    """Returns less their mean; exactly zero for an asset whose return is constant."""
+    deviations: Matrix = returns - (returns.mean(axis=0) if weights is None else weights @ returns)
+    deviations[:, np.ptp(returns, axis=0) <= RETURN_NOISE] = 0.0
+    return deviations
+
+
+def _cross_products(deviations: Matrix, divisor: float) -> Matrix:
+    # numpy computes one triangle of X'X and mirrors it, so the result is exactly symmetric.
+    products: Matrix = deviations.T @ deviations
+    products /= divisor
+    return products
+
+
+def _ledoit_wolf(returns: Matrix) -> tuple[Matrix, float]:
+    """(1 - s) S + s v I, and s v: Ledoit and Wolf (2004), with S = X'X / T and v its mean variance.
+
+    s = min(1, b / d), where d = |S - v I|^2 and b = sum over t of |x_t x_t' - S|^2 / T^2.
+    """
+    observations, assets = returns.shape
+    deviations = _deviations(returns)
+    covariance = _cross_products(deviations, observations)
+    mean_variance = float(covariance.trace()) / assets
+    squared_norm = float(np.vdot(covariance, covariance))
+    distance = squared_norm - assets * mean_variance**2
+    lengths = np.einsum("ti,ti->t", deviations, deviations)
+    noise = (float(lengths @ lengths) / observations - squared_norm) / observations
+    shrinkage = min(1.0, noise / distance) if distance > 0 and noise > 0 else 0.0
+    covariance *= 1 - shrinkage
+    covariance.flat[:: assets + 1] += shrinkage * mean_variance
+    return covariance, shrinkage * mean_variance
+
+
+def _ewma(returns: Matrix, decay: float) -> Matrix:
+    """sum of w_t x_t x_t' / (1 - sum of w_t^2), about the weighted mean: `sample` as the decay nears 1."""
+    weights = decay ** np.arange(len(returns) - 1.0, -1.0, -1.0)
+    weights /= weights.sum()
+    deviations = _deviations(returns, weights)
+    deviations *= np.sqrt(weights)[:, None]
+    # 1 - sum of w^2, written so that it does not cancel when one weight is nearly 1.
+    return _cross_products(deviations, 2 * float(weights[1:] @ weights.cumsum()[:-1]))

@@ -1,0 +1,151 @@
+"""From a dataset to the returns that a job estimates from.
+
+The steps, in order: window, universe, empty dates, frequency, gaps, returns, forecasts.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from optimiser.arrays import Matrix
+from optimiser.data.dataset import Dataset
+from optimiser.data.estimates import Sample
+from optimiser.data.gaps import close_gaps
+from optimiser.data.panel import Panel
+from optimiser.data.periods import periods_per_year, refuse_upsampling
+from optimiser.data.suspects import suspect_returns
+from optimiser.data.universe import columns_of
+from optimiser.data.wording import counted, listing
+from optimiser.errors import JobError
+from optimiser.spec.job import Job
+from optimiser.spec.result import Notice
+
+LEAST_RETURNS = 2
+LARGEST_RETURN = 1e31
+
+
+def select_sample(dataset: Dataset, job: Job) -> Sample:
+    """Assets keep the dataset's order, so that the order of `universe` cannot change a result."""
+    sample = _moments_sample(dataset, job) if dataset.kind == "moments" else _series_sample(dataset, job)
+    forecasts = job.estimation.expected_returns
+    return sample if forecasts is None else _with_forecasts(sample, forecasts, dataset)
+
+
+def _moments_sample(dataset: Dataset, job: Job) -> Sample:
+    assert dataset.mean is not None and dataset.periods_per_year is not None
+    estimation = job.estimation
+    needs_series = {
+        "window": job.window.start is not None or job.window.end is not None,
+        "estimation.frequency": estimation.frequency != "native",
+        "estimation.returns": estimation.returns != "simple",
+        "estimation.covariance": estimation.covariance not in ("auto", "sample"),
+    }
+    for field, is_set in needs_series.items():
+        if is_set:
+            detail = f"{field} needs prices or returns by date, and this dataset holds moments. Leave it out."
+            raise JobError("invalid_request", detail, field)
+    columns = np.sort(columns_of(job.universe or dataset.assets, dataset.assets, "universe"))
+    return Sample(
+        assets=tuple(dataset.assets[column] for column in columns.tolist()),
+        mean=dataset.mean[columns],
+        returns=None,
+        dates=None,
+        periods_per_year=estimation.periods_per_year or dataset.periods_per_year,
+        dropped=(),
+        warnings=dataset.warnings,
+    )
+
+
+def _series_sample(dataset: Dataset, job: Job) -> Sample:
+    assert dataset.dates is not None
+    estimation = job.estimation
+    panel = _cut(dataset, job).with_dividends_on_priced_dates().without_empty_dates()
+    least_dates = LEAST_RETURNS + panel.is_prices
+    _require_dates(panel, least_dates, dataset, job)
+    if estimation.frequency != "native":
+        refuse_upsampling(panel.dates, estimation.frequency)
+        panel = panel.resampled(estimation.frequency)
+        _require_dates(panel, least_dates, dataset, job)
+    complete, dropped, gap_warnings = close_gaps(panel, estimation, least_dates)
+    _require_dates(complete, least_dates, dataset, job)
+
+    # A return that is dropped leaves the others' length as it was; a price that is dropped does not.
+    calendar = complete.dates if panel.is_prices else panel.dates
+    history = dataset.dates[dataset.dates <= calendar[-1]]
+    periods, calendar_warnings = periods_per_year(calendar, history, estimation)
+    returns = complete.simple_returns()
+    _require_usable(returns, complete, estimation.returns == "log")
+    suspects = suspect_returns(complete.assets, complete.dates, returns)
+    if estimation.returns == "log":
+        np.log1p(returns, out=returns)
+    return Sample(
+        assets=complete.assets,
+        mean=returns.mean(axis=0),
+        returns=returns,
+        dates=complete.dates.copy(),
+        periods_per_year=periods,
+        dropped=dropped,
+        warnings=(*dataset.warnings, *gap_warnings, *calendar_warnings, *suspects),
+    )
+
+
+def _cut(dataset: Dataset, job: Job) -> Panel:
+    dates, start, end = dataset.dates, job.window.start, job.window.end
+    assert dates is not None and dataset.values is not None
+    rows = slice(
+        None if start is None else dates.searchsorted(np.datetime64(start)),
+        None if end is None else dates.searchsorted(np.datetime64(end), side="right"),
+    )
+    dividends = None if dataset.dividends is None else dataset.dividends[rows]
+    panel = Panel(dataset.kind == "prices", dataset.assets, dates[rows], dataset.values[rows], dividends)
+    if job.universe is None:
+        return panel
+    return panel.with_assets(np.sort(columns_of(job.universe, dataset.assets, "universe")))
+
+
+def _require_dates(panel: Panel, least: int, dataset: Dataset, job: Job) -> None:
+    count = len(panel.dates)
+    if count >= least:
+        return
+    start, end, frequency = job.window.start, job.window.end, job.estimation.frequency
+    subject = "The window" if start or end else "The dataset"
+    at_frequency = "" if frequency == "native" else f" for {frequency} returns"
+    state = (
+        f"is too short{at_frequency}: it has {counted(count, 'usable date')}, and needs at least {least}"
+        if count
+        else f"is empty: it has no {dataset.kind}{' of the universe' if job.universe else ''}"
+    )
+    detail = f"{subject} {state}. The dataset runs from {dataset.start} to {dataset.end}."
+    raise JobError("invalid_data", detail, "window" if start or end else "dataset")
+
+
+def _require_usable(returns: Matrix, panel: Panel, for_logs: bool) -> None:
+    def place(position: np.intp) -> str:
+        row, column = np.unravel_index(position, returns.shape)
+        return f"The return of {panel.assets[column]} on {panel.dates[row - len(returns)]}"
+
+    if returns.max() > LARGEST_RETURN:
+        detail = f"{place(returns.argmax())} is too large to compute with. Are these prices, not returns?"
+        raise JobError("invalid_data", detail, "dataset")
+    if for_logs and returns.min() <= -1:
+        detail = f"{place(returns.argmin())} is -100%, which has no logarithm. Use simple returns."
+        raise JobError("invalid_data", detail, "estimation.returns")
+
+
+def _with_forecasts(sample: Sample, forecasts: dict[str, float], dataset: Dataset) -> Sample:
+    columns_of(forecasts, dataset.assets, "estimation.expected_returns")
+    mean = sample.mean.copy()
+    without = []
+    for column, asset in enumerate(sample.assets):
+        if asset in forecasts:
+            mean[column] = forecasts[asset] / sample.periods_per_year
+        else:
+            without.append(asset)
+    if not without:
+        return replace(sample, mean=mean)
+    message = (
+        f"estimation.expected_returns has no forecast for {listing(without, len(without))}; "
+        "the mean from the dataset was used for each."
+    )
+    notice = Notice(code="partial_expected_returns", message=message)
+    return replace(sample, mean=mean, warnings=(*sample.warnings, notice))
