@@ -1,19 +1,39 @@
 """The table of commands."""
 
+from typing import Annotated
+
 import typer
 
-app = typer.Typer(add_completion=False)
+from service.cli import jobs, servers
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    # A fault's traceback stays plain: a pretty one can show local variables, and so passwords.
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit codes: 0 done, 1 no portfolio found, 2 bad input, 3 service failure, 130 cancelled.",
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"evofolio {version('evofolio')}")
+        raise typer.Exit
 
 
 @app.callback()
-def evofolio() -> None:
+def evofolio(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
     """Portfolio optimisation under real limits."""
 
 
-@app.command()
-def api(host: str = "127.0.0.1", port: int = 8000) -> None:
-    """Run the HTTP API."""
-    from service.api.run import run_api
-    from service.settings import Settings
-
-    run_api(Settings(), host, port)
+for job_command in (jobs.solve, jobs.submit, jobs.sample):
+    app.command(rich_help_panel="Find a portfolio")(job_command)
+for server_command in (servers.serve, servers.api, servers.worker, servers.migrate):
+    app.command(rich_help_panel="Run the service")(server_command)

@@ -55,7 +55,7 @@ class Child:
     def start(self) -> None:
         """Launch the process and wait until it is ready. Does nothing more if it is up already."""
         self.launch()
-        while not self.check_ready():
+        while not self._check_ready():
             time.sleep(POLL_SECONDS)
 
     def launch(self) -> None:
@@ -86,7 +86,7 @@ class Child:
     def prepare(self) -> None:
         """Runs before each launch, for a server that must first tidy up after a crash."""
 
-    def check_ready(self) -> bool:
+    def _check_ready(self) -> bool:
         """Whether it answers yet. Raises `StartError` if it has exited."""
         if not self.running:
             last_lines = self.log.read_text(errors="replace").splitlines()[-15:] if self.logs_to_file else []

@@ -45,6 +45,9 @@ def api_child(folder: Path, environment: Mapping[str, str], host: str, port: int
     return Child("api", command, folder, environment, answers)
 
 
-def worker_child(folder: Path, environment: Mapping[str, str], processes: int | None) -> Child:
-    options = ["--processes", str(processes)] if processes else []
-    return Child("worker", [*_PYTHON_MODULE, "worker", *options], folder, environment)
+def worker_command(processes: int) -> list[str]:
+    return [*_PYTHON_MODULE, "worker", "--processes", str(processes)]
+
+
+def worker_child(folder: Path, environment: Mapping[str, str], processes: int) -> Child:
+    return Child("worker", worker_command(processes), folder, environment)

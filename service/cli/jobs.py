@@ -1,0 +1,75 @@
+"""The commands that find a portfolio."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from service.cli.display import announce, print_result, showing_progress
+from service.cli.failure import CommandError, reporting_errors
+from service.cli.request import build_request, with_request_flags
+
+Files = Annotated[
+    list[Path] | None,
+    typer.Argument(metavar="FILE", help="Prices as CSV, or a dataset as JSON."),
+]
+JobFile = Annotated[
+    Path | None, typer.Option("--job", help="A JSON file with the request, as the API takes it.")
+]
+Kind = Annotated[
+    Literal["prices", "returns"] | None, typer.Option(help="What the files hold. Default: prices.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result, or the error, as JSON.")]
+
+
+@with_request_flags
+def solve(
+    files: Files = None, job: JobFile = None, kind: Kind = None, as_json: AsJson = False, **flags: Any
+) -> None:
+    """Find a portfolio in this process, with no server."""
+    with reporting_errors(as_json):
+        request = build_request(job, flags, files or [])
+        from service.cli.local import solve_here
+
+        with showing_progress() as show:
+            result = solve_here(files or [], kind, request, show)
+        print_result(result, as_json)
+
+
+@with_request_flags
+def submit(
+    files: Files = None,
+    job: JobFile = None,
+    kind: Kind = None,
+    as_json: AsJson = False,
+    url: Annotated[str, typer.Option(envvar="EVOFOLIO_URL", help="The service.")] = "http://127.0.0.1:8000",
+    **flags: Any,
+) -> None:
+    """Upload the files to a running service, submit a job, and wait for its portfolio. Ctrl-C cancels it."""
+    with reporting_errors(as_json):
+        request = build_request(job, flags, files or [])
+        from service.cli.remote import solve_remotely
+
+        with showing_progress() as show:
+            result = solve_remotely(url, files or [], kind, request, show)
+        print_result(result, as_json)
+
+
+def sample(
+    file: Annotated[
+        Path | None, typer.Argument(help="A new file to write. Default: standard output.")
+    ] = None,
+) -> None:
+    """Write the daily prices of a synthetic market as CSV, to try things on."""
+    from service.cli.sample import sample_csv
+
+    with reporting_errors():
+        if file is None:
+            print(sample_csv(), end="")
+            return
+        try:
+            with file.open("x", encoding="utf-8") as output:
+                output.write(sample_csv())
+        except OSError as error:
+            raise CommandError("invalid_request", f"Cannot write {file}: {error.strerror}.") from error
+        announce(f"Wrote {file}. The prices are synthetic: no real company is in it.")

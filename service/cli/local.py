@@ -1,0 +1,62 @@
+"""`evofolio solve`: the optimiser in a thread of this process."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
+
+from pydantic import ValidationError
+from threadpoolctl import threadpool_limits
+
+from optimiser.data.dataset import Dataset, SeriesKind
+from optimiser.data.reading import read_dataset
+from optimiser.monitor import Monitor
+from optimiser.spec import Job
+from service.cli.display import ShowProgress, announce, show_search
+from service.cli.failure import CommandError
+from service.cli.request import Json, describe_faults
+
+_POLL_SECONDS = 0.1
+
+
+def solve_here(files: Sequence[Path], kind: SeriesKind | None, request: Json, show: ShowProgress) -> Json:
+    job = _parse_job({name: value for name, value in request.items() if name != "dataset"})
+    show("Reading the data", None)
+    dataset = read_dataset(*files, kind=kind or "prices") if files else _inline_dataset(request["dataset"])
+
+    # Imported only now, so that a mistake in the input is reported without waiting for numba.
+    from optimiser.pipeline import solve
+    from optimiser.warmup import warm_up
+
+    show("Loading the solver", None)
+    warm_up(announce)
+    monitor = Monitor()
+    # One BLAS thread, as in a worker: more would round differently, and could change the weights.
+    with threadpool_limits(1), ThreadPoolExecutor(1) as thread:
+        try:
+            solving = thread.submit(solve, dataset, job, monitor)
+            while not wait([solving], _POLL_SECONDS).done:
+                show_search(show, monitor.progress().model_dump())
+        except KeyboardInterrupt:
+            monitor.cancel()
+            raise
+    return solving.result().model_dump(mode="json")
+
+
+def _parse_job(request: Json) -> Job:
+    try:
+        return Job.model_validate(request)
+    except ValidationError as error:
+        faults = [
+            (".".join(map(str, fault["loc"])), fault["msg"].removeprefix("Value error, "))
+            for fault in error.errors()
+        ]
+        raise CommandError("invalid_request", describe_faults(faults)) from error
+
+
+def _inline_dataset(dataset: object) -> Dataset:
+    if not isinstance(dataset, dict):
+        raise CommandError(
+            "invalid_request",
+            "Only a service knows a dataset by its id. Name the file, or use evofolio submit.",
+        )
+    return Dataset.from_json(dataset)

@@ -1,0 +1,122 @@
+"""A job's request, from `--job` and the flags that `submit` and `solve` share."""
+
+import inspect
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from service.cli.failure import CommandError
+
+Json = dict[str, Any]
+Command = TypeVar("Command", bound=Callable[..., None])
+
+
+@dataclass(frozen=True)
+class Flag:
+    """An option that sets one field of the request. The request's models check the value."""
+
+    name: str
+    field: str
+    value_type: type
+    help: str
+
+    @property
+    def option(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+
+FLAGS = (
+    Flag(
+        "objective", "objective.name", str, "max_sharpe (default), min_risk, max_return_to_risk, max_utility."
+    ),
+    Flag("risk", "objective.risk", str, "The measure of risk: variance."),
+    Flag("risk_free_rate", "objective.risk_free_rate", float, "A fraction per year: 0.02 is 2%."),
+    Flag("risk_aversion", "objective.risk_aversion", float, "The price of risk in max_utility."),
+    Flag("max_assets", "constraints.max_assets", int, "The most assets held."),
+    Flag("min_weight", "constraints.min_weight", float, "Least size of a held position: 0.05 is 5%."),
+    Flag("max_weight", "constraints.max_weight", float, "Greatest size of a position: 0.25 is 25%."),
+    Flag("min_return", "constraints.min_return", float, "Least expected return, as a fraction per year."),
+    Flag("universe", "universe", list, "The assets to choose from, separated by commas."),
+    Flag("start", "window.start", str, "First date to use, as YYYY-MM-DD."),
+    Flag("end", "window.end", str, "Last date to use, as YYYY-MM-DD."),
+    Flag("frequency", "estimation.frequency", str, "native (default), weekly, monthly."),
+    Flag("returns", "estimation.returns", str, "simple (default), log."),
+    Flag("covariance", "estimation.covariance", str, "auto (default), sample, ledoit_wolf, ewma."),
+    Flag("missing", "estimation.missing", str, "For gaps: drop_assets (default), drop_dates, error."),
+    Flag("periods_per_year", "estimation.periods_per_year", float, "Default: 252, 52 or 12, from the dates."),
+    Flag("algorithm", "algorithm.name", str, "The search: memetic."),
+    Flag("seed", "algorithm.seed", int, "The same request and seed give the same weights."),
+    Flag("time_limit", "algorithm.time_limit", float, "Seconds of search at most; 30 by default."),
+    Flag("generations", "algorithm.generations", int, "The most generations."),
+    Flag("population", "algorithm.population", int, "Portfolios in each generation."),
+    Flag("reference", "reference", str, "Your own label for the job."),
+)
+
+
+def with_request_flags(command: Command) -> Command:
+    """Declare `FLAGS` to Typer in place of the command's `**flags`."""
+    signature = inspect.signature(command)
+    parameters = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+    for flag in FLAGS:
+        option = typer.Option(flag.option, help=flag.help, rich_help_panel="The job (these override --job)")
+        annotation = Annotated[(str if flag.value_type is list else flag.value_type) | None, option]  # type: ignore[valid-type]
+        parameters.append(
+            inspect.Parameter(flag.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        )
+    command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in parameters}
+    return command
+
+
+def build_request(job_file: Path | None, flags: Mapping[str, Any], files: Sequence[Path]) -> Json:
+    """The request as JSON. It has a `dataset` only if the job file names one and no files were given."""
+    request = _read_job(job_file) if job_file else {}
+    for flag in FLAGS:
+        if (value := flags[flag.name]) is not None:
+            _set_field(request, flag, value)
+    for path in files:
+        if not path.exists() or path.is_dir():
+            raise CommandError("invalid_data", f"There is no file {path}.")
+    if files:
+        request.pop("dataset", None)
+    elif "dataset" not in request:
+        raise CommandError(
+            "invalid_request", "Name a file of prices. To try things out: evofolio sample FILE"
+        )
+    return request
+
+
+def describe_faults(faults: Iterable[tuple[str, str]]) -> str:
+    """A line for each (dotted field, message), with the flag that sets the field."""
+    options = {flag.field: f" ({flag.option})" for flag in FLAGS}
+    lines = [f"{field}{options.get(field, '')}: {message}" if field else message for field, message in faults]
+    return "\n".join(lines)
+
+
+def _set_field(request: Json, flag: Flag, value: Any) -> None:
+    if isinstance(value, float) and not math.isfinite(value):
+        raise CommandError("invalid_request", f"{flag.option} must be a finite number.")
+    *sections, name = flag.field.split(".")
+    for section in sections:
+        request = request.setdefault(section, {})
+        if not isinstance(request, dict):
+            raise CommandError("invalid_request", f"In the job file, {section} must be an object.")
+    request[name] = [part.strip() for part in value.split(",")] if flag.value_type is list else value
+
+
+def _read_job(path: Path) -> Json:
+    try:
+        # Given bytes, json detects UTF-16 and a byte order mark, which Windows editors write.
+        request = json.loads(path.read_bytes())
+    except OSError as error:
+        raise CommandError("invalid_request", f"Cannot read {path}: {error.strerror}.") from error
+    except ValueError as error:
+        raise CommandError("invalid_request", f"{path} is not valid JSON: {error}.") from error
+    if not isinstance(request, dict):
+        raise CommandError("invalid_request", f"{path} must hold a JSON object.")
+    return request
