@@ -1,0 +1,76 @@
+# First run: see "Docker Compose" in docs/operations.md.
+name: evofolio
+
+x-evofolio: &evofolio
+  build: .
+  init: true
+  environment:
+    EVOFOLIO_DATABASE_URL: postgresql://evofolio:${POSTGRES_PASSWORD:?set it in .env}@postgres:5432/evofolio
+    EVOFOLIO_BROKER_URL: redis://redis:6379/0
+
+x-after-migration: &after-migration
+  migrate:
+    condition: service_completed_successfully
+  redis:
+    condition: service_healthy
+
+services:
+  postgres:
+    image: postgres:18
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: evofolio
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set it in .env}
+      POSTGRES_DB: evofolio
+    volumes:
+      - postgres:/var/lib/postgresql
+    healthcheck:
+      # Over TCP: while the image sets itself up, a temporary server answers on the socket.
+      test: ["CMD", "pg_isready", "--host", "127.0.0.1", "--username", "evofolio"]
+      interval: 2s
+      retries: 30
+
+  redis:
+    image: redis:8
+    restart: unless-stopped
+    # Postgres owns the jobs, so the broker has nothing to save.
+    command: ["redis-server", "--save", "", "--appendonly", "no"]
+    healthcheck:
+      test: ["CMD", "redis-cli", "ping"]
+      interval: 2s
+      retries: 30
+
+  migrate:
+    <<: *evofolio
+    command: ["evofolio", "migrate"]
+    depends_on:
+      postgres:
+        condition: service_healthy
+
+  api:
+    <<: *evofolio
+    command: ["evofolio", "api", "--host", "0.0.0.0", "--port", "8000"]
+    restart: unless-stopped
+    depends_on: *after-migration
+    ports:
+      - "127.0.0.1:8000:8000"
+    healthcheck:
+      test: ["CMD", "python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/readyz')"]
+      interval: 5s
+      timeout: 5s
+      start_period: 30s
+
+  worker:
+    <<: *evofolio
+    # One core a container: scale with `docker compose up --scale worker=N`.
+    command: ["evofolio", "worker", "--processes", "1"]
+    restart: unless-stopped
+    depends_on: *after-migration
+    # Long enough to finish a job that has the default time limit.
+    stop_grace_period: 45s
+    volumes:
+      - kernels:/var/cache/evofolio
+
+volumes:
+  postgres:
+  kernels:
