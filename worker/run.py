@@ -7,10 +7,10 @@ from functools import cache
 
 from celery import signals
 from celery.exceptions import SecurityWarning
+from optimiser.warmup import warm_up
 from sqlalchemy import Engine
 from threadpoolctl import threadpool_limits
 
-from optimiser.warmup import warm_up
 from service.dispatch import RUN_JOB_TASK, celery_app
 from service.logs import configure_logging
 from service.settings import Settings
@@ -25,7 +25,9 @@ def run_worker(settings: Settings, processes: int) -> int:
     configure_logging()
     # Celery leaves logging alone if anything receives this signal.
     signals.setup_logging.connect(lambda **_: None, weak=False)
-    signals.worker_ready.connect(lambda **_: logger.info("Ready for %d job(s) at once", processes), weak=False)
+    signals.worker_ready.connect(
+        lambda **_: logger.info("Ready for %d job(s) at once", processes), weak=False
+    )
     # Its warning against root is about pickled messages, which are refused here.
     warnings.filterwarnings("ignore", category=SecurityWarning)
 

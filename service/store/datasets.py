@@ -46,7 +46,9 @@ class DatasetStore:
 
     def delete(self, dataset_id: str) -> None:
         try:
-            self._one(delete(datasets).where(datasets.c.id == dataset_id).returning(datasets.c.id), dataset_id)
+            self._one(
+                delete(datasets).where(datasets.c.id == dataset_id).returning(datasets.c.id), dataset_id
+            )
         except IntegrityError as error:
             raise DatasetInUseError(
                 f"a queued or running job needs {dataset_id}; wait for it or cancel it first"

@@ -1,0 +1,53 @@
+"""The FastAPI application."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import Depends, FastAPI
+
+from service.api import algorithms, datasets, health, jobs, results
+from service.api.backend import Backend
+from service.api.openapi import PROBLEM_RESPONSES, add_missing_schemas
+from service.api.parameters import refuse_unknown_parameters
+from service.api.problems import answer_errors_with_problems
+from service.sweeper import keep_sweeping
+
+
+class _Api(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        return self.openapi_schema or add_missing_schemas(super().openapi())
+
+
+def create_app(backend: Backend) -> FastAPI:
+    """It starts even with Postgres or the broker down, and recovers when they are back."""
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        async with asyncio.TaskGroup() as group:
+            listener = group.create_task(backend.watcher.listen())
+            sweeper = group.create_task(keep_sweeping(backend.engine, backend.dispatcher, backend.settings))
+            yield
+            listener.cancel()
+            sweeper.cancel()
+        backend.close()
+
+    app = _Api(
+        title="evofolio",
+        summary="Portfolio optimisation under real limits",
+        description="Upload prices, submit a job, wait for it, and read its result.",
+        version=version("evofolio"),
+        lifespan=lifespan,
+        responses=PROBLEM_RESPONSES,
+        separate_input_output_schemas=False,
+        generate_unique_id_function=lambda route: route.name,
+        redoc_url=None,
+    )
+    app.state.backend = backend
+    answer_errors_with_problems(app)
+    for resource in (datasets, jobs, results, algorithms):
+        app.include_router(resource.router, dependencies=[Depends(refuse_unknown_parameters)])
+    app.include_router(health.router)
+    return app

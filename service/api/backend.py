@@ -1,0 +1,37 @@
+"""What the routes work with."""
+
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from service.dispatch import Dispatcher
+from service.settings import Settings
+from service.store.database import open_engine
+from service.store.datasets import DatasetStore
+from service.store.jobs import JobStore
+from service.store.notifications import JobWatcher
+
+
+class Backend:
+    """The servers behind one API process. Nothing connects until it is used."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.engine = open_engine(settings.database_url)
+        self.datasets = DatasetStore(self.engine)
+        self.jobs = JobStore(self.engine)
+        self.dispatcher = Dispatcher(settings.broker_url)
+        self.watcher = JobWatcher(settings.database_url)
+
+    def close(self) -> None:
+        self.dispatcher.close()
+        self.engine.dispose()
+
+
+# Dependencies are async, as FastAPI would spend a thread switch on a plain function.
+async def _backend(request: Request) -> Backend:
+    backend: Backend = request.app.state.backend
+    return backend
+
+
+BackendDep = Annotated[Backend, Depends(_backend)]

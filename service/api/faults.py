@@ -1,0 +1,115 @@
+"""Pydantic's errors in the caller's terms: paths in the body as sent, and a hint for a misspelt field."""
+
+from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
+from types import UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from service.api.problems import Fault
+
+MAX_FAULTS = 50
+
+_Path = tuple[str | int, ...]
+
+_MESSAGES = {
+    "missing": "this field is required",
+    "model_type": "Input should be a JSON object",
+    "model_attributes_type": "Input should be a JSON object",
+}
+
+
+def faults_of(error: ValidationError, annotation: Any, document: Any) -> list[Fault]:
+    """One fault for each bad place in `document`, which failed to validate as `annotation`."""
+    details = error.errors(include_url=False, include_input=False, include_context=False)
+    # A misspelt field is also a missing one, and the misspelling is the better thing to read first.
+    details.sort(key=lambda each: each["type"] != "extra_forbidden")
+    located = [(_path_in(document, each), each) for each in details[:MAX_FAULTS]]
+    parents = {path[:length] for path, _ in located for length in range(len(path))}
+    faults: dict[_Path, Fault] = {}
+    for path, each in located:
+        # A union fails once for each alternative. The one that got furthest is what the caller meant.
+        if path in faults or (path in parents and each["type"].endswith("_type")):
+            continue
+        if each["type"] == "extra_forbidden":
+            message = _unknown_field(str(path[-1]), _models_at(annotation, document, path[:-1]))
+        else:
+            message = _MESSAGES.get(each["type"], each["msg"].removeprefix("Value error, "))
+        faults[path] = Fault.at(path, message)
+    return list(faults.values())
+
+
+def split_field(field: str | None, document: Any) -> list[str]:
+    """The steps of a dotted path. The document tells where a name has dots of its own, as BRK.B does."""
+    words = field.split(".") if field else []
+    path = []
+    while words:
+        members = document if isinstance(document, dict) else {}
+        length = next((n for n in range(len(words), 1, -1) if ".".join(words[:n]) in members), 1)
+        path.append(".".join(words[:length]))
+        document, words = members.get(path[-1]), words[length:]
+    return path
+
+
+def _path_in(document: Any, error: ErrorDetails) -> _Path:
+    """The error's location, less the steps that only name an alternative of a union."""
+    path = []
+    for step in error["loc"]:
+        steps = range(len(document)) if isinstance(document, list) else document
+        if isinstance(steps, range | dict) and step in steps:
+            path.append(step)
+            document = document[step]
+    if error["type"] in ("missing", "extra_forbidden") and path[-1:] != [error["loc"][-1]]:
+        path.append(error["loc"][-1])
+    return tuple(path)
+
+
+def _unknown_field(name: str, models: Sequence[type[BaseModel]]) -> str:
+    fields = {known: field for model in models for known, field in model.model_fields.items()}
+    for section, field in fields.items():
+        if any(name in model.model_fields for model in _models(field.annotation)):
+            return f"unknown field; did you mean {section}.{name}?"
+    if close := get_close_matches(name[:100].lower(), fields, n=1):
+        return f"unknown field; did you mean {close[0]}?"
+    return f"unknown field; the fields here are {', '.join(fields)}" if fields else "unknown field"
+
+
+def _models_at(annotation: Any, document: Any, path: _Path) -> list[type[BaseModel]]:
+    """The models that the object at `path` may be."""
+    if not path:
+        models = _models(annotation)
+        return [model for model in models if _may_describe(model, document)] or models
+    step, found = path[0], []
+    for option in _alternatives(annotation):
+        if get_origin(option) in (dict, list):
+            found += _models_at(get_args(option)[-1], document[step], path[1:])
+        elif _models(option) and step in option.model_fields:
+            found += _models_at(option.model_fields[step].annotation, document[step], path[1:])
+    return found
+
+
+def _may_describe(model: type[BaseModel], document: Any) -> bool:
+    """False if a field such as `kind` or `name` says that the object is another alternative."""
+    return isinstance(document, dict) and all(
+        document.get(name, field.default) in get_args(field.annotation)
+        for name, field in model.model_fields.items()
+        if get_origin(field.annotation) is Literal
+    )
+
+
+def _models(annotation: Any) -> list[type[BaseModel]]:
+    classes = (each for each in _alternatives(annotation) if get_origin(each) is None)
+    return [each for each in classes if isinstance(each, type) and issubclass(each, BaseModel)]
+
+
+def _alternatives(annotation: Any) -> Iterator[Any]:
+    origin = get_origin(annotation)
+    if origin is Annotated:
+        yield from _alternatives(get_args(annotation)[0])
+    elif origin in (Union, UnionType):
+        for option in get_args(annotation):
+            yield from _alternatives(option)
+    else:
+        yield annotation

@@ -1,0 +1,102 @@
+"""The routes that submit, watch and end jobs."""
+
+from contextlib import suppress
+
+from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from optimiser.resolve import resolve
+from sqlalchemy import RowMapping
+
+from optimiser.data.dataset import Dataset
+from optimiser.spec import Job
+from service.api.backend import Backend, BackendDep
+from service.api.bodies import parse_json, refusing_job_errors, validate
+from service.api.datasets import store_dataset
+from service.api.openapi import JOB_BODY
+from service.api.parameters import DEFAULT_LIMIT, Cursor, Limit, before
+from service.api.problems import Fault, ProblemError, unprocessable
+from service.api.schemas import JobRequest, JobView, Page, ResolvedRequest
+from service.api.waiting import WaitDep
+from service.store.database import OUTAGES
+from service.store.errors import NotFoundError
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
+
+
+@router.post("", status_code=202, openapi_extra=JOB_BODY)
+async def submit_job(request: Request, response: Response, backend: BackendDep, wait: WaitDep) -> JobView:
+    """Accept a job. It is stored before this answers, and will end whatever fails afterwards."""
+    row = await run_in_threadpool(_submit, backend, await request.body())
+    job_id = row["id"]
+    if wait.seconds:
+        # The job is accepted, so the caller must learn its id even if the wait goes wrong.
+        with suppress(*OUTAGES):
+            row = await wait.until_ended(job_id, lambda: backend.jobs.get(job_id))
+    response.headers.update(wait.headers(row) | {"Location": f"{router.prefix}/{job_id}"})
+    return JobView.of(row)
+
+
+@router.post("/validate", openapi_extra=JOB_BODY)
+async def validate_job(request: Request, backend: BackendDep) -> ResolvedRequest:
+    """The request as resolved, or the 422 that submitting it would give. Stores nothing."""
+    return await run_in_threadpool(_validate, backend, await request.body())
+
+
+@router.get("")
+def list_jobs(backend: BackendDep, cursor: Cursor = None, limit: Limit = DEFAULT_LIMIT) -> Page[JobView]:
+    """The jobs, newest first."""
+    return Page[JobView].of(backend.jobs.page(before(cursor), limit), JobView.of)
+
+
+@router.get("/{job_id}")
+async def get_job(response: Response, backend: BackendDep, wait: WaitDep, job_id: str) -> JobView:
+    """How a job stands. A failed job is still a 200."""
+    row = await wait.until_ended(job_id, lambda: backend.jobs.get(job_id))
+    response.headers.update(wait.headers(row))
+    return JobView.of(row)
+
+
+@router.post("/{job_id}/cancel")
+def cancel_job(backend: BackendDep, job_id: str) -> JobView:
+    """Stop a job. One that has already ended stays as it is, so read `status` in the answer."""
+    return JobView.of(backend.jobs.cancel(job_id))
+
+
+@router.delete("/{job_id}", status_code=204)
+def delete_job(backend: BackendDep, job_id: str) -> None:
+    """Remove a job with its result and history, stopping it if it is running."""
+    backend.jobs.delete(job_id)
+
+
+def _submit(backend: Backend, body: bytes) -> RowMapping:
+    dataset, job, inline = _check(backend, body)
+    if inline:
+        store_dataset(backend, dataset, None)
+    try:
+        row = backend.jobs.add(dataset.id, job, backend.settings.republish_seconds)
+    except NotFoundError as error:
+        raise _no_such_dataset(error) from None
+    backend.dispatcher.publish(row["id"])
+    return row
+
+
+def _validate(backend: Backend, body: bytes) -> ResolvedRequest:
+    dataset, job, _ = _check(backend, body)
+    return ResolvedRequest(dataset=dataset.id, **dict(job))
+
+
+def _check(backend: Backend, body: bytes) -> tuple[Dataset, Job, bool]:
+    """The dataset, the resolved job, and whether the dataset came inline."""
+    document = parse_json(body)
+    request = validate(JobRequest, document)
+    source = request.dataset
+    with refusing_job_errors(document):
+        try:
+            dataset = backend.datasets.load(source) if isinstance(source, str) else Dataset.from_json(source)
+        except NotFoundError as error:
+            raise _no_such_dataset(error) from None
+        return dataset, resolve(dataset, request.job()), not isinstance(source, str)
+
+
+def _no_such_dataset(error: NotFoundError) -> ProblemError:
+    return unprocessable("dataset_not_found", Fault.at(["dataset"], str(error)))

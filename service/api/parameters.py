@@ -1,0 +1,33 @@
+"""Query parameters that several routes share."""
+
+from difflib import get_close_matches
+from typing import Annotated
+
+from fastapi import Query, Request
+
+from service.api.problems import Fault, unprocessable
+
+Cursor = Annotated[
+    str | None, Query(pattern=r"^[0-9]{1,18}$", description="The `next_cursor` of the page before.")
+]
+Limit = Annotated[int, Query(ge=1, le=500, description="The most items on a page.")]
+DEFAULT_LIMIT = 50
+
+
+def before(cursor: str | None) -> int | None:
+    return None if cursor is None else int(cursor)
+
+
+async def refuse_unknown_parameters(request: Request) -> None:
+    """A misspelt `kind=returns` must not leave returns to be read as prices."""
+    if not request.query_params:
+        return
+    known = [parameter.alias for parameter in request.scope["route"].dependant.query_params]
+    faults = []
+    for name in request.query_params:
+        if name not in known:
+            close = get_close_matches(name[:100].lower(), known, n=1)
+            hint = f"did you mean {close[0]}?" if close else f"this route takes {', '.join(known) or 'none'}"
+            faults.append(Fault(detail=f"unknown query parameter; {hint}", parameter=name))
+    if faults:
+        raise unprocessable("invalid_request", *faults)

@@ -1,0 +1,34 @@
+"""The API as a process."""
+
+import socket
+
+import uvicorn
+
+from service.api.app import create_app
+from service.api.backend import Backend
+from service.logs import configure_logging
+from service.settings import Settings
+
+_DRAIN_SECONDS = 10
+
+
+def run_api(settings: Settings, host: str, port: int) -> None:
+    """Serve until SIGINT or SIGTERM, which lets the requests under way finish."""
+    configure_logging()
+    backend = Backend(settings)
+
+    class Server(uvicorn.Server):
+        async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+            # Long polls answer now with their job as it stands, rather than hold up the stop.
+            backend.watcher.close()
+            await super().shutdown(sockets)
+
+    config = uvicorn.Config(
+        create_app(backend),
+        host=host,
+        port=port,
+        log_config=None,
+        access_log=False,
+        timeout_graceful_shutdown=_DRAIN_SECONDS,
+    )
+    Server(config).run()

@@ -1,0 +1,138 @@
+"""The bodies that only HTTP knows. The job's own fields and its result are in `optimiser.spec`."""
+
+import json
+from collections.abc import Callable
+from datetime import UTC, date, datetime
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+
+from pydantic import AfterValidator, Discriminator, Tag
+from sqlalchemy import RowMapping
+
+from optimiser.spec import Job, MomentsJson, Notice, Progress, SeriesJson
+from optimiser.spec.base import Name, ResultModel
+from service.store.jobs import Failure
+from service.store.rows import Rows
+from service.store.tables import Status
+
+Item = TypeVar("Item")
+Timestamp = Annotated[datetime, AfterValidator(lambda moment: moment.astimezone(UTC))]
+
+
+def dataset_model(document: dict[str, Any]) -> type[SeriesJson] | type[MomentsJson]:
+    """The form that a JSON dataset is meant to have, so that its errors speak of that form alone."""
+    moments = document.get("kind") == "moments" or "covariance" in document
+    return MomentsJson if moments else SeriesJson
+
+
+def _dataset_form(value: Any) -> str | None:
+    if isinstance(value, dict):
+        return dataset_model(value).__name__
+    return "<id>" if isinstance(value, str) else None
+
+
+class JobRequest(Job):
+    """A job to submit. Only `dataset` is required."""
+
+    dataset: Annotated[
+        Annotated[Name, Tag("<id>")]
+        | Annotated[SeriesJson, Tag("SeriesJson")]
+        | Annotated[MomentsJson, Tag("MomentsJson")],
+        Discriminator(
+            _dataset_form,
+            custom_error_type="dataset",
+            custom_error_message="Input should be a dataset's id, or a dataset as a JSON object",
+        ),
+    ]
+    """The id of a stored dataset, or a dataset inline, which is then stored."""
+
+    def job(self) -> Job:
+        return Job.model_construct(
+            self.model_fields_set - {"dataset"}, **{name: getattr(self, name) for name in Job.model_fields}
+        )
+
+
+class ResolvedRequest(Job):
+    """A job with its defaults filled in. It can be submitted again as it is."""
+
+    dataset: str
+    """The dataset's id."""
+
+
+class JobView(ResultModel):
+    """A job and how it stands."""
+
+    id: str
+    """Its id."""
+    status: Status
+    """`succeeded` always means a usable, verified answer."""
+    progress: Progress
+    """How far the latest attempt has come."""
+    attempts: int
+    """How many times a worker has taken it."""
+    request: ResolvedRequest
+    """What was asked, with the defaults filled in."""
+    error: Failure | None
+    """Why it failed; null unless it did."""
+    created_at: Timestamp
+    """When it was accepted, in UTC."""
+    started_at: Timestamp | None
+    """When its latest attempt began, in UTC."""
+    finished_at: Timestamp | None
+    """When it ended, in UTC."""
+
+    @classmethod
+    def of(cls, row: RowMapping) -> Self:
+        documents = {
+            "progress": json.loads(row["progress"] or "{}"),
+            "request": json.loads(row["request"]) | {"dataset": row["dataset_id"]},
+            "error": json.loads(row["error"] or "null"),
+        }
+        return cls.model_validate(dict(row) | documents)
+
+
+class DatasetSummary(ResultModel):
+    """What a dataset holds, and how it was read."""
+
+    kind: Literal["prices", "returns", "moments"]
+    """What its values are."""
+    assets: list[str]
+    """The assets' names."""
+    start: date | None
+    """The first date; null for moments."""
+    end: date | None
+    """The last date; null for moments."""
+    frequency: str | None
+    """How far apart the dates lie; null for moments."""
+    read_as: dict[str, Any]
+    """How the upload was understood."""
+    warnings: list[Notice]
+    """What to check before using it."""
+
+
+class DatasetView(DatasetSummary):
+    """A stored dataset."""
+
+    id: str
+    """Its id, which is the same for the same content."""
+    name: str | None
+    """The first name that it was given."""
+    created_at: Timestamp
+    """When it was first stored, in UTC."""
+
+    @classmethod
+    def of(cls, row: RowMapping) -> Self:
+        return cls.model_validate(dict(row) | json.loads(row["summary"]))
+
+
+class Page(ResultModel, Generic[Item]):
+    """Part of a list."""
+
+    items: list[Item]
+    """Datasets and jobs come newest first."""
+    next_cursor: str | None
+    """Pass it as `cursor` for the next page; null on the last."""
+
+    @classmethod
+    def of(cls, rows: Rows, view: Callable[[RowMapping], Item]) -> Self:
+        cursor = None if rows.next_before is None else str(rows.next_before)
+        return cls(items=[view(row) for row in rows.items], next_cursor=cursor)

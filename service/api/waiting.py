@@ -1,0 +1,60 @@
+"""Long polls, asked for with `Prefer: wait=N` (RFC 7240). One holds no thread and no connection."""
+
+import asyncio
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, Header
+from fastapi.concurrency import run_in_threadpool
+from sqlalchemy import RowMapping
+
+from service.api.backend import BackendDep
+from service.api.problems import RETRY_SOON
+from service.store.notifications import JobWatcher
+from service.store.tables import UNFINISHED
+
+_PREFERENCE = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]{1,9}(?:\.[0-9]+)?)"?\s*(?:$|[,;])', re.IGNORECASE)
+# Notifications do not pass through every connection pooler.
+_RECHECK_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Wait:
+    """How long this request may wait for a job to end."""
+
+    watcher: JobWatcher
+    seconds: float
+
+    async def until_ended(self, job_id: str, read: Callable[[], RowMapping]) -> RowMapping:
+        """The row that `read` gives once its `status` is final, or when the time is up."""
+        clock = asyncio.get_running_loop().time
+        deadline = clock() + self.seconds
+        with self.watcher.watch(job_id) as woken:
+            while True:
+                woken.clear()
+                row = await run_in_threadpool(read)
+                if row["status"] not in UNFINISHED or clock() >= deadline or self.watcher.closed:
+                    return row
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(woken.wait(), min(deadline - clock(), _RECHECK_SECONDS))
+
+    def headers(self, row: RowMapping) -> dict[str, str]:
+        applied = {"Preference-Applied": f"wait={self.seconds:g}"} if self.seconds else {}
+        return applied | (RETRY_SOON if row["status"] in UNFINISHED else {})
+
+
+async def _wait(
+    backend: BackendDep,
+    prefer: Annotated[
+        list[str] | None, Header(description="`wait=N` holds the answer up to N seconds for the job to end.")
+    ] = None,
+) -> Wait:
+    # The RFC has a server ignore a preference that it cannot read.
+    asked = _PREFERENCE.search(",".join(prefer or ()))
+    return Wait(backend.watcher, min(float(asked[1]), backend.settings.max_wait_seconds) if asked else 0)
+
+
+WaitDep = Annotated[Wait, Depends(_wait)]
