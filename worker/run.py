@@ -7,10 +7,10 @@ from functools import cache
 
 from celery import signals
 from celery.exceptions import SecurityWarning
-from optimiser.warmup import warm_up
 from sqlalchemy import Engine
 from threadpoolctl import threadpool_limits
 
+from optimiser.warmup import warm_up
 from service.dispatch import RUN_JOB_TASK, celery_app
 from service.logs import configure_logging
 from service.settings import Settings
@@ -30,6 +30,8 @@ def run_worker(settings: Settings, processes: int) -> int:
     )
     # Its warning against root is about pickled messages, which are refused here.
     warnings.filterwarnings("ignore", category=SecurityWarning)
+    # This one, on losing the broker, is about late acknowledgement, which is off.
+    warnings.filterwarnings("ignore", message=r"\s*In Celery 5\.1 we introduced")
 
     warm_up(logger.info)
     threadpool_limits(1)

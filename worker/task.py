@@ -3,11 +3,11 @@
 import logging
 import time
 
-from optimiser.pipeline import solve
 from sqlalchemy import Engine
 
 from optimiser.errors import CancelledError, JobError
 from optimiser.monitor import Monitor
+from optimiser.pipeline import solve
 from optimiser.spec import Job, Result
 from service.settings import Settings
 from service.store.database import OUTAGES

@@ -4,10 +4,10 @@ from contextlib import suppress
 
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from optimiser.resolve import resolve
 from sqlalchemy import RowMapping
 
 from optimiser.data.dataset import Dataset
+from optimiser.resolve import resolve
 from optimiser.spec import Job
 from service.api.backend import Backend, BackendDep
 from service.api.bodies import parse_json, refusing_job_errors, validate
@@ -30,7 +30,7 @@ async def submit_job(request: Request, response: Response, backend: BackendDep, 
     job_id = row["id"]
     if wait.seconds:
         # The job is accepted, so the caller must learn its id even if the wait goes wrong.
-        with suppress(*OUTAGES):
+        with suppress(NotFoundError, *OUTAGES):
             row = await wait.until_ended(job_id, lambda: backend.jobs.get(job_id))
     response.headers.update(wait.headers(row) | {"Location": f"{router.prefix}/{job_id}"})
     return JobView.of(row)

@@ -99,6 +99,18 @@ def unprocessable(code: str, *faults: Fault) -> ProblemError:
     return ProblemError(422, code, "; ".join(lines), errors=list(faults))
 
 
+_HANDLED = (
+    ProblemError,
+    NotFoundError,
+    DatasetInUseError,
+    RequestValidationError,
+    HTTPException,
+    ClientDisconnect,
+    ProgrammingError,
+    *OUTAGES,
+)
+
+
 def not_migrated() -> ProblemError:
     detail = "the database's schema is missing or out of date; run evofolio migrate"
     return ProblemError(503, "not_migrated", detail, headers=RETRY_SOON)
@@ -128,7 +140,8 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
             detail = "the database is out of reach; try again shortly"
             return ProblemError(503, "unavailable", detail, headers=RETRY_SOON)
         case _:
-            logger.error("%s %s failed", request.method, request.url.path, exc_info=error)
+            if isinstance(error, _HANDLED):
+                logger.error("%s %s failed", request.method, request.url.path, exc_info=error)
             return ProblemError(500, "internal", "a fault in evofolio; the API's log has the details")
 
 
@@ -136,7 +149,6 @@ def answer_errors_with_problems(app: FastAPI) -> None:
     async def handle(request: Request, error: Exception) -> Response:
         return _as_problem(request, error).response()
 
-    expected = (ProblemError, NotFoundError, DatasetInUseError, RequestValidationError, HTTPException)
-    # What arrives only as `Exception` is raised again afterwards, which closes the connection.
-    for kind in (*expected, ClientDisconnect, ProgrammingError, *OUTAGES, Exception):
+    # What arrives only as `Exception` is raised again afterwards, and the server logs it.
+    for kind in (*_HANDLED, Exception):
         app.add_exception_handler(kind, handle)
