@@ -117,7 +117,7 @@ class Postgres(Child):
         # The temporary folder comes second because it may be mounted noexec.
         copy = (self.folder if can_reach(self.account, self.folder) else spare_folder) / "postgres-programs"
         shutil.rmtree(copy, ignore_errors=True)
-        unused = shutil.ignore_patterns("include", "pgxs", "*.a", "extension")
+        unused = shutil.ignore_patterns("include", "pgxs", "*.a")
         # The programs find their libraries by relative path, in these places on Linux and on macOS.
         for part in (installation, f"{_PACKAGE}.libs", f"{_PACKAGE}/.dylibs"):
             if (site / part).is_dir():

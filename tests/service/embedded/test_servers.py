@@ -1,6 +1,7 @@
 import os
 import stat
 import subprocess
+import sys
 from pathlib import Path
 
 import psutil
@@ -43,6 +44,14 @@ def test_postgres_keeps_its_data_through_a_kill_under_a_long_private_path(tmp_pa
         with server.connect("evofolio") as connection:
             assert connection.execute("SELECT word FROM kept").fetchall() == [("żółć",)]
     assert stat.S_IMODE(private.stat().st_mode) == 0o700
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+def test_postgres_runs_from_a_copy_if_its_account_cannot_reach_the_wheel(tmp_path, monkeypatch):
+    monkeypatch.setattr("service.embedded.postgres.can_reach", lambda account, path: False)
+    with running_postgres(tmp_path) as server, server.connect() as connection:
+        assert "postgres-programs" in str(server.command[0])
+        connection.execute("DO $$ BEGIN NULL; END $$")
 
 
 def test_valkey_comes_back_after_a_kill(valkey):
