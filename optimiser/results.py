@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 from optimiser.arrays import Vector
 from optimiser.data.estimates import Estimates
+from optimiser.data.suspects import suspect_holdings
 from optimiser.errors import JobError
 from optimiser.measures import Measures, measure, objective_value, value_scale
 from optimiser.spec.job import Job
@@ -43,6 +44,7 @@ def build_result(
     order = sorted(range(len(names)), key=lambda i: -abs(sizes[i]))
     terms = measures.risk_terms.tolist()
     volatility, sharpe, periods = math.sqrt(measures.variance), measures.sharpe, sample.periods_per_year
+    suspects = suspect_holdings(sample, columns, are_logs=job.estimation.returns == "log")
     return Result(
         weights={names[i]: sizes[i] for i in order},
         objective=_judge(job.objective, measures, bound),
@@ -57,7 +59,7 @@ def build_result(
         risk_contributions={names[i]: terms[i] / measures.risk for i in order} if measures.risk else {},
         inputs=_inputs(estimates),
         search=search,
-        warnings=[*sample.warnings, *_singularity(estimates), *notices],
+        warnings=[*sample.warnings, *suspects, *_singularity(estimates), *notices],
         version=VERSION,
     )
 

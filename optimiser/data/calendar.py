@@ -35,7 +35,7 @@ REGULAR_SHARE = 0.6
 
 
 def steps_in_days(dates: Dates) -> Indices:
-    return np.diff(dates.view(np.int64))
+    return np.diff(dates).astype(np.int64)
 
 
 def infer_frequency(dates: Dates) -> Frequency | None:

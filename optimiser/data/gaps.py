@@ -14,6 +14,9 @@ from optimiser.spec.result import DroppedAsset, Notice
 
 FIELD = "estimation.missing"
 
+# First dates with fewer than this share of the next date's prices are holidays with stray quotes.
+STRAY_SHARE = 0.25
+
 
 class Completed(NamedTuple):
     """A panel with no gaps, and what it took to get there."""
@@ -28,7 +31,10 @@ def close_gaps(panel: Panel, estimation: Estimation, least_dates: int) -> Comple
     if not gaps.any():
         return Completed(panel)
     if estimation.missing == "drop_assets":
-        return _drop_assets(panel, estimation.max_gap if panel.is_prices else 0)
+        max_gap = estimation.max_gap if panel.is_prices else 0
+        panel, moved = _without_stray_start(panel, gaps, max_gap)
+        completed = _drop_assets(panel, max_gap)
+        return completed._replace(warnings=(*moved, *completed.warnings))
     if estimation.missing == "drop_dates":
         return _drop_dates(panel, gaps, least_dates)
     row, column = np.unravel_index(gaps.argmax(), gaps.shape)
@@ -45,7 +51,7 @@ def _noun(panel: Panel) -> str:
 
 
 def _drop_dates(panel: Panel, gaps: np.ndarray, least_dates: int) -> Completed:
-    complete: Mask = ~gaps.any(axis=1)
+    complete: Mask = np.logical_not(gaps.any(axis=1))
     kept, total = int(complete.sum()), len(complete)
     by_asset = gaps.sum(axis=0)
     worst = f"{panel.assets[by_asset.argmax()]} lacks the most, {by_asset.max():,}"
@@ -61,6 +67,20 @@ def _drop_dates(panel: Panel, gaps: np.ndarray, least_dates: int) -> Completed:
             f" Returns that span dropped dates ({spanning:,} of {kept - 1:,}) count as one period each."
         )
     return Completed(panel.with_dates(complete), warnings=(Notice(code="dropped_dates", message=message),))
+
+
+def _without_stray_start(panel: Panel, gaps: np.ndarray, max_gap: int) -> tuple[Panel, list[Notice]]:
+    """A price cannot be carried into the first date, so starting on a holiday would drop most assets."""
+    counts = (~gaps[: max_gap + 1]).sum(axis=1)
+    follows_strays = np.maximum.accumulate(counts[:-1]) < STRAY_SHARE * counts[1:]
+    if not follows_strays.any():
+        return panel, []
+    first = int(follows_strays.argmax()) + 1
+    message = (
+        f"Only {counts[0]:,} of {len(panel.assets):,} assets had a price on {panel.dates[0]}, so the sample "
+        f"starts on {panel.dates[first]}, when {counts[first]:,} had."
+    )
+    return panel.with_dates(np.arange(len(gaps)) >= first), [Notice(code="start_moved", message=message)]
 
 
 def _drop_assets(panel: Panel, max_gap: int) -> Completed:

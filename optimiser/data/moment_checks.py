@@ -71,7 +71,8 @@ def _rounding(covariance: Matrix) -> Vector:
     for extra_places in range(6):
         if np.array_equal(covariance.round(6 + extra_places), covariance):
             from_places = DECIMAL_ROUNDING / 10**extra_places * inverse_deviations(covariance) ** 2
-            return np.clip(from_places, rounding, MOST_ROUNDING)
+            np.clip(from_places, RELATIVE_ROUNDING, MOST_ROUNDING, out=rounding)
+            break
     return rounding
 
 

@@ -69,8 +69,8 @@ def _series_sample(dataset: Dataset, job: Job) -> Sample:
     complete, dropped, gap_warnings = close_gaps(panel, estimation, least_dates)
     _require_dates(complete, least_dates, dataset, job)
 
-    # A return that is dropped leaves the others' length as it was; a price that is dropped does not.
-    calendar = complete.dates if panel.is_prices else panel.dates
+    # Dates dropped for gaps are still periods of the market's calendar.
+    calendar = panel.dates if estimation.missing == "drop_dates" else complete.dates
     history = dataset.dates[dataset.dates <= calendar[-1]]
     periods, calendar_warnings = periods_per_year(calendar, history, estimation)
     returns = complete.simple_returns()
