@@ -2,6 +2,7 @@
 
 import json
 import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
@@ -48,6 +49,12 @@ def reporting_errors(as_json: bool = False) -> Iterator[None]:
         raise _report(error.code, error.detail, as_json) from None
     except (CancelledError, KeyboardInterrupt):
         raise _report("cancelled", "Cancelled.", as_json) from None
+    except BrokenPipeError:
+        raise  # The reader has had enough, as `head` has; Typer ends quietly.
+    except Exception:
+        # Left to Python, this would exit with 1, which tells a script that no portfolio exists.
+        traceback.print_exc()
+        raise _report("internal", "A fault in evofolio: see the traceback above.", as_json) from None
 
 
 def _report(code: str, detail: str, as_json: bool) -> typer.Exit:

@@ -44,7 +44,7 @@ def serve(
         from service.logs import configure_logging
 
         configure_logging()
-        folder, url = data_dir or default_data_folder(), local_url(host, port)
+        folder, url = (data_dir or default_data_folder()).resolve(), local_url(host, port)
 
         def greet() -> None:
             try:

@@ -20,6 +20,8 @@ from service.embedded import StartError
 
 POLL_SECONDS = 0.02
 _PR_SET_PDEATHSIG = 1
+# Long enough for Postgres to replay its log after a crash.
+_START_SECONDS = 300.0
 _LEFTOVER_GRACE_SECONDS = 3.0
 # A process's start time is derived from the wall clock, which may have been adjusted since.
 _START_TIME_TOLERANCE = 2.0
@@ -55,7 +57,10 @@ class Child:
     def start(self) -> None:
         """Launch the process and wait until it is ready. Does nothing more if it is up already."""
         self.launch()
+        deadline = time.monotonic() + _START_SECONDS
         while not self._check_ready():
+            if time.monotonic() > deadline:
+                raise StartError(f"{self.name} is running, but has not answered in {_START_SECONDS:.0f} s.")
             time.sleep(POLL_SECONDS)
 
     def launch(self) -> None:
@@ -122,7 +127,9 @@ def run_as(account: pwd.struct_passwd | None) -> dict[str, Any]:
 def is_alive(process: psutil.Process) -> bool:
     """False for a zombie too: in a container with no init, an orphan stays one for ever."""
     try:
-        return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
+        # It shows as a zombie while its other threads are still ending, and holding its port.
+        has_ended = process.status() == psutil.STATUS_ZOMBIE and process.num_threads() <= 1
+        return bool(process.is_running() and not has_ended)
     except psutil.NoSuchProcess:
         return False
 
