@@ -1,0 +1,154 @@
+"""The default solver: evolve which assets are held, and solve their weights exactly.
+
+1. Solve the convex relaxation. It gives the bound, and is the answer if it keeps the discrete limits.
+2. Evolve supports until the best stalls.
+3. Branch and bound from that portfolio: briefly, unless a proof is wanted or nothing feasible is known.
+"""
+
+import math
+
+import numpy as np
+
+from optimiser.algorithms.outcome import Outcome
+from optimiser.arrays import Matrix
+from optimiser.core.branching import explore
+from optimiser.core.evolution import GRACE, breed
+from optimiser.core.model import LEVERAGE_LIMIT, build_model
+from optimiser.core.search import BEST, BROKEN, FIRST_MEMBER, Operator, effort_of, new_search, pool_of
+from optimiser.core.tree import new_tree, state_of
+from optimiser.monitor import Monitor
+from optimiser.problem import Problem
+from optimiser.spec.algorithms import Memetic
+from optimiser.spec.history import Populations
+from optimiser.spec.result import StopReason
+
+# The search has stalled after this many children without improvement, plus some for each distinct local
+# optimum met: a rugged landscape earns more patience than a smooth one.
+_PATIENCE, _PATIENCE_PER_OPTIMUM = 24, 12
+_MOST_IDLE_CHILDREN_PER_ASSET = 0.25
+_MOST_IDLE_WORK = 4e9
+# A small universe is cheap to search completely.
+_SMALL_UNIVERSE, _SMALL_UNIVERSE_SOLVES = 20, 5000
+_SOLVES_PER_SLICE = 500
+_MOST_NODES = 8_000_000  # about 320 MB
+_MOST_DISCARDED = 300
+_ROUNDING = 1e-15  # in a score
+
+
+def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
+    state = _Run(problem, parameters, monitor)
+    state.branch(1)
+    stop_reason: StopReason = "optimal" if state.settled else state.evolve()
+    if stop_reason == "stalled":
+        if not state.feasible:
+            stop_reason = state.branch(math.inf)
+        elif len(problem.mean) <= _SMALL_UNIVERSE:
+            stop_reason = state.branch(_SMALL_UNIVERSE_SOLVES)
+    return state.outcome(stop_reason)
+
+
+class _Run:
+    """Drives the kernels in slices, between which it records history and honours cancels."""
+
+    def __init__(self, problem: Problem, parameters: Memetic, monitor: Monitor) -> None:
+        self._problem, self._parameters, self._monitor = problem, parameters, monitor
+        model, self._units = build_model(problem)
+        self._search = new_search(
+            model, parameters.population, parameters.seed, monitor.stop_flag, monitor.deadline
+        )
+        self._tree = new_tree()
+        self._assets, self._weights, self._counts, self._merits, self._lineage, self._points = pool_of(
+            self._search
+        )
+        self._generation = 0
+        self._initial: list[tuple[float, float]] = []
+        self._discarded: list[tuple[float, float]] = []
+
+    @property
+    def feasible(self) -> bool:
+        return bool(self._merits[BEST] > BROKEN)
+
+    @property
+    def settled(self) -> bool:
+        """Whether nothing is left to find."""
+        best, (bound, _, _) = self._merits[BEST], state_of(self._tree)
+        return bound == -math.inf or (
+            self.feasible and bool(bound <= best + 5e-7 * abs(best) + 2 * _ROUNDING)
+        )
+
+    def evolve(self) -> StopReason:
+        losers = np.empty((self._parameters.population, 2))
+        while True:
+            count = breed(self._search, self._generation == 0, losers)
+            if self._generation == 0:
+                self._initial = self._population()
+            if len(self._discarded) < _MOST_DISCARDED:
+                self._discarded += self._sample(losers[:count])
+            self._record()
+            if self.settled:
+                return "optimal"
+            if self._monitor.out_of_time() and (self.feasible or self._past_grace()):
+                return "time_limit"
+            if self._stalled():
+                return "stalled"
+            if self._generation == self._parameters.generations:
+                return "generations"
+            self._generation += 1
+
+    def branch(self, most_solves: float) -> StopReason:
+        """Branch and bound. With no limit on solves, it still ends soon after a first feasible portfolio."""
+        while most_solves > 0:
+            solves = int(min(most_solves, _SOLVES_PER_SLICE))
+            explore(self._search, self._tree, solves)
+            most_solves = min(most_solves - solves, _SMALL_UNIVERSE_SOLVES if self.feasible else math.inf)
+            self._record()
+            if self.settled:
+                return "optimal"
+            if self._monitor.out_of_time():
+                return "time_limit"
+            _, open_nodes, nodes = state_of(self._tree)
+            if open_nodes == 0 or nodes > _MOST_NODES:
+                break
+        return "stalled"
+
+    def outcome(self, stop_reason: StopReason) -> Outcome:
+        self._monitor.raise_if_cancelled()
+        evaluations = effort_of(self._search)[0]
+        if not self.feasible:
+            return Outcome(None, self._generation, evaluations, stop_reason)
+        held, best = self._counts[BEST], float(self._merits[BEST])
+        weights = np.zeros(len(self._problem.mean))
+        weights[self._assets[BEST, :held]] = self._weights[BEST, :held]
+        lineage = self._lineage[BEST].tolist()
+        self._monitor.operators = {each.name.lower(): lineage[each] / sum(lineage) for each in Operator}
+        winner = self._sample(self._points[BEST : BEST + 1])
+        self._monitor.populations = Populations(
+            initial=self._initial or winner, discarded=self._discarded, final=self._population() or winner
+        )
+        bound = (max(state_of(self._tree)[0], best) + _ROUNDING) * self._units.value
+        unbounded = best == math.inf or float(np.abs(weights).max()) >= LEVERAGE_LIMIT * (1 - 1e-9)
+        known_bound = bound if math.isfinite(bound) else None
+        return Outcome(weights, self._generation, evaluations, stop_reason, known_bound, unbounded)
+
+    def _past_grace(self) -> bool:
+        return self._monitor.seconds >= self._parameters.time_limit + GRACE
+
+    def _stalled(self) -> bool:
+        _, local_optima, idle_children, idle_work = effort_of(self._search)
+        most_idle = 4 * _PATIENCE + _MOST_IDLE_CHILDREN_PER_ASSET * len(self._problem.mean)
+        patience = min(_PATIENCE + _PATIENCE_PER_OPTIMUM * (local_optima - 1), most_idle)
+        return idle_children >= patience or idle_work >= _MOST_IDLE_WORK
+
+    def _record(self) -> None:
+        best = float(self._merits[BEST]) if self.feasible else math.nan
+        merits = [merit for merit in self._merits[FIRST_MEMBER:].tolist() if merit > BROKEN]
+        mean = sum(merits) / len(merits) if merits else best
+        scale = self._units.value
+        self._monitor.record(self._generation, effort_of(self._search)[0], best * scale, mean * scale)
+
+    def _population(self) -> list[tuple[float, float]]:
+        return self._sample(self._points[FIRST_MEMBER:][self._merits[FIRST_MEMBER:] > BROKEN])
+
+    def _sample(self, points: Matrix) -> list[tuple[float, float]]:
+        scale, hurdle = self._units.excess, self._problem.hurdle
+        return [(volatility, excess * scale + hurdle) for volatility, excess in points.tolist()]

@@ -1,0 +1,68 @@
+"""A job's constraints and starting book as arrays. All figures are per period; an absent limit is infinite."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimiser.arrays import Indices, Mask, Matrix, Vector
+from optimiser.data.estimates import Sample
+from optimiser.spec import Job
+
+
+@dataclass(frozen=True)
+class Limits:
+    """N assets and G groups."""
+
+    min_size: Vector  # (N,) least absolute weight, if held
+    max_size: Vector  # (N,) greatest absolute weight; 0 bars the asset
+    required: Mask  # (N,)
+    min_assets: int
+    max_assets: int
+    members: Matrix  # (G, N), 1 where the asset is in the group
+    group_floor: Vector  # (G,)
+    group_cap: Vector  # (G,)
+    group_max_assets: Indices  # (G,)
+    min_return: float
+    max_variance: float
+    allow_short: bool
+    max_gross: float
+    current: Vector  # (N,) the weights held now
+    sold_outside: float  # absolute weight held outside the N assets, which is always traded away
+    max_traded: float  # the most total absolute weight traded: twice the turnover
+    cost: float  # charged against the return for each unit of weight traded
+
+
+def build_limits(job: Job, sample: Sample) -> Limits:
+    constraints, count = job.constraints, len(sample.assets)
+    min_size = np.full(count, constraints.min_weight)
+    max_size = np.full(count, _or(constraints.max_weight, math.inf))
+    if constraints.bounds:
+        for index, asset in enumerate(sample.assets):
+            if own := constraints.bounds.get(asset):
+                min_size[index] = _or(own.min_weight, min_size[index])
+                max_size[index] = _or(own.max_weight, max_size[index])
+    max_size[min_size > max_size] = 0.0
+    return Limits(
+        min_size=min_size,
+        max_size=max_size,
+        required=np.zeros(count, bool),
+        min_assets=1,
+        max_assets=min(constraints.max_assets or count, count),
+        members=np.zeros((0, count)),
+        group_floor=np.zeros(0),
+        group_cap=np.zeros(0),
+        group_max_assets=np.zeros(0, np.int64),
+        min_return=_or(constraints.min_return, -math.inf) / sample.periods_per_year,
+        max_variance=math.inf,
+        allow_short=False,
+        max_gross=math.inf,
+        current=np.zeros(count),
+        sold_outside=0.0,
+        max_traded=math.inf,
+        cost=0.0,
+    )
+
+
+def _or(limit: float | None, default: float) -> float:
+    return default if limit is None else limit

@@ -1,0 +1,54 @@
+"""One job from start to finish: check, estimate, search, verify."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+from optimiser.algorithms.outcome import Outcome
+from optimiser.data.dataset import Dataset
+from optimiser.data.estimates import Estimates
+from optimiser.data.estimators import estimate
+from optimiser.diagnosis import explain_no_portfolio, explain_unbounded
+from optimiser.monitor import Monitor
+from optimiser.problem import build_problem
+from optimiser.resolve import check_job
+from optimiser.results import build_result
+from optimiser.spec import Job, Result
+from optimiser.spec.result import Search
+
+
+def solve(
+    dataset: Dataset, job: Job | Mapping[str, Any] | None = None, monitor: Monitor | None = None
+) -> Result:
+    """The best portfolio for a job, which may be given as its JSON fields, less `dataset`.
+
+    Raises `JobError` if there is none, pydantic's `ValidationError` for bad fields, and `CancelledError`
+    after `monitor.cancel()`.
+    """
+    job = job if isinstance(job, Job) else Job.model_validate(job or {})
+    return solve_estimated(dataset, job, estimate(dataset, job), monitor or Monitor())
+
+
+def solve_estimated(dataset: Dataset, job: Job, estimates: Estimates, monitor: Monitor) -> Result:
+    """`solve` for a caller that already has the job's estimates."""
+    parameters = job.algorithm
+    run = import_module(f"optimiser.algorithms.{parameters.name}").run
+    monitor.raise_if_cancelled()
+    monitor.start(parameters.time_limit, parameters.generations)
+    problem = build_problem(job, estimates)
+    notices = check_job(dataset, job, estimates.sample, problem.limits)
+    outcome: Outcome = run(problem, parameters, monitor)
+    seconds = monitor.seconds
+    if outcome.weights is None:
+        raise explain_no_portfolio(job, estimates, outcome, monitor)
+    if outcome.unbounded:
+        raise explain_unbounded(job, estimates, outcome.weights)
+    search = Search(
+        algorithm=parameters.name,
+        seed=parameters.seed,
+        generations=outcome.generations,
+        evaluations=outcome.evaluations,
+        seconds=seconds,
+        stop_reason=outcome.stop_reason,
+    )
+    return build_result(job, estimates, outcome.weights, outcome.bound, search, notices)

@@ -1,0 +1,54 @@
+"""A job as arrays: what every algorithm solves. All figures are per period."""
+
+import math
+from dataclasses import dataclass
+
+from optimiser.arrays import Matrix, Vector
+from optimiser.data.estimates import Estimates
+from optimiser.kinds import Goal, Risk
+from optimiser.limits import Limits, build_limits
+from optimiser.spec import Job
+
+
+@dataclass(frozen=True)
+class Problem:
+    """N assets. Every risk is homogeneous in the weights: targets and benchmarks are folded in by the budget."""
+
+    goal: Goal
+    risk: Risk
+    mean: Vector  # (N,)
+    covariance: Matrix  # (N, N)
+    risk_matrix: Matrix  # (N, N); the covariance, unless the risk is another quadratic
+    scenarios: Matrix | None  # (T, N), for the risks that are not quadratic
+    tail: float
+    hurdle: float  # the risk-free rate in a ratio, else 0
+    risk_aversion: float
+    limits: Limits
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.goal in (Goal.SHARPE, Goal.RATIO)
+
+
+_GOALS = {
+    "max_sharpe": Goal.SHARPE,
+    "max_return_to_risk": Goal.RATIO,
+    "min_risk": Goal.LEAST_RISK,
+    "max_utility": Goal.UTILITY,
+}
+
+
+def build_problem(job: Job, estimates: Estimates) -> Problem:
+    objective, sample = job.objective, estimates.sample
+    return Problem(
+        goal=_GOALS[objective.name],
+        risk=Risk.QUADRATIC,
+        mean=sample.mean,
+        covariance=estimates.covariance,
+        risk_matrix=estimates.covariance,
+        scenarios=None,
+        tail=math.nan,
+        hurdle=objective.risk_free_rate / sample.periods_per_year if objective.is_ratio else 0.0,
+        risk_aversion=objective.risk_aversion or 0.0,
+        limits=build_limits(job, sample),
+    )

@@ -1,0 +1,81 @@
+"""What can be known about a job before any search. Nothing here imports numba, so the API can run it."""
+
+import numpy as np
+
+from optimiser.data.dataset import Dataset
+from optimiser.data.estimates import Sample
+from optimiser.data.sampling import select_sample
+from optimiser.data.universe import columns_of
+from optimiser.data.wording import counted, listing
+from optimiser.errors import JobError
+from optimiser.limits import Limits, build_limits
+from optimiser.spec import Job, Notice
+
+_SLACK = 1e-10
+
+
+def resolve(dataset: Dataset, job: Job) -> Job:
+    """The job as it will run. Raises the `JobError` that solving it would, where that is plain at once."""
+    sample = select_sample(dataset, job)
+    check_job(dataset, job, sample, build_limits(job, sample))
+    return job
+
+
+def check_job(dataset: Dataset, job: Job, sample: Sample, limits: Limits) -> list[Notice]:
+    """Raise `JobError` if the job cannot succeed; otherwise return what deserves a warning."""
+    if job.constraints.bounds:
+        columns_of(job.constraints.bounds, dataset.assets, "constraints.bounds")
+    notices = _check_sizes(job, sample, limits)
+    _check_budget(job, limits)
+    _check_returns(job, sample, limits)
+    return notices
+
+
+def _check_sizes(job: Job, sample: Sample, limits: Limits) -> list[Notice]:
+    general = job.constraints
+    if general.max_weight is not None and general.min_weight > general.max_weight and not general.bounds:
+        detail = f"min_weight {general.min_weight:g} is above max_weight {general.max_weight:g}."
+        raise JobError("infeasible", detail, "constraints.min_weight")
+    barred = [
+        asset
+        for asset in (sample.assets[index] for index in np.flatnonzero(limits.max_size == 0).tolist())
+        if (own := general.bounds.get(asset)) is None or own.max_weight != 0
+    ]
+    if not barred:
+        return []
+    message = f"No position in {listing(barred, len(barred))} fits between its min_weight and max_weight."
+    return [Notice(code="contradictory_bounds", message=message)]
+
+
+def _check_budget(job: Job, limits: Limits) -> None:
+    most = float(np.sort(limits.max_size)[-limits.max_assets :].sum())
+    if most < 1 - _SLACK:
+        count = limits.max_assets
+        limited = job.constraints.max_assets == count
+        detail = (
+            f"{counted(count, 'asset')} within max_weight can make up only {most:.6g} of the portfolio. "
+            f"Raise max_weight to {np.ceil(1e6 / count) / 1e6:g}, or "
+            f"{'raise max_assets' if limited else 'widen the universe'}."
+        )
+        raise JobError("infeasible", detail, "constraints.max_weight")
+
+
+def _check_returns(job: Job, sample: Sample, limits: Limits) -> None:
+    if limits.allow_short:
+        return
+    means = np.where(limits.max_size > 0, sample.mean, -np.inf)
+    index = int(means.argmax())
+    best, periods = float(means[index]), sample.periods_per_year
+    highest = (
+        f"the highest expected return of any asset is {best * periods:.6g} a year ({sample.assets[index]})"
+    )
+    if limits.min_return > best + _SLACK * abs(best):
+        detail = f"min_return {job.constraints.min_return:g} cannot be reached: {highest}."
+        raise JobError("infeasible", detail, "constraints.min_return")
+    rate = job.objective.risk_free_rate
+    if job.objective.is_ratio and best <= rate / periods:
+        detail = (
+            f"No portfolio beats the risk-free rate of {rate:g}: {highest}. {job.objective.name} needs one "
+            "that does; change the window or the universe, or use min_risk or max_utility."
+        )
+        raise JobError("no_positive_return", detail, "objective.name")
