@@ -1,7 +1,7 @@
 """The true optimum of a small job: every set of held assets in turn, each solved by Clarabel.
 
 On one support the limits are rows g with g'w >= 0, their constants folded in through sum(w) = 1. They then
-hold for any multiple y of w too, which is what makes the ratios convex. A new linear limit is a row in
+hold for any multiple y of w too, which makes the Sharpe ratio convex. A new linear limit is a row in
 `_limits`, a new rule on what is held goes in `_supports`, and a new risk is a class like `_Variance`.
 """
 
@@ -105,13 +105,6 @@ class _Variance:
         quadratic = 2 * price * self.factor.T @ self.factor
         return _minimise(np.zeros(len(normal)) - gain, normal, rows, quadratic=quadratic)
 
-    def least_over_sum(self, rows, normal):
-        """The y with normal'y = 1 that has the least t = |Fy|^2 / sum(y), by a rotated cone."""
-        ones, padded = np.ones(len(normal)), np.pad(self.factor, ((0, 0), (0, 1)))
-        cone = np.vstack([np.append(ones, 1), np.append(ones, -1), 2 * padded])
-        cost, rows = np.append(0 * ones, 1), np.pad(rows, ((0, 0), (0, 1)))
-        return _minimise(cost, np.append(normal, 0), rows, cone=cone)[:-1]
-
 
 RISKS = {"variance": _Variance}
 
@@ -141,22 +134,31 @@ def _best_ratio(goal, risk, rows, excess):
     # Next to a riskless portfolio with no excess return, return falls linearly and variance quadratically.
     if riskless is not None and gain @ riskless > (ZERO_RETURN if is_sharpe else -ZERO_RETURN):
         return Answer("unbounded")
-    normal = gain / (gain @ richest)
-    multiple = risk.least(rows, normal) if is_sharpe else risk.least_over_sum(rows, normal)
+    multiple = risk.least(rows, gain / (gain @ richest))
     weights = multiple / multiple.sum()
-    return Answer("optimal", float(excess @ weights) / risk.of(weights) ** (0.5 if is_sharpe else 1), weights)
+    if is_sharpe:
+        return Answer("optimal", float(excess @ weights) / risk.of(weights) ** 0.5, weights)
+    return _best_return_to_risk(risk, rows, excess, weights)
+
+
+def _best_return_to_risk(risk, rows, excess, weights):
+    """Dinkelbach's method: the ratio is greatest once no portfolio has excess - ratio x risk above zero."""
+    while True:
+        gain, variance = float(excess @ weights), risk.of(weights)
+        better = risk.least(rows, np.ones(len(excess)), risk.unit / variance, excess / gain)
+        if (excess @ better) / risk.of(better) <= gain / variance * (1 + 1e-10):
+            return Answer("optimal", gain / variance, weights)
+        weights = better
 
 
 def _scaled(vector):
     return vector / (np.abs(vector).max() or 1.0)
 
 
-def _minimise(cost, normal, rows, quadratic=None, zero=(), cone=()):
-    """min x'Qx / 2 + cost'x with normal'x = 1, zero x = 0, rows x >= 0, cone x in the second-order cone."""
-    matrix = csc_matrix(np.vstack([normal, *zero, -rows, *(-row for row in cone)]))
+def _minimise(cost, normal, rows, quadratic=None, zero=()):
+    """min x'Qx / 2 + cost'x with normal'x = 1, zero x = 0 and rows x >= 0; None if no x fits."""
+    matrix = csc_matrix(np.vstack([normal, *zero, -rows]))
     cones = [clarabel.ZeroConeT(1 + len(zero)), clarabel.NonnegativeConeT(len(rows))]
-    if len(cone):
-        cones.append(clarabel.SecondOrderConeT(len(cone)))
     right = np.append(1.0, np.zeros(matrix.shape[0] - 1))
     upper = csc_matrix(np.zeros((len(cost),) * 2) if quadratic is None else np.triu(quadratic))
     settings = clarabel.DefaultSettings()

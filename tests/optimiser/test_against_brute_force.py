@@ -1,0 +1,37 @@
+"""The default solver against brute force with an outside solver, on small random problems."""
+
+import os
+
+import numpy as np
+import pytest
+
+from optimiser import JobError, solve
+from optimiser.data.estimators import estimate
+from tests.support.oracle import brute_force
+from tests.support.problems import MIXES, random_problem
+
+# Set EVOFOLIO_TEST_PROBLEMS for a longer run.
+PROBLEMS = int(os.environ.get("EVOFOLIO_TEST_PROBLEMS", 2 * MIXES))
+
+
+@pytest.mark.parametrize("seed", range(PROBLEMS))
+def test_outcome_value_and_bound_agree_with_brute_force(seed):
+    _, dataset, job = random_problem(seed)
+    estimates = estimate(dataset, job)
+    truth = brute_force(job, estimates)
+    if truth.status != "optimal":
+        with pytest.raises(JobError) as raised:
+            solve(dataset, job)
+        # Where no asset at all beats the risk-free rate, that is a true answer whatever the limits are.
+        best_return = estimates.sample.mean.max() * estimates.sample.periods_per_year
+        is_hopeless = job.objective.is_ratio and best_return <= job.objective.risk_free_rate
+        assert raised.value.code in {truth.status, "no_positive_return" if is_hopeless else None}
+        return
+
+    found = solve(dataset, job).objective
+    # An optimum at or near zero is known only to the outside solver's absolute precision.
+    terms = estimates.covariance if job.objective.name == "min_risk" else estimates.sample.mean
+    tolerance = 1e-6 * abs(truth.value) + 1e-10 * np.abs(terms).max()
+    assert found.value == pytest.approx(truth.value, rel=0, abs=tolerance)
+    if found.bound is not None:
+        assert job.objective.sense * (found.bound - truth.value) >= -tolerance
