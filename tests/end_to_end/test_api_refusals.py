@@ -1,0 +1,101 @@
+import pytest
+
+from tests.support.small_market import MOMENTS, PRICES
+
+NEGATIVE = PRICES | {"values": [[10, 5], [-10.1, 5], [10.3, 5.2], [10.2, 5.3]]}
+TWO = {"kind": "moments", "assets": ["A", "B"], "mean": [0.1, 0.1]}
+
+# The job's fields, where the problem points, and a word that names the cause.
+BAD_JOBS = [
+    ({"universe": ["A", "NOPE"]}, "/universe", "NOPE"),
+    ({"constraints": {"bounds": {"NO.PE": {"max_weight": 0.5}}}}, "/constraints/bounds", "NO.PE"),
+    ({"window": {"start": "2030-01-01"}}, "/window", "window is empty"),
+    ({"window": {"start": "2019-02-01", "end": "2019-01-01"}}, "/window", "empty"),
+    ({"dataset": NEGATIVE}, "/dataset/values", "-10.1"),
+    ({"dataset": TWO | {"covariance": [[1, 0.5], [0.1, 1]]}}, "/dataset/covariance", "symmetric"),
+    ({"dataset": TWO | {"covariance": [[1, 2], [2, 1]]}}, "/dataset/covariance", "semidefinite"),
+    ({"constraints": {"max_asets": 3}}, "/constraints/max_asets", "did you mean max_assets?"),
+    ({"max_assets": 3}, "/max_assets", "did you mean constraints.max_assets?"),
+    ({"algorithm": {"name": "memetic", "sead": 1}}, "/algorithm/sead", "did you mean seed?"),
+    ({"constraints": {"bounds": {"A/B": {"max": 1}}}}, "/constraints/bounds/A~1B/max", "max_weight"),
+    ({"dataset": MOMENTS | {"means": []}}, "/dataset/means", "did you mean mean?"),
+    ({"dataset": TWO}, "/dataset/covariance", "required"),
+    ({"dataset": PRICES | {"values": [[1, "x"]]}}, "/dataset/values/0/1", "number"),
+    ({"dataset": 5}, "/dataset", "id"),
+    ({"dataset": "ds_absent"}, "/dataset", "ds_absent"),
+    ({"reference": "a\0b"}, "/reference", "reference"),
+]
+
+
+def problem_of(answer, status=422):
+    assert answer.status_code == status, answer.text
+    assert answer.headers["Content-Type"] == "application/problem+json"
+    assert answer.json()["status"] == status
+    return answer.json()
+
+
+@pytest.mark.parametrize(("fields", "pointer", "cause"), BAD_JOBS, ids=[case[2] for case in BAD_JOBS])
+def test_a_bad_job_is_refused_with_its_cause(client, fields, pointer, cause):
+    job = {"dataset": PRICES} | fields
+    problem = problem_of(client.post("/v1/jobs", json=job))
+    (fault,) = problem["errors"]
+    assert fault["pointer"].startswith(pointer)
+    assert cause in problem["detail"]
+    assert client.post("/v1/jobs/validate", json=job).json() == problem
+
+
+def test_each_bad_field_is_pointed_at(client):
+    job = {"constraints": {"max_assets": 0, "min_weight": "much"}, "objective": {"name": "luck"}}
+    problem = problem_of(client.post("/v1/jobs", json=job))
+    assert problem["code"] == "invalid_request"
+    fields = {"dataset", "constraints.max_assets", "constraints.min_weight", "objective.name"}
+    assert {fault["field"] for fault in problem["errors"]} == fields
+
+
+def test_limits_that_cannot_hold_are_refused_as_infeasible(client):
+    job = {"dataset": MOMENTS, "constraints": {"max_assets": 2, "max_weight": 0.4}}
+    assert problem_of(client.post("/v1/jobs", json=job))["code"] == "infeasible"
+
+
+def test_bad_data_is_refused_on_upload(client):
+    problem = problem_of(client.post("/v1/datasets", json=NEGATIVE))
+    assert (problem["code"], problem["errors"][0]["pointer"]) == ("invalid_data", "/values")
+    table = b"Date,A\n2019-01-02,10\n2019-01-03,-4.5\n"
+    assert "-4.5" in problem_of(client.post("/v1/datasets", content=table))["detail"]
+
+
+@pytest.mark.parametrize("route", ["/v1/jobs", "/v1/datasets"])
+@pytest.mark.parametrize(
+    "body",
+    [b"", b"{", b"[]", b"null", b'{"a": "\xff"}', rb'{"\ud800": 1}', rb'{"dataset": "\ud800"}', b"[" * 5000],
+    ids=lambda body: repr(body[:20]),
+)
+def test_a_body_that_is_no_request_is_refused(client, route, body):
+    assert problem_of(client.post(route, content=body))["errors"]
+
+
+@pytest.mark.parametrize(
+    ("members", "cause"),
+    [('"constraints": {"min_return": NaN}', "finite"), ('"constraints": {}, "constraints": {}', "twice")],
+)
+def test_json_that_would_lose_a_limit_is_refused(client, members, cause):
+    assert cause in problem_of(client.post("/v1/jobs", content=f'{{"dataset": "ds", {members}}}'))["detail"]
+
+
+@pytest.mark.parametrize(
+    ("method", "url", "status", "code", "cause"),
+    [
+        ("POST", "/v1/datasets?knd=returns", 422, "invalid_request", "did you mean kind?"),
+        ("POST", "/v1/datasets?name=%00", 422, "invalid_request", "name"),
+        ("GET", "/v1/jobs?cursor=abc", 422, "invalid_request", "cursor"),
+        ("GET", "/v1/jobs/job_absent/result?format=xml", 422, "invalid_request", "csv"),
+        ("GET", "/v1/jobs/job_absent/history", 404, "job_not_found", "job_absent"),
+        ("POST", "/v1/jobs/%00/cancel", 404, "job_not_found", "no job"),
+        ("GET", "/v2", 404, "not_found", "/v2"),
+        ("PUT", "/v1/jobs", 405, "method_not_allowed", "PUT"),
+    ],
+)
+def test_a_bad_address_is_a_problem_too(client, method, url, status, code, cause):
+    problem = problem_of(client.request(method, url), status)
+    assert problem["code"] == code
+    assert cause in problem["detail"]

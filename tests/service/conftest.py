@@ -1,0 +1,36 @@
+"""A database and a broker with no worker behind them, so that a test decides how each job goes."""
+
+import pytest
+
+from optimiser import Dataset
+from optimiser.spec import Job
+from service.api.backend import Backend
+from service.api.datasets import store_dataset
+from service.settings import Settings
+from tests.support.small_market import MOMENTS
+from tests.support.threaded_api import threaded_api
+
+
+@pytest.fixture
+def backend(database_url, valkey):
+    settings = Settings(database_url=database_url, broker_url=valkey.url, heartbeat_seconds=0.02)
+    backend = Backend(settings)
+    yield backend
+    backend.close()
+
+
+@pytest.fixture
+def api(backend):
+    with threaded_api(backend) as client:
+        yield client
+
+
+@pytest.fixture
+def queue_job(backend):
+    """Stores a job on the small market and gives its id. No message is sent."""
+    dataset = store_dataset(backend, Dataset.from_json(MOMENTS), None)
+
+    def queue(republish_seconds=60, **fields):
+        return backend.jobs.add(dataset.id, Job(**fields), republish_seconds)["id"]
+
+    return queue

@@ -1,0 +1,26 @@
+"""The API in a thread of the test's process, for tests that reach behind it."""
+
+import socket
+from contextlib import contextmanager
+from threading import Thread
+
+import httpx
+import uvicorn
+
+from service.api.app import create_app
+
+
+@contextmanager
+def threaded_api(backend):
+    """An httpx client of an API on `backend`."""
+    server = uvicorn.Server(uvicorn.Config(create_app(backend), log_config=None))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        thread = Thread(target=server.run, args=([listener],), daemon=True)
+        thread.start()
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+        try:
+            with httpx.Client(base_url=url, timeout=30, trust_env=False, verify=False) as client:
+                yield client
+        finally:
+            server.should_exit = True
+            thread.join()
