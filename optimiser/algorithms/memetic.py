@@ -16,6 +16,7 @@ from optimiser.core.evolution import GRACE, breed
 from optimiser.core.model import LEVERAGE_LIMIT, build_model
 from optimiser.core.search import BEST, BROKEN, FIRST_MEMBER, Operator, effort_of, new_search, pool_of
 from optimiser.core.tree import new_tree, state_of
+from optimiser.kinds import Goal
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
 from optimiser.spec.algorithms import Memetic
@@ -32,7 +33,7 @@ _SMALL_UNIVERSE, _SMALL_UNIVERSE_SOLVES = 20, 5000
 _SOLVES_PER_SLICE = 500
 _MOST_NODES = 8_000_000  # about 320 MB
 _MOST_DISCARDED = 300
-_ROUNDING = 1e-15  # in a score
+_ROUNDING = 2e-15  # in a score
 
 
 def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
@@ -72,9 +73,7 @@ class _Run:
     def settled(self) -> bool:
         """Whether nothing is left to find."""
         best, (bound, _, _) = self._merits[BEST], state_of(self._tree)
-        return bound == -math.inf or (
-            self.feasible and bool(bound <= best + 5e-7 * abs(best) + 2 * _ROUNDING)
-        )
+        return bound == -math.inf or (self.feasible and bool(bound <= best + 5e-7 * abs(best) + _ROUNDING))
 
     def evolve(self) -> StopReason:
         losers = np.empty((self._parameters.population, 2))
@@ -125,7 +124,9 @@ class _Run:
         self._monitor.populations = Populations(
             initial=self._initial or winner, discarded=self._discarded, final=self._population() or winner
         )
-        bound = (max(state_of(self._tree)[0], best) + _ROUNDING) * self._units.value
+        bound = max(state_of(self._tree)[0], best) * self._units.value
+        if self._problem.goal == Goal.LEAST_RISK and abs(best) < _ROUNDING:
+            bound = min(bound, 0.0)
         unbounded = best == math.inf or float(np.abs(weights).max()) >= LEVERAGE_LIMIT * (1 - 1e-9)
         known_bound = bound if math.isfinite(bound) else None
         return Outcome(weights, self._generation, evaluations, stop_reason, known_bound, unbounded)

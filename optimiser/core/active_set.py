@@ -112,7 +112,7 @@ def _newton_step(qp: Qp, repeats: int) -> tuple[bool, bool]:
     if length == 0.0 or (not feasible and repeats == 0):
         return True, False
     scale, limit = (1.0, 1.0) if feasible else (1.0 / length, _FAR)
-    step, blocker = _move(qp, scale, np.int64(-1), 0.0, limit)
+    step, blocker = _move(qp, scale, -1, 0.0, limit)
     if blocker < 0:
         return step < _FAR, False
     pivot = border(qp, blocker, qp.image)
@@ -154,20 +154,20 @@ def _release(qp: Qp, element: int, direction: float, slope: float) -> float:
 @routine
 def minimise(qp: Qp) -> Status:
     """Solve from the standing face. `INFEASIBLE` leaves multipliers that prove it."""
-    repeats = stalls = rebuilds = np.int64(0)
+    repeats = stalls = rebuilds = 0
     for iteration in range(1, 2000 + 200 * qp.size + 20 * qp.rows):
         if must_stop(qp):
             break
         sound = True
         if not update_gradient(qp) <= qp.tolerance:
             sound, changed = _newton_step(qp, repeats)
-            repeats = np.int64(0) if changed else repeats + 1
+            repeats = 0 if changed else repeats + 1
         else:
             element, direction, slope = steepest(qp, iteration if stalls > _STALLS_BEFORE_SHUFFLING else 0)
             if element >= 0:
                 step = _release(qp, element, direction, slope)
-                sound, repeats = step >= 0.0, np.int64(0)
-                stalls = np.int64(0) if step > _OVERSHOOT else stalls + 1
+                sound, repeats = step >= 0.0, 0
+                stalls = 0 if step > _OVERSHOOT else stalls + 1
             elif has_drifted(qp):
                 sound = False
             else:
@@ -177,8 +177,8 @@ def minimise(qp: Qp) -> Status:
             for variable in range(qp.size):
                 x = qp.x[variable] if np.isfinite(qp.x[variable]) else 0.0
                 qp.x[variable] = min(max(x, qp.lower[variable]), qp.upper[variable])
-            admit(qp, np.int64(0))
-            repeats = np.int64(0)
+            admit(qp, 0)
+            repeats = 0
             if rebuilds > _MOST_REBUILDS:
                 break
         elif qp.violation > 0.0:

@@ -140,7 +140,7 @@ def explore(search: Search, tree: Tree, most_solves: int) -> None:
     sub = search.sub
     model, qp, relaxed = sub.model, sub.qp, search.relaxed
     stances, start = np.empty(len(relaxed), np.int64), np.empty(len(relaxed))
-    node, solved = np.int64(-1), False
+    node, solved = -1, False
     while node >= 0 or tree.open_nodes > 0:
         best = search.merits[BEST]
         cutoff = best + _PRUNING_GAP * abs(best) + 1e-15 if best > BROKEN else -np.inf
@@ -152,7 +152,7 @@ def explore(search: Search, tree: Tree, most_solves: int) -> None:
             if node == ROOT:
                 _first_guess(search, start)
             if not _apply_counts(model, stances):
-                node = np.int64(-1)
+                node = -1
                 continue
         if not solved and tree.bounds[node] > cutoff:
             if most_solves == 0 or must_stop(qp):
@@ -173,11 +173,11 @@ def explore(search: Search, tree: Tree, most_solves: int) -> None:
                 tree.bounds[node] = min(tree.bounds[node], sub.score)
             elif status == Status.INFEASIBLE:
                 tree.bounds[node] = -np.inf
-        asset = np.int64(-1)
+        asset = -1
         if tree.bounds[node] > cutoff and sub.violation == 0.0:
             asset = _choose_asset(sub, stances)
             if asset < 0:
-                store(search, np.int64(CHILD))
+                store(search, CHILD)
                 search.lineage[CHILD] = 0.0
                 search.lineage[
                     CHILD, (Operator.RELAXATION if node == ROOT else Operator.BRANCH_AND_BOUND).value
@@ -185,14 +185,14 @@ def explore(search: Search, tree: Tree, most_solves: int) -> None:
                 keep_if_best(search)
         if asset < 0:
             tree.closed_bound = max(tree.closed_bound, tree.bounds[node])
-            node = np.int64(-1)
+            node = -1
             continue
         near, far = Stance.HELD, Stance.OUT
         if stances[asset] == Stance.HELD:
             near, far = (Stance.SHORT, Stance.LONG) if start[asset] < 0.0 else (Stance.LONG, Stance.SHORT)
-        push(tree, add_node(tree, node, asset, np.int64(far.value)))
-        node = add_node(tree, node, asset, np.int64(near.value))
+        push(tree, add_node(tree, node, asset, far.value))
+        node = add_node(tree, node, asset, near.value)
         stances[asset] = near.value
         if not _apply_counts(model, stances):
-            node = np.int64(-1)
+            node = -1
         solved = _still_optimal(sub, stances, asset, start[asset])

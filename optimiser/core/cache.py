@@ -11,11 +11,36 @@ import sys
 import tempfile
 from functools import cache
 from pathlib import Path
+from types import FunctionType
+from typing import Self
 
 import platformdirs
 
 _PROJECT = Path(__file__).parents[2]
 _COMPILED_IMPORT = re.compile(rb"^from (optimiser\.(?:core|algorithms|kinds)[\w.]*) import", re.MULTILINE)
+
+
+class SourceHashLocator:
+    """numba's cache locator interface. The place of the source plays no part, so a reinstall compiles nothing."""
+
+    def __init__(self, function: FunctionType) -> None:
+        self._folder = _folder(function.__module__)
+
+    @classmethod
+    def from_function(cls, function: FunctionType, _file: str) -> Self:
+        return cls(function)
+
+    def ensure_cache_path(self) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> str:
+        return self._folder.name
+
+    def get_disambiguator(self) -> str:
+        return "0"
 
 
 @cache
@@ -32,7 +57,7 @@ def cache_root() -> Path:
 
 
 @cache
-def cache_folder(module: str) -> Path:
+def _folder(module: str) -> Path:
     modules, pending = {module}, [module]
     while pending:
         imported = {name.decode() for name in _COMPILED_IMPORT.findall(_source(pending.pop()))}

@@ -56,7 +56,7 @@ def _assemble(search: Search, count: int, target: int) -> bool:
         needed = model.required[asset] or held < model.min_assets
         affordable = model.allow_short or least + model.min_size[asset] <= 1.0 + 1e-9
         wanted = needed or (affordable and (held < target or (most < 1.0 - 1e-9 and side > 0.0)))
-        if wanted and held < model.max_assets and fits_groups(search, np.int64(-1), asset):
+        if wanted and held < model.max_assets and fits_groups(search, -1, asset):
             assets[held], weights[held] = asset, chosen[asset]
             held += 1
             least += model.min_size[asset]
@@ -83,7 +83,7 @@ def _conceive(search: Search, seeding: bool) -> bool:
     """Make the child from two members, or by rounding the relaxation: first plainly, then at random."""
     model, rng, relaxed = search.sub.model, search.rng, search.relaxed
     assets, weights, counts, lineage = search.assets, search.weights, search.counts, search.lineage
-    count, is_first = np.int64(0), search.merits[BEST] == -np.inf and search.idle_children == 0
+    count, is_first = 0, search.merits[BEST] == -np.inf and search.idle_children == 0
     if seeding or search.members < 2 or uniform(rng) < _IMMIGRANT_SHARE:
         for asset in range(len(relaxed)):
             if relaxed[asset] != 0.0:
@@ -147,5 +147,5 @@ def breed(search: Search, seeding: bool, discarded: Matrix) -> int:
         if merits[loser] > BROKEN:
             discarded[losers, 0], discarded[losers, 1] = points[loser, 0], points[loser, 1]
             losers += 1
-        copy_row(search, np.int64(CHILD), loser)
+        copy_row(search, CHILD, loser)
     return losers

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from typing import Any, TypeVar, cast, dataclass_transform
 
 import numba
-from numba.core import types
+from numba.core.types.containers import StructRef
+from numba.core.types.misc import unliteral
 from numba.experimental import structref
 
-from optimiser.core.cache import cache_folder
+from optimiser.core.cache import SourceHashLocator
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Record = TypeVar("_Record", bound=type)
@@ -21,25 +22,34 @@ _Record = TypeVar("_Record", bound=type)
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+def _compile(function: Callable[..., Any], **options: bool) -> Any:
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    if not numba.config.DISABLE_JIT:
+        # Otherwise numba compiles a function anew for each constant that it is called with.
+        resolve = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(unliteral, args)), kws)
+    return dispatcher
+
+
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python may call. It releases the GIL and is cached on disk."""
-    folder = cache_folder(function.__module__)
-    # numba reads its cache folder from this global as it decorates.
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    # numba reads this global as it decorates; other code in the process keeps its own setting.
+    previous = numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_LOCATOR_CLASSES = f"{SourceHashLocator.__module__}.{SourceHashLocator.__name__}"
     try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        return cast(_Function, _compile(function, cache=True, nogil=True))
     finally:
-        numba.config.CACHE_DIR = previous
+        numba.config.CACHE_LOCATOR_CLASSES = previous
 
 
 def routine(function: _Function) -> _Function:
     """Compile a function that only compiled code may call. It compiles faster for having no Python entry."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(_Function, _compile(function, no_cpython_wrapper=True))
 
 
-class _RecordType(types.StructRef):  # type: ignore[misc]
+class _RecordType(StructRef):  # type: ignore[misc]
     def preprocess_fields(self, fields: Any) -> Any:
-        return tuple((name, types.unliteral(kind)) for name, kind in fields)
+        return tuple((name, unliteral(kind)) for name, kind in fields)
 
     @property
     def mangling_args(self) -> tuple[str, tuple[()]]:

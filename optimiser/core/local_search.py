@@ -39,7 +39,7 @@ def _solve_changed(search: Search, sold: int, bought: int, weight: float) -> flo
         asset, start = (assets[place], weights[place]) if place < held else (bought, weight)
         if place != sold:
             stance = Stance.HELD if min_size[asset] == 0.0 else Stance.SHORT if start < 0.0 else Stance.LONG
-            include(sub, asset, np.int64(stance.value), start)
+            include(sub, asset, stance.value, start)
     solve_weights(sub)
     return merit_of(sub)
 
@@ -62,9 +62,9 @@ def climb(search: Search) -> bool:
         search.climbed,
     )
     model, assets, weights = sub.model, search.assets[CHILD], search.weights[CHILD]
-    _solve_changed(search, np.int64(-1), np.int64(-1), 0.0)
+    _solve_changed(search, -1, -1, 0.0)
     while True:
-        store(search, np.int64(CHILD))
+        store(search, CHILD)
         keep_if_best(search)
         merit = search.merits[CHILD]
         if merit == np.inf or must_stop(sub.qp):

@@ -1,7 +1,5 @@
 """The convex relaxation over all assets, solved by growing a subproblem with the assets that price well."""
 
-import numpy as np
-
 from optimiser.arrays import Indices, Vector
 from optimiser.core.active_set import Status
 from optimiser.core.jit import routine
@@ -27,7 +25,7 @@ def solve_relaxation(sub: Subproblem, stances: Indices, appeal: Vector, labels: 
         if status == Status.UNBOUNDED or status == Status.UNFINISHED:
             return status
         price_assets(sub)
-        count, trade_price, gross_price, tolerance = np.int64(0), qp.trade_price, qp.gross_price, qp.tolerance
+        count, trade_price, gross_price, tolerance = 0, qp.trade_price, qp.gross_price, qp.tolerance
         for asset in range(len(reduced)):
             long, short = kinked_slopes(reduced[asset], 0.0, current[asset], trade_price, gross_price)
             slope = min(long, short) if model.allow_short else long

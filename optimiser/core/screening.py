@@ -63,7 +63,7 @@ def _newcomers(search: Search, local: LocalModel, sides: Vector) -> int:
     held, assets, chosen = search.counts[CHILD], search.assets[CHILD], search.chosen
     reduced, appeal, labels = sub.reduced, search.appeal, search.labels
     min_size, max_size, currents = model.min_size, model.max_size, model.current
-    trade_price, gross_price, count = qp.trade_price, qp.gross_price, np.int64(0)
+    trade_price, gross_price, count = qp.trade_price, qp.gross_price, 0
     cheapest_exit = 0.0
     for slot in range(held):
         chosen[assets[slot]] = 1.0
@@ -160,7 +160,7 @@ def screen(search: Search, local: LocalModel, wanted: int) -> Moves:
     to_beat = limit = 0.0 if local.exact else np.inf
     for slot in range(held if held > model.min_assets else 0):
         if model.min_size[assets[slot]] > 0.0 and not required[assets[slot]] and removal[slot] < to_beat:
-            to_beat = min(limit, _note(moves, slot, np.int64(-1), 0.0, removal[slot]))
+            to_beat = min(limit, _note(moves, slot, -1, 0.0, removal[slot]))
 
     sides = np.empty(len(model.mean))
     count, size, trade_price = _newcomers(search, local, sides), len(inverse), qp.trade_price

@@ -148,7 +148,7 @@ def copy_row(search: Search, source: int, target: int) -> None:
 @routine
 def keep_if_best(search: Search) -> None:
     if improves(search.merits[CHILD], search.merits[BEST]):
-        copy_row(search, np.int64(CHILD), np.int64(BEST))
+        copy_row(search, CHILD, BEST)
         search.idle_children, search.work_at_best = 0, search.sub.qp.work
         if search.merits[BEST] > BROKEN:
             search.sub.qp.deadline = search.deadline

@@ -62,7 +62,7 @@ class Subproblem:
 @routine
 def new_subproblem(model: Model, stop_flag: Indices, deadline: float) -> Subproblem:
     assets, scenarios = model.by_asset.shape
-    first = np.int64(model.risk == Risk.TAIL)
+    first = 1 if model.risk == Risk.TAIL else 0
     qp = new_qp(assets + first, first, scenarios * first, model.row_terms, stop_flag)
     qp.deadline = deadline
     qp.has_trade_kinks |= model.cost > 0.0
