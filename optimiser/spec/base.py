@@ -2,10 +2,12 @@
 
 from typing import Annotated, Any, get_args
 
-from pydantic import BaseModel, ConfigDict, StringConstraints, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, Strict, StringConstraints, ValidationInfo, field_validator
 
 # Postgres cannot store NUL; pydantic itself refuses lone surrogates in a constrained string.
 Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
+# For numbers inside lists and maps, where the check on booleans below does not reach.
+Number = Annotated[float, Strict()]
 
 
 class RequestModel(BaseModel):

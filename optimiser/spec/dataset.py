@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from optimiser.spec.base import Name, RequestModel
+from optimiser.spec.base import Name, Number, RequestModel
 
 
 class SeriesJson(RequestModel):
@@ -17,9 +17,9 @@ class SeriesJson(RequestModel):
     """One date for each row of `values`."""
     assets: list[Name]
     """One name for each column of `values`."""
-    values: list[list[float | None]]
+    values: list[list[Number | None]]
     """A row for each date; null is a gap."""
-    dividends: list[list[float | None]] | None = None
+    dividends: list[list[Number | None]] | None = None
     """Cash paid per share on each date, in the price's currency, shaped like `values`. Prices only."""
 
 
@@ -30,9 +30,9 @@ class MomentsJson(RequestModel):
     """Marks this form."""
     assets: list[Name]
     """The names, in the order of `mean`."""
-    mean: list[float]
+    mean: list[Number]
     """Expected return per period, as fractions."""
-    covariance: list[list[float]]
+    covariance: list[list[Number]]
     """Covariance of returns per period; symmetric and positive semidefinite."""
     periods_per_year: Annotated[float, Field(gt=0, le=1e6)] = 1
     """How many of these periods make a year."""

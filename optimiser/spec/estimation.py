@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from optimiser.spec.base import Name, RequestModel
+from optimiser.spec.base import Name, Number, RequestModel
 
 
 class Window(RequestModel):
@@ -40,5 +40,5 @@ class Estimation(RequestModel):
     """The longest run of missing dates over which a price is carried."""
     periods_per_year: Annotated[float, Field(gt=0, le=1e6)] | None = None
     """Return periods in a year. If null: 252, 52 or 12 from the dates, or the figure given with moments."""
-    expected_returns: dict[Name, Annotated[float, Field(ge=-1e6, le=1e6)]] | None = None
+    expected_returns: dict[Name, Annotated[Number, Field(ge=-1e6, le=1e6)]] | None = None
     """Forecasts by asset, as fractions per year. They replace the historical means."""
