@@ -16,7 +16,7 @@ from optimiser.kinds import Goal
 from optimiser.monitor import Monitor
 from optimiser.problem import build_problem
 from optimiser.spec import Job
-from optimiser.spec.algorithms import Memetic
+from optimiser.spec.algorithms.memetic import Memetic
 
 _SECONDS = 5.0
 
@@ -24,15 +24,15 @@ _SECONDS = 5.0
 def explain_no_portfolio(job: Job, estimates: Estimates, outcome: Outcome, monitor: Monitor) -> JobError:
     if outcome.stop_reason != "optimal":
         detail = (
-            "The search found no portfolio that keeps every limit, nor a proof that there is none. "
-            "Raise algorithm.time_limit or loosen a limit."
+            f"{job.algorithm.name} found no portfolio that keeps every limit"
+            f"{' and beats the risk-free rate' if job.objective.is_ratio else ''}, nor a proof that there is none. "
+            f"Give it longer, {'' if job.algorithm.name == 'memetic' else 'use memetic, '}or loosen a limit."
         )
         return JobError("no_solution_found", detail)
     problem = build_problem(job, estimates)
     limits = replace(problem.limits, min_return=-math.inf)
     richest = replace(problem, goal=Goal.UTILITY, risk_aversion=0.0, hurdle=0.0, limits=limits)
-    side_monitor = Monitor()
-    side_monitor.stop_flag = monitor.stop_flag
+    side_monitor = monitor.beside()
     side_monitor.start(_SECONDS, 1)
     weights = memetic.run(richest, Memetic(), side_monitor).weights
     if weights is None:

@@ -59,6 +59,13 @@ class Monitor:
         self._started = perf_counter()
         self.deadline = self._started + time_limit
 
+    def beside(self, share: float = 1.0) -> "Monitor":
+        """A monitor for a side search: the same cancel, a share of the time left, and a history of its own."""
+        side = Monitor()
+        side.stop_flag = self.stop_flag
+        side.start(max(share * (self.deadline - perf_counter()), 1e-9), self._generations)
+        return side
+
     @property
     def seconds(self) -> float:
         return perf_counter() - self._started

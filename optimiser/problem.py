@@ -11,6 +11,19 @@ from optimiser.spec import Job
 
 
 @dataclass(frozen=True)
+class BuyAndHold:
+    """Shares bought on the first date: the portfolio is worth growth w, and its returns follow from that.
+
+    The risk is taken of those returns less `baseline`, and less the mean of that difference if `centred`.
+    """
+
+    growth: Matrix  # (T + 1, N), starting from 1
+    logs: bool
+    baseline: Vector  # (T,)
+    centred: bool
+
+
+@dataclass(frozen=True)
 class Problem:
     """N assets. Every risk is homogeneous in the weights: targets and benchmarks are folded in by the budget."""
 
@@ -24,6 +37,7 @@ class Problem:
     hurdle: float  # the risk-free rate in a ratio, else 0
     risk_aversion: float
     limits: Limits
+    buy_and_hold: BuyAndHold | None = None  # if set, the fields above are only the rebalanced approximation
 
     @property
     def is_ratio(self) -> bool:

@@ -9,9 +9,10 @@ from optimiser.data.universe import columns_of
 from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
 from optimiser.limits import Limits, build_limits
-from optimiser.spec import Job, Notice
+from optimiser.spec import Constraints, Job, Notice
 
 _SLACK = 1e-10
+_NO_CONSTRAINTS = Constraints()
 
 
 def resolve(dataset: Dataset, job: Job) -> Job:
@@ -23,12 +24,30 @@ def resolve(dataset: Dataset, job: Job) -> Job:
 
 def check_job(dataset: Dataset, job: Job, sample: Sample, limits: Limits) -> list[Notice]:
     """Raise `JobError` if the job cannot succeed; otherwise return what deserves a warning."""
+    _check_abilities(job)
     if job.constraints.bounds:
         columns_of(job.constraints.bounds, dataset.assets, "constraints.bounds")
     notices = _check_sizes(job, sample, limits)
     _check_budget(job, limits)
     _check_returns(job, sample, limits)
     return notices
+
+
+def _check_abilities(job: Job) -> None:
+    algorithm, objective = job.algorithm, job.objective
+    asked = [
+        ("objective.name", objective.name, algorithm.objectives),
+        ("objective.risk", objective.risk, algorithm.risks),
+        *(
+            (f"constraints.{name}", name, algorithm.constraints)
+            for name in sorted(job.constraints.model_fields_set)
+            if getattr(job.constraints, name) != getattr(_NO_CONSTRAINTS, name)
+        ),
+    ]
+    for field, name, able in asked:
+        if name not in able:
+            detail = f"{algorithm.name} cannot honour {name}; it takes {', '.join(able)}. Use memetic."
+            raise JobError("invalid_request", detail, field)
 
 
 def _check_sizes(job: Job, sample: Sample, limits: Limits) -> list[Notice]:

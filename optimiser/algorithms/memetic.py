@@ -6,6 +6,7 @@
 """
 
 import math
+from time import perf_counter
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from optimiser.core.tree import new_tree, state_of
 from optimiser.kinds import Goal
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
-from optimiser.spec.algorithms import Memetic
+from optimiser.spec.algorithms.memetic import Memetic
 from optimiser.spec.history import Populations
 from optimiser.spec.result import StopReason
 
@@ -46,6 +47,14 @@ def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
         elif len(problem.mean) <= _SMALL_UNIVERSE:
             stop_reason = state.branch(_SMALL_UNIVERSE_SOLVES)
     return state.outcome(stop_reason)
+
+
+def relax(problem: Problem, monitor: Monitor) -> Outcome:
+    """The relaxation alone, for another algorithm's `bound` or proof of infeasibility."""
+    if problem.buy_and_hold:
+        return Outcome(None, 0, 0, "stalled")
+    state = _Run(problem, Memetic(population=2), monitor.beside(share=0.5))
+    return state.outcome(state.branch(1))
 
 
 class _Run:
@@ -113,9 +122,13 @@ class _Run:
     def outcome(self, stop_reason: StopReason) -> Outcome:
         self._monitor.raise_if_cancelled()
         evaluations = effort_of(self._search)[0]
-        if not self.feasible:
-            return Outcome(None, self._generation, evaluations, stop_reason)
         held, best = self._counts[BEST], float(self._merits[BEST])
+        bound = max(state_of(self._tree)[0], best) * self._units.value
+        if self._problem.goal == Goal.LEAST_RISK and abs(best) < _ROUNDING:
+            bound = min(bound, 0.0)
+        known_bound = bound if math.isfinite(bound) else None
+        if not self.feasible:
+            return Outcome(None, self._generation, evaluations, stop_reason, known_bound)
         weights = np.zeros(len(self._problem.mean))
         weights[self._assets[BEST, :held]] = self._weights[BEST, :held]
         lineage = self._lineage[BEST].tolist()
@@ -124,15 +137,11 @@ class _Run:
         self._monitor.populations = Populations(
             initial=self._initial or winner, discarded=self._discarded, final=self._population() or winner
         )
-        bound = max(state_of(self._tree)[0], best) * self._units.value
-        if self._problem.goal == Goal.LEAST_RISK and abs(best) < _ROUNDING:
-            bound = min(bound, 0.0)
         unbounded = best == math.inf or float(np.abs(weights).max()) >= LEVERAGE_LIMIT * (1 - 1e-9)
-        known_bound = bound if math.isfinite(bound) else None
         return Outcome(weights, self._generation, evaluations, stop_reason, known_bound, unbounded)
 
     def _past_grace(self) -> bool:
-        return self._monitor.seconds >= self._parameters.time_limit + GRACE
+        return perf_counter() >= self._monitor.deadline + GRACE
 
     def _stalled(self) -> bool:
         _, local_optima, idle_children, idle_work = effort_of(self._search)

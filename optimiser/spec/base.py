@@ -2,7 +2,8 @@
 
 from typing import Annotated, Any, get_args
 
-from pydantic import BaseModel, ConfigDict, Strict, StringConstraints, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, Strict, StringConstraints, ValidationError, model_validator
+from pydantic_core import InitErrorDetails
 
 # Postgres cannot store NUL; pydantic itself refuses lone surrogates in a constrained string.
 Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
@@ -10,19 +11,28 @@ Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"
 Number = Annotated[float, Strict()]
 
 
+def field_error(path: str, message: str, value: object = None) -> ValidationError:
+    """For a model's validator to raise, so that the error points at one field (a dotted path) of that model."""
+    fault = InitErrorDetails(
+        type="value_error", loc=tuple(path.split(".")), input=value, ctx={"error": message}
+    )
+    return ValidationError.from_exception_data("request", [fault])
+
+
 class RequestModel(BaseModel):
     """Part of a request. Refuses unknown fields, NaN and infinity."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, use_attribute_docstrings=True)
 
-    @field_validator("*", mode="before")
+    @model_validator(mode="before")
     @classmethod
-    def _refuse_boolean_as_number(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool) and info.field_name is not None:
-            annotation = cls.model_fields[info.field_name].annotation
-            if annotation is not bool and bool not in get_args(annotation):
-                raise ValueError("true and false are not values of this field")
-        return value
+    def _refuse_boolean_as_number(cls, fields: Any) -> Any:
+        for name, value in fields.items() if isinstance(fields, dict) else ():
+            if isinstance(value, bool) and name in cls.model_fields:
+                annotation = cls.model_fields[name].annotation
+                if annotation is not bool and bool not in get_args(annotation):
+                    raise field_error(name, "true and false are not values of this field", value)
+        return fields
 
 
 class ResultModel(BaseModel):

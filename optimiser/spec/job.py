@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from optimiser.spec.algorithms import Algorithm, Memetic
+from optimiser.spec.algorithms import Algorithm
+from optimiser.spec.algorithms.memetic import Memetic
 from optimiser.spec.base import Name, RequestModel
 from optimiser.spec.constraints import Constraints
 from optimiser.spec.estimation import Estimation, Window

@@ -1,13 +1,12 @@
 """The route that describes the algorithms, from their own models."""
 
 from functools import cache
-from typing import Any, get_args
+from typing import Any
 
 from fastapi import APIRouter
 
-from optimiser.spec import ALGORITHMS, Constraints, Job
+from optimiser.spec import ALGORITHMS, Job
 from optimiser.spec.base import ResultModel
-from optimiser.spec.objective import ObjectiveName, RiskName
 from service.api.schemas import Page
 
 router = APIRouter(tags=["algorithms"])
@@ -50,7 +49,7 @@ def _describe(name: str) -> AlgorithmView:
         default=name == Job().algorithm.name,
         parameters={field: rules for field, rules in schema["properties"].items() if field != "name"},
         defaults=model(name=name).model_dump(mode="json", exclude={"name"}),
-        objectives=list(get_args(ObjectiveName)),
-        risks=list(get_args(RiskName)),
-        constraints=list(Constraints.model_fields),
+        objectives=list(model.objectives),
+        risks=list(model.risks),
+        constraints=list(model.constraints),
     )
