@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from optimiser.data.dataset import Dataset, SeriesKind
 from optimiser.data.reading import read_dataset
 from optimiser.monitor import Monitor
+from optimiser.resolve import resolve
 from optimiser.spec import Job
 from service.cli.display import ShowProgress, announce, show_search
 from service.cli.failure import CommandError
@@ -22,6 +23,7 @@ def solve_here(files: Sequence[Path], kind: SeriesKind | None, request: Json, sh
     job = _parse_job({name: value for name, value in request.items() if name != "dataset"})
     show("Reading the data", None)
     dataset = read_dataset(*files, kind=kind or "prices") if files else _inline_dataset(request["dataset"])
+    job = resolve(dataset, job)
 
     # Imported only now, so that a mistake in the input is reported without waiting for numba.
     from optimiser.pipeline import solve

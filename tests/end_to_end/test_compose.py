@@ -1,0 +1,71 @@
+"""Compose's own commands and environment, run as processes. Only addresses are swapped for the tests' own."""
+
+import re
+import subprocess
+from contextlib import ExitStack
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import httpx
+import pytest
+import yaml
+
+from service.embedded.child import Child
+from service.embedded.postgres import MAJOR_VERSION
+from tests.support.command_line import BEST_WEIGHTS, EVOFOLIO, MOMENTS
+from tests.support.servers import environment_with, free_port, new_database, running_valkey
+
+ROOT = Path(__file__).parents[2]
+SERVICES = yaml.safe_load(
+    re.sub(r"\$\{POSTGRES_PASSWORD.*?\}", "secret", (ROOT / "docker-compose.yml").read_text())
+)["services"]
+
+
+@pytest.mark.parametrize("name", ["migrate", "api", "worker"])
+def test_the_urls_lead_to_the_servers_that_compose_runs(name):
+    database = urlsplit(SERVICES[name]["environment"]["EVOFOLIO_DATABASE_URL"])
+    server = SERVICES[database.hostname]
+    assert server["image"] == f"postgres:{MAJOR_VERSION}"
+    assert server["environment"] == {
+        "POSTGRES_USER": database.username,
+        "POSTGRES_PASSWORD": database.password,
+        "POSTGRES_DB": database.path.removeprefix("/"),
+    }
+    broker = urlsplit(SERVICES[name]["environment"]["EVOFOLIO_BROKER_URL"])
+    assert SERVICES[broker.hostname]["image"].startswith("redis:")
+
+
+def test_only_the_api_is_published_and_the_image_is_not_root():
+    assert [name for name, service in SERVICES.items() if "ports" in service] == ["api"]
+    assert int(re.findall(r"^USER (\d+)$", (ROOT / "Dockerfile").read_text(), re.MULTILINE)[-1]) > 0
+
+
+def test_the_commands_bring_up_a_working_service(postgres, tmp_path):
+    port = free_port()
+
+    def localised(command):
+        words = [word.replace("8000", str(port)).replace("0.0.0.0", "127.0.0.1") for word in command]
+        return [EVOFOLIO.with_name(words[0]), *words[1:]]
+
+    with new_database(postgres) as database_url, running_valkey(tmp_path) as broker, ExitStack() as stack:
+        addresses = {"postgres": database_url, "redis": broker.url}
+
+        def environment(name):
+            variables = SERVICES[name]["environment"].items()
+            local = {key: addresses.get(urlsplit(value).hostname, value) for key, value in variables}
+            return environment_with(**local, no_proxy="*")
+
+        subprocess.run(localised(SERVICES["migrate"]["command"]), env=environment("migrate"), check=True)
+        check = localised(SERVICES["api"]["healthcheck"]["test"][1:])
+
+        def is_healthy():
+            return subprocess.run(check, env=environment("api"), capture_output=True).returncode == 0
+
+        for name, is_ready in (("worker", lambda: True), ("api", is_healthy)):
+            child = Child(name, localised(SERVICES[name]["command"]), tmp_path, environment(name), is_ready)
+            stack.callback(child.kill)
+            child.start()
+
+        with httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=90, trust_env=False) as client:
+            job = client.post("/v1/jobs", json={"dataset": MOMENTS}, headers={"Prefer": "wait=60"}).json()
+            assert client.get(f"/v1/jobs/{job['id']}/result").json()["weights"] == pytest.approx(BEST_WEIGHTS)

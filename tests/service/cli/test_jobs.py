@@ -1,0 +1,151 @@
+"""`solve` and `submit` take the same input and must give the same output, so most tests run both."""
+
+import json
+import os
+import signal
+import subprocess
+
+import pytest
+from typer.testing import CliRunner
+
+from optimiser.data.reading import read_dataset
+from optimiser.data.synthetic import sample_market
+from optimiser.monitor import Monitor
+from service.cli import local, remote
+from service.cli.app import app
+from tests.support.command_line import BEST_WEIGHTS, EVOFOLIO, MOMENTS
+from tests.support.servers import environment_with, free_port
+
+
+def evofolio(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+@pytest.fixture(params=["solve", "submit"])
+def run(request):
+    where = ["--url", request.getfixturevalue("service").url] if request.param == "submit" else []
+    return lambda *arguments: evofolio(request.param, *where, *arguments)
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    contents = {
+        "moments.json": json.dumps(MOMENTS),
+        "negative.csv": "date,A,B\n2020-01-01,1,2\n2020-01-02,-1,2\n2020-01-03,1,2\n",
+        "misspelt.json": '{"constraints": {"max_asets": 2}}',
+        "broken.json": '{"constraints": ',
+        "flat.json": '{"objective": "min_risk"}',
+    }
+    for name, content in contents.items():
+        (tmp_path / name).write_text(content)
+
+
+def test_json_is_the_result_and_nothing_else(run):
+    outcome = run("moments.json", "--json")
+    assert outcome.exit_code == 0
+    assert json.loads(outcome.stdout)["weights"] == pytest.approx(BEST_WEIGHTS)
+
+
+def test_the_table_has_the_weights_and_the_gap(run):
+    lines = [line.split() for line in run("moments.json").stdout.splitlines()]
+    assert [line[:2] for line in lines[1:4]] == [["A", "50.00%"], ["B", "37.50%"], ["C", "12.50%"]]
+    assert ["Gap", "none:", "proven", "optimal"] in lines
+
+
+def test_flags_override_only_their_own_fields_of_the_job_file(run, tmp_path):
+    job = {"dataset": MOMENTS, "objective": {"name": "min_risk"}, "constraints": {"max_assets": 1}}
+    (tmp_path / "job.json").write_text(json.dumps(job), encoding="utf-16")
+    result = json.loads(run("--job", "job.json", "--max-assets", 2, "--json").stdout)
+    # Least variance holds the two calmest assets in inverse proportion to their variances.
+    assert result["weights"] == pytest.approx({"A": 0.8, "B": 0.2})
+
+
+def test_dropped_assets_are_listed_and_names_stay_text(run, tmp_path):
+    rows = [f"2020-01-{day:02},{100 + day + day % 3},{'' if day < 15 else day}" for day in range(1, 21)]
+    (tmp_path / "odd.csv").write_text("\n".join(["date,[red]A:smile:\x1b[2J,[/late]", *rows]))
+    output = run("odd.csv").stdout
+    assert r"[red]A:smile:\x1b[2J" in output and "\x1b" not in output
+    assert "Dropped from the universe (1):\n  [/late]: " in output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "exit_code", "code", "cause"),
+    [
+        ("", 2, "invalid_request", "Name a file"),
+        ("absent.csv", 2, "invalid_data", "no file absent.csv"),
+        ("negative.csv", 2, "invalid_data", "2020-01-02"),
+        ("moments.json --job misspelt.json", 2, "invalid_request", "max_asets"),
+        ("moments.json --job broken.json", 2, "invalid_request", "not valid JSON"),
+        ("moments.json --job flat.json --risk-free-rate 0", 2, "invalid_request", "must be an object"),
+        ("moments.json --max-assets 0", 2, "invalid_request", "--max-assets"),
+        ("moments.json --max-weight nan", 2, "invalid_request", "finite"),
+        ("moments.json --max-assets 2 --max-weight 0.3", 1, "infeasible", "max_"),
+        ("moments.json --risk-free-rate 0.5", 1, "no_positive_return", "risk"),
+    ],
+)
+def test_errors_name_their_cause_and_set_the_exit_code(run, arguments, exit_code, code, cause):
+    outcome = run(*arguments.split(), "--json")
+    assert (outcome.exit_code, json.loads(outcome.stdout)["error"]["code"]) == (exit_code, code)
+    assert cause in outcome.stderr
+
+
+def test_the_sample_reads_back_as_the_synthetic_market_and_overwrites_nothing(tmp_path):
+    assert evofolio("sample", "market.csv").exit_code == 0
+    assert read_dataset(tmp_path / "market.csv").id == sample_market().id
+    assert evofolio("sample", "moments.json").exit_code == 2
+    assert json.loads((tmp_path / "moments.json").read_text()) == MOMENTS
+
+
+def test_solve_and_submit_agree_exactly(service):
+    evofolio("sample", "market.csv")
+    arguments = ["market.csv", "--max-assets", 5, "--min-weight", 0.1, "--frequency", "weekly", "--json"]
+    here = json.loads(evofolio("solve", *arguments).stdout)
+    there = json.loads(evofolio("submit", "--url", service.url, *arguments).stdout)
+    here["search"]["seconds"] = there["search"]["seconds"]
+    assert here == there
+    assert list(here["weights"]) == list(there["weights"])
+
+
+def test_submit_with_no_service_says_how_to_start_one():
+    outcome = evofolio("submit", "moments.json", "--url", f"127.0.0.1:{free_port()}")
+    assert outcome.exit_code == 3
+    assert "evofolio serve" in outcome.stderr
+
+
+def press_ctrl_c(*_):
+    signal.raise_signal(signal.SIGINT)
+
+
+def test_ctrl_c_cancels_a_local_search(monkeypatch):
+    monitor = Monitor()
+    monkeypatch.setattr(local, "Monitor", lambda: monitor)
+    monkeypatch.setattr(local, "wait", press_ctrl_c)
+    assert evofolio("solve", "moments.json").exit_code == 130
+    assert monitor.stop_flag[0]
+
+
+def test_ctrl_c_cancels_a_submitted_job(service, client, monkeypatch):
+    monkeypatch.setattr(remote, "_get_patiently", press_ctrl_c)
+    # Frozen, the worker cannot finish the job first.
+    os.killpg(service.worker.process.pid, signal.SIGSTOP)
+    try:
+        assert evofolio("submit", "moments.json", "--url", service.url).exit_code == 130
+    finally:
+        os.killpg(service.worker.process.pid, signal.SIGCONT)
+    assert client.get("/v1/jobs").json()["items"][0]["status"] == "cancelled"
+
+
+def test_a_fault_of_ours_does_not_pass_for_a_job_with_no_portfolio(monkeypatch):
+    monkeypatch.setattr(local, "solve_here", lambda *_: 1 / 0)
+    outcome = evofolio("solve", "moments.json", "--json")
+    assert (outcome.exit_code, json.loads(outcome.stdout)["error"]["code"]) == (3, "internal")
+    assert "ZeroDivisionError" in outcome.stderr
+
+
+def test_help_loads_no_heavy_library():
+    environment = environment_with(PYTHONPROFILEIMPORTTIME=1)
+    process = subprocess.run([EVOFOLIO, "solve", "--help"], env=environment, capture_output=True, text=True)
+    loaded = {line.rpartition("|")[2].strip() for line in process.stderr.splitlines()}
+    assert "--max-assets" in process.stdout and "typer" in loaded
+    assert not loaded & {"numpy", "numba", "sqlalchemy", "httpx", "celery"}
