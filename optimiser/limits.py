@@ -55,7 +55,7 @@ def build_limits(job: Job, sample: Sample) -> Limits:
         group_max_assets=np.zeros(0, np.int64),
         min_return=_or(constraints.min_return, -math.inf) / sample.periods_per_year,
         max_variance=math.inf,
-        allow_short=False,
+        allow_short=constraints.allow_short,
         max_gross=math.inf,
         current=np.zeros(count),
         sold_outside=0.0,

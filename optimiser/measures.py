@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from optimiser.arrays import Vector
+from optimiser.arrays import Matrix, Vector
 from optimiser.data.estimates import Estimates
+from optimiser.data.estimators import deviations_of
+from optimiser.spec.job import Job
 from optimiser.spec.objective import Objective
 
-# A variance is zero when the terms of w'Cw cancel to this share of their size: the rest is arithmetic.
-ZERO_VARIANCE = 1e-14
+# A risk is zero when its terms cancel to this share of their size: the rest is arithmetic.
+ZERO_RISK = 1e-14
 
 
 @dataclass(frozen=True)
@@ -30,26 +33,70 @@ class Measures:
         return self.excess_return / math.sqrt(self.variance) if self.variance else None
 
 
-def measure(objective: Objective, estimates: Estimates, weights: Vector) -> Measures:
-    sample = estimates.sample
+class _Risk(NamedTuple):
+    terms: Vector  # by held asset
+    gross: float
+
+    @property
+    def total(self) -> float:
+        total = float(self.terms.sum())
+        return total if total > ZERO_RISK * self.gross else 0.0
+
+
+def measure(job: Job, estimates: Estimates, weights: Vector) -> Measures:
+    objective, sample = job.objective, estimates.sample
     held = weights.nonzero()[0]
-    sizes, means = weights[held], sample.mean[held]
-    covariance = estimates.covariance[held[:, None], held]
-    terms = sizes * (covariance @ sizes)
-    undiversified = float(np.abs(sizes) @ np.sqrt(covariance.diagonal())) ** 2
-    variance = float(terms.sum())
-    if variance <= ZERO_VARIANCE * undiversified:
-        variance = 0.0
-    expected_return = float(sizes @ means)
+    sizes = weights[held]
+    if sample.growth is None:
+        shares, gains = sizes, sizes * sample.mean[held]
+        returns = None if objective.risk == "variance" or sample.returns is None else sample.returns[:, held]
+        covariance = estimates.covariance[held[:, None], held]
+        undiversified = float(np.abs(sizes) @ np.sqrt(covariance.diagonal())) ** 2
+        variance = _Risk(sizes * (covariance @ sizes), undiversified)
+    else:
+        shares, returns = _drift(sample.growth[:, held] * sizes, job.estimation.returns == "log")
+        gains = (shares * returns).mean(axis=0)
+        variance = _squares(deviations_of(shares * returns))
+    risk = variance
+    if returns is not None and objective.risk == "cosemivariance":
+        risk = _squares(shares * np.minimum(deviations_of(returns), 0.0))
+    elif returns is not None and objective.risk == "semivariance":
+        if objective.target is None:
+            parts = deviations_of(shares * returns)
+        else:
+            parts = shares * (returns - objective.target / sample.periods_per_year)
+        risk = _squares(parts, ceiling=0.0)
+    expected_return = float(gains.sum())
     return Measures(
         expected_return=expected_return,
         excess_return=expected_return - objective.risk_free_rate / sample.periods_per_year,
-        variance=variance,
-        risk=variance,
-        risk_terms=terms,
-        gross_return=float(np.abs(sizes) @ np.abs(means)),
-        gross_risk=undiversified,
+        variance=variance.total,
+        risk=risk.total,
+        risk_terms=risk.terms,
+        gross_return=float(np.abs(gains).sum()),
+        gross_risk=risk.gross,
     )
+
+
+def _drift(worth: Matrix, logs: bool) -> tuple[Matrix, Matrix]:
+    """From each position's worth by date: its share at the start of each period, and its return over it.
+
+    Their products sum to the portfolio's return. Logarithms do not add up across assets, so each simple return
+    is scaled by what turns the portfolio's into its logarithm.
+    """
+    value = worth.sum(axis=1, keepdims=True)
+    returns = worth[1:] / worth[:-1] - 1
+    if logs:
+        ratio = value[1:] / value[:-1]
+        returns *= np.divide(np.log(ratio), ratio - 1, out=np.ones_like(ratio), where=ratio != 1)
+    return worth[:-1] / value[:-1], returns
+
+
+def _squares(parts: Matrix, ceiling: float = math.inf) -> _Risk:
+    """The squares, over T - 1, of a series given as each asset's part, on dates when it is below the ceiling."""
+    divisor = len(parts) - 1
+    counted = np.minimum(parts.sum(axis=1), ceiling)
+    return _Risk(counted @ parts / divisor, float(np.linalg.norm(parts, axis=0).sum()) ** 2 / divisor)
 
 
 def objective_value(objective: Objective, measures: Measures) -> float | None:

@@ -3,8 +3,12 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from optimiser.arrays import Matrix, Vector
+from optimiser.data.downside import cosemivariance
 from optimiser.data.estimates import Estimates
+from optimiser.data.estimators import deviations_of
 from optimiser.kinds import Goal, Risk
 from optimiser.limits import Limits, build_limits
 from optimiser.spec import Job
@@ -54,15 +58,30 @@ _GOALS = {
 
 def build_problem(job: Job, estimates: Estimates) -> Problem:
     objective, sample = job.objective, estimates.sample
+    target = None if objective.target is None else objective.target / sample.periods_per_year
+    risk, risk_matrix, scenarios, holding = Risk.QUADRATIC, estimates.covariance, None, None
+    if (returns := sample.returns) is not None:
+        if objective.risk == "cosemivariance":
+            risk_matrix = cosemivariance(returns)
+        elif objective.risk == "semivariance":
+            risk = Risk.SHORTFALL
+            scenarios = deviations_of(returns) if target is None else returns - target
+            scenarios /= math.sqrt(len(returns) - 1)
+        if sample.growth is not None:
+            baseline = np.full(len(returns), target or 0.0)
+            holding = BuyAndHold(
+                sample.growth, job.estimation.returns == "log", baseline, centred=target is None
+            )
     return Problem(
         goal=_GOALS[objective.name],
-        risk=Risk.QUADRATIC,
+        risk=risk,
         mean=sample.mean,
         covariance=estimates.covariance,
-        risk_matrix=estimates.covariance,
-        scenarios=None,
+        risk_matrix=risk_matrix,
+        scenarios=scenarios,
         tail=math.nan,
         hurdle=objective.risk_free_rate / sample.periods_per_year if objective.is_ratio else 0.0,
         risk_aversion=objective.risk_aversion or 0.0,
         limits=build_limits(job, sample),
+        buy_and_hold=holding,
     )

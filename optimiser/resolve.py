@@ -80,7 +80,8 @@ def _check_budget(job: Job, limits: Limits) -> None:
 
 
 def _check_returns(job: Job, sample: Sample, limits: Limits) -> None:
-    if limits.allow_short:
+    # Short positions, and weights that drift, can both earn more than the best asset does.
+    if limits.allow_short or sample.growth is not None:
         return
     means = np.where(limits.max_size > 0, sample.mean, -np.inf)
     index = int(means.argmax())

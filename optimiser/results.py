@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from optimiser.arrays import Vector
+from optimiser.data.downside import risk_is_singular
 from optimiser.data.estimates import Estimates
 from optimiser.data.suspects import suspect_holdings
 from optimiser.errors import JobError
@@ -38,7 +39,7 @@ def build_result(
     if broken := breaches(job, estimates, weights):
         raise _fault("; ".join(breach.message for breach in broken[:5]))
     sample = estimates.sample
-    measures = measure(job.objective, estimates, weights)
+    measures = measure(job, estimates, weights)
     columns = weights.nonzero()[0]
     names, sizes = [sample.assets[column] for column in columns.tolist()], weights[columns].tolist()
     order = sorted(range(len(names)), key=lambda i: -abs(sizes[i]))
@@ -59,7 +60,7 @@ def build_result(
         risk_contributions={names[i]: terms[i] / measures.risk for i in order} if measures.risk else {},
         inputs=_inputs(estimates),
         search=search,
-        warnings=[*sample.warnings, *suspects, *_singularity(estimates), *notices],
+        warnings=[*sample.warnings, *suspects, *_singularity(job, estimates), *notices],
         version=VERSION,
     )
 
@@ -78,7 +79,7 @@ def _judge(objective: Objective, measures: Measures, bound: float | None) -> Obj
             raise _fault(f"it has neither risk nor excess return, so {objective.name} is undefined")
         detail = (
             f"A portfolio with no risk beats the risk-free rate, so {objective.name} has no maximum. "
-            "Leave out riskless assets, or use a longer window or the ledoit_wolf covariance."
+            "Leave out riskless assets, or use a longer window or the ledoit_wolf covariance with variance."
         )
         raise JobError("unbounded", detail)
     if bound is not None and math.isnan(bound):
@@ -91,7 +92,7 @@ def _judge(objective: Objective, measures: Measures, bound: float | None) -> Obj
         noise = VALUE_NOISE * value_scale(objective, measures)
         if room < -max(BOUND_TOLERANCE * abs(value), noise):
             raise _fault(f"its value {value:.12g} is better than the bound {bound:.12g}")
-        # No variance is negative, so a portfolio without any needs no further proof.
+        # No risk is negative, so a portfolio without any needs no further proof.
         if (
             room <= 0
             or (value == 0 and objective.name == "min_risk")
@@ -123,15 +124,24 @@ def _inputs(estimates: Estimates) -> Inputs:
     )
 
 
-def _singularity(estimates: Estimates) -> list[Notice]:
-    if not estimates.singular:
+def _singularity(job: Job, estimates: Estimates) -> list[Notice]:
+    risk = job.objective.risk
+    if risk != "variance" and risk_is_singular(risk, estimates):
+        matrix = (
+            "cosemivariance" if risk == "cosemivariance" else "covariance of the returns behind semivariance"
+        )
+    elif estimates.singular:
+        matrix = "covariance"
+    else:
         return []
     returns = estimates.sample.returns
     if returns is not None and returns.shape[0] <= returns.shape[1]:
         cause = f"there are only {returns.shape[0]:,} returns for {returns.shape[1]:,} assets"
     else:
         cause = "an asset has no variance, or moves exactly as a mix of others does"
-    message = f"The covariance is singular: {cause}. Some portfolios may look far safer than they are."
-    if estimates.estimator in ("sample", "ewma"):
+    message = f"The {matrix} is singular: {cause}. Some portfolios may look far safer than they are."
+    if risk != "variance" or estimates.sample.growth is not None:
+        message += " No covariance estimator applies here; use more returns or fewer assets."
+    elif estimates.estimator in ("sample", "ewma"):
         message += " Setting estimation.covariance to ledoit_wolf guards against this."
     return [Notice(code="singular_covariance", message=message)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from optimiser.arrays import Vector
 from optimiser.data.estimates import Estimates
+from optimiser.measures import measure
 from optimiser.spec.job import Job
 
 WEIGHT_TOLERANCE = 1e-8
@@ -29,20 +30,20 @@ def breaches(job: Job, estimates: Estimates, weights: Vector) -> list[Breach]:
     columns = weights.nonzero()[0]
     held = {assets[i]: weight for i, weight in zip(columns.tolist(), weights[columns].tolist(), strict=True)}
     return [
-        *_budget(held),
+        *_budget(job, held),
         *_count(job, held),
         *_position_sizes(job, held),
         *_return_floor(job, estimates, weights),
     ]
 
 
-def _budget(held: dict[str, float]) -> Iterator[Breach]:
+def _budget(job: Job, held: dict[str, float]) -> Iterator[Breach]:
     total = sum(held.values())
     if abs(total - 1) > WEIGHT_TOLERANCE:
         yield Breach("budget", abs(total - 1), f"the weights sum to {total:.10g}, not 1")
     for asset, weight in held.items():
         # No tolerance: however small, a negative weight reads as an order to sell short.
-        if weight < 0:
+        if weight < 0 and not job.constraints.allow_short:
             yield Breach("long_only", -weight, f"{asset} is short, at {weight:.10g}")
 
 
@@ -76,7 +77,7 @@ def _return_floor(job: Job, estimates: Estimates, weights: Vector) -> Iterator[B
     floor, sample = job.constraints.min_return, estimates.sample
     if floor is None:
         return
-    achieved = float(weights @ sample.mean) * sample.periods_per_year
+    achieved = measure(job, estimates, weights).expected_return * sample.periods_per_year
     largest = float(np.abs(sample.mean[weights != 0]).max(initial=0)) * sample.periods_per_year
     if achieved < floor - RETURN_TOLERANCE * max(abs(floor), largest):
         message = f"the expected return is {achieved:.10g} a year, below min_return {floor:g}"

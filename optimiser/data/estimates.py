@@ -24,6 +24,9 @@ class Sample:
     periods_per_year: float
     dropped: tuple[DroppedAsset, ...]
     warnings: tuple[Notice, ...]
+    growth: Matrix | None = (
+        None  # (T + 1, N) the worth of 1 invested on the first date; only for buy_and_hold
+    )
 
 
 @dataclass(frozen=True)

@@ -28,18 +28,19 @@ def estimate(dataset: Dataset, job: Job) -> Estimates:
     observations, assets = returns.shape
     estimator: str = job.estimation.covariance
     if estimator == "auto":
-        estimator = "sample" if observations >= OBSERVATIONS_PER_ASSET_FOR_SAMPLE * assets else "ledoit_wolf"
+        enough = observations >= OBSERVATIONS_PER_ASSET_FOR_SAMPLE * assets
+        estimator = "sample" if enough or sample.growth is not None else "ledoit_wolf"
     ridge = 0.0
     if estimator == "ledoit_wolf":
         covariance, ridge = _ledoit_wolf(returns)
     elif estimator == "ewma":
         covariance = _ewma(returns, job.estimation.ewma_decay)
     else:
-        covariance = _cross_products(_deviations(returns), observations - 1)
+        covariance = cross_products(deviations_of(returns), observations - 1)
     if ridge > SINGULAR_ESTIMATED * covariance.diagonal().max():
         singular = False
     else:
-        singular = observations <= assets or _is_singular(covariance, SINGULAR_ESTIMATED)
+        singular = observations <= assets or is_singular(covariance, SINGULAR_ESTIMATED)
     return Estimates(sample, covariance, estimator, singular)
 
 
@@ -50,22 +51,22 @@ def _given(dataset: Dataset, sample: Sample) -> Estimates:
     else:
         columns = columns_of(sample.assets, dataset.assets, "universe")
         covariance = dataset.covariance[np.ix_(columns, columns)]
-    return Estimates(sample, covariance, "given", _is_singular(covariance, SINGULAR_GIVEN))
+    return Estimates(sample, covariance, "given", is_singular(covariance, SINGULAR_GIVEN))
 
 
-def _is_singular(covariance: Matrix, least_eigenvalue: float) -> bool:
+def is_singular(covariance: Matrix, least_eigenvalue: float) -> bool:
     has_riskless_asset = not covariance.diagonal().all()
     return has_riskless_asset or first_dependent_asset(covariance, -least_eigenvalue) is not None
 
 
-def _deviations(returns: Matrix, weights: Vector | None = None) -> Matrix:
+def deviations_of(returns: Matrix, weights: Vector | None = None) -> Matrix:
     """Returns less their mean; exactly zero for an asset whose return is constant."""
     deviations: Matrix = returns - (returns.mean(axis=0) if weights is None else weights @ returns)
     deviations[:, np.ptp(returns, axis=0) <= RETURN_NOISE] = 0.0
     return deviations
 
 
-def _cross_products(deviations: Matrix, divisor: float) -> Matrix:
+def cross_products(deviations: Matrix, divisor: float) -> Matrix:
     # numpy computes one triangle of X'X and mirrors it, so the result is exactly symmetric.
     products: Matrix = deviations.T @ deviations
     products /= divisor
@@ -78,8 +79,8 @@ def _ledoit_wolf(returns: Matrix) -> tuple[Matrix, float]:
     s = min(1, b / d), where d = |S - v I|^2 and b = sum over t of |x_t x_t' - S|^2 / T^2.
     """
     observations, assets = returns.shape
-    deviations = _deviations(returns)
-    covariance = _cross_products(deviations, observations)
+    deviations = deviations_of(returns)
+    covariance = cross_products(deviations, observations)
     mean_variance = float(covariance.trace()) / assets
     squared_norm = float(np.vdot(covariance, covariance))
     distance = squared_norm - assets * mean_variance**2
@@ -95,7 +96,7 @@ def _ewma(returns: Matrix, decay: float) -> Matrix:
     """sum of w_t x_t x_t' / (1 - sum of w_t^2), about the weighted mean: `sample` as the decay nears 1."""
     weights = decay ** np.arange(len(returns) - 1.0, -1.0, -1.0)
     weights /= weights.sum()
-    deviations = _deviations(returns, weights)
+    deviations = deviations_of(returns, weights)
     deviations *= np.sqrt(weights)[:, None]
     # 1 - sum of w^2, written so that it does not cancel when one weight is nearly 1.
-    return _cross_products(deviations, 2 * float(weights[1:] @ weights.cumsum()[:-1]))
+    return cross_products(deviations, 2 * float(weights[1:] @ weights.cumsum()[:-1]))

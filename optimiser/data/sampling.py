@@ -22,6 +22,7 @@ from optimiser.spec.result import Notice
 
 LEAST_RETURNS = 2
 LARGEST_RETURN = 1e31
+LARGEST_GROWTH = 1e100
 
 
 def select_sample(dataset: Dataset, job: Job) -> Sample:
@@ -39,6 +40,8 @@ def _moments_sample(dataset: Dataset, job: Job) -> Sample:
         "estimation.frequency": estimation.frequency != "native",
         "estimation.returns": estimation.returns != "simple",
         "estimation.covariance": estimation.covariance not in ("auto", "sample"),
+        "estimation.valuation": estimation.valuation != "rebalanced",
+        "objective.risk": job.objective.risk != "variance",
     }
     for field, is_set in needs_series.items():
         if is_set:
@@ -76,6 +79,7 @@ def _series_sample(dataset: Dataset, job: Job) -> Sample:
     returns = complete.simple_returns()
     _require_usable(returns, complete, estimation.returns == "log")
     suspects = suspect_returns(complete.assets, complete.dates, returns)
+    growth = _growth(returns, complete) if estimation.valuation == "buy_and_hold" else None
     if estimation.returns == "log":
         np.log1p(returns, out=returns)
     return Sample(
@@ -86,7 +90,24 @@ def _series_sample(dataset: Dataset, job: Job) -> Sample:
         periods_per_year=periods,
         dropped=dropped,
         warnings=(*dataset.warnings, *gap_warnings, *calendar_warnings, *suspects),
+        growth=growth,
     )
+
+
+def _growth(returns: Matrix, panel: Panel) -> Matrix:
+    """Compounding total returns reinvests each dividend in the asset that paid it."""
+    growth = np.ones((len(returns) + 1, returns.shape[1]))
+    with np.errstate(over="ignore", invalid="ignore"):
+        np.cumprod(1 + returns, axis=0, out=growth[1:])
+    usable = (growth > 1 / LARGEST_GROWTH) & (growth < LARGEST_GROWTH)
+    if not usable.all():
+        row, column = np.argwhere(~usable)[0]
+        detail = (
+            f"Held from the first date, {panel.assets[column]} is worth {growth[row, column]:.3g} times its cost "
+            f"on {panel.dates[row - len(growth)]}, which buy_and_hold cannot value. Leave it out of the universe."
+        )
+        raise JobError("invalid_data", detail, "estimation.valuation")
+    return growth
 
 
 def _cut(dataset: Dataset, job: Job) -> Panel:

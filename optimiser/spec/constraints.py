@@ -33,3 +33,5 @@ class Constraints(RequestModel):
     """Sizes by asset, overriding `min_weight` and `max_weight`."""
     min_return: AnnualRate | None = None
     """Least expected return, as a fraction per year."""
+    allow_short: bool = False
+    """Whether weights may be negative. The size of a position is then its absolute weight."""

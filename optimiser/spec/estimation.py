@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from optimiser.spec.base import Name, Number, RequestModel
+from optimiser.spec.base import Name, Number, RequestModel, field_error
 
 
 class Window(RequestModel):
@@ -42,3 +42,15 @@ class Estimation(RequestModel):
     """Return periods in a year. If null: 252, 52 or 12 from the dates, or the figure given with moments."""
     expected_returns: dict[Name, Annotated[Number, Field(ge=-1e6, le=1e6)]] | None = None
     """Forecasts by asset, as fractions per year. They replace the historical means."""
+    valuation: Literal["rebalanced", "buy_and_hold"] = "rebalanced"
+    """`rebalanced` restores the weights every period. `buy_and_hold` buys on the first date and lets them drift."""
+
+    @model_validator(mode="after")
+    def _held_returns_are_historical(self) -> Self:
+        if self.valuation == "buy_and_hold":
+            reason = "buy_and_hold measures the portfolio's own past returns"
+            if self.expected_returns is not None:
+                raise field_error("expected_returns", f"{reason}, so forecasts would have no effect")
+            if self.covariance not in ("auto", "sample"):
+                raise field_error("covariance", f"{reason}, so {self.covariance} would have no effect")
+        return self

@@ -1,13 +1,13 @@
 """A job as the caller states it."""
 
 from collections import Counter
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from optimiser.spec.algorithms import Algorithm
 from optimiser.spec.algorithms.memetic import Memetic
-from optimiser.spec.base import Name, RequestModel
+from optimiser.spec.base import Name, RequestModel, field_error
 from optimiser.spec.constraints import Constraints
 from optimiser.spec.estimation import Estimation, Window
 from optimiser.spec.objective import Objective
@@ -40,3 +40,18 @@ class Job(RequestModel):
         if repeated:
             raise ValueError(f"listed more than once: {', '.join(repeated[:10])}")
         return universe
+
+    @model_validator(mode="after")
+    def _can_be_held(self) -> Self:
+        if self.estimation.valuation == "buy_and_hold":
+            if self.objective.risk == "cosemivariance":
+                message = (
+                    "cosemivariance needs fixed weights, and buy_and_hold lets them drift; use semivariance"
+                )
+                raise field_error("objective.risk", message)
+            if self.constraints.allow_short:
+                message = (
+                    "buy_and_hold is long only: with shorts the value can reach zero, and has no returns"
+                )
+                raise field_error("constraints.allow_short", message)
+        return self

@@ -4,10 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from optimiser.spec.base import RequestModel
+from optimiser.spec.base import RequestModel, field_error
 
 ObjectiveName = Literal["max_sharpe", "min_risk", "max_return_to_risk", "max_utility"]
-RiskName = Literal["variance"]
+RiskName = Literal["variance", "semivariance", "cosemivariance"]
 
 AnnualRate = Annotated[float, Field(ge=-1e6, le=1e6)]
 
@@ -19,7 +19,10 @@ class Objective(RequestModel):
     """`max_sharpe`: (m - r) / sqrt(risk). `min_risk`: risk. `max_return_to_risk`: (m - r) / risk.
     `max_utility`: m - risk_aversion / 2 x risk."""
     risk: RiskName = "variance"
-    """The measure of risk, per period."""
+    """The measure of risk, per period. `semivariance` counts the portfolio's shortfalls, and `cosemivariance`
+    each asset's own; both need prices or returns."""
+    target: AnnualRate | None = None
+    """The return below which `semivariance` counts a shortfall, as a fraction per year; the mean if null."""
     risk_free_rate: AnnualRate = 0.0
     """A fraction per year."""
     risk_aversion: Annotated[float, Field(ge=0, le=1e9)] | None = None
@@ -36,6 +39,10 @@ class Objective(RequestModel):
     def _no_idle_fields(self) -> Self:
         if self.risk_aversion is not None and self.name != "max_utility":
             raise ValueError(f"risk_aversion belongs to max_utility and would have no effect on {self.name}")
+        if self.target is not None and self.risk != "semivariance":
+            raise field_error(
+                "target", f"target belongs to semivariance and would have no effect on {self.risk}"
+            )
         return self
 
     @property
