@@ -73,6 +73,10 @@ def row(window, risk, published):
 
 def report():
     header = "Window", "Random: paper", "ours", "K1: paper", "ours", "K2: paper", "ours", "`memetic`"
-    for risk, table in ("variance", VARIANCE), ("cosemivariance", SEMIVARIANCE), ("semivariance", SEMIVARIANCE):
+    for risk, table in (
+        ("variance", VARIANCE),
+        ("cosemivariance", SEMIVARIANCE),
+        ("semivariance", SEMIVARIANCE),
+    ):
         rows = (row(window, risk, published) for window, published in zip(WINDOWS, table, strict=True))
         print_table(f"Warsaw: return over {risk} (milliseconds in brackets)", header, rows)

@@ -49,7 +49,7 @@ def _breed(
     for child in children:
         if uniform(rng) < mutation_probability:
             start, end = draw_segment(universe, rng) if m2 else (0, universe)
-            lineage[child, 1] += move(rows, child, start, end, m2, rng)
+            lineage[child, 1] += move(rows, int(child), start, end, m2, rng)
 
 
 class _Portfolios(Population):

@@ -6,13 +6,16 @@ from pydantic import BeforeValidator, Field
 
 from optimiser.spec.algorithms.base import AlgorithmParameters
 from optimiser.spec.algorithms.memetic import Memetic
+from optimiser.spec.algorithms.warsaw import RandomSearch, WarsawGa
 
 _Registered = Union[  # noqa: UP007 (one a line)
     Memetic,
+    WarsawGa,
+    RandomSearch,
 ]
 
 ALGORITHMS: dict[str, type[AlgorithmParameters]] = {
-    get_args(model.model_fields["name"].annotation)[0]: model for model in get_args(_Registered) or [Memetic]
+    get_args(model.model_fields["name"].annotation)[0]: model for model in get_args(_Registered)
 }
 
 

@@ -52,7 +52,7 @@ class WarsawGa(RandomDraws):
     """The most holdings that each parent gives away in `K1`."""
     mutation: Literal["M1", "M2"] = "M1"
     """A holding moves to an unheld asset: with its weight (`M1`), or in a random run with a new weight (`M2`)."""
-    mutation_probability: Probability = 0.5
+    mutation_probability: Probability = 0.1
     """The chance that a child is mutated."""
 
     @model_validator(mode="after")
