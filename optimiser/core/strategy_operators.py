@@ -28,8 +28,10 @@ def flat_crossover(first: Vector, second: Vector, child: Vector, weight: float) 
 def blend_crossover(first: Vector, second: Vector, child: Vector, alpha: float, rng: Rng) -> None:
     """Draw each gene from the parents' interval, widened by `alpha` times its length at both ends."""
     for asset in range(len(child)):
-        along = (1.0 + 2.0 * alpha) * uniform(rng) - alpha
-        child[asset] = max(first[asset] + along * (second[asset] - first[asset]), 0.0)
+        reach = alpha * abs(first[asset] - second[asset])
+        # Cut the interval at zero, not the draw: no operator but min-max revives a gene that all elites have lost.
+        lowest = max(min(first[asset], second[asset]) - reach, 0.0)
+        child[asset] = lowest + uniform(rng) * (max(first[asset], second[asset]) + reach - lowest)
 
 
 @kernel

@@ -5,6 +5,8 @@ from typing import Annotated, Union, get_args
 from pydantic import BeforeValidator, Field
 
 from optimiser.spec.algorithms.base import AlgorithmParameters
+from optimiser.spec.algorithms.bist import GenerationalGa, Pso
+from optimiser.spec.algorithms.evolution_strategy import EvolutionStrategy
 from optimiser.spec.algorithms.memetic import Memetic
 from optimiser.spec.algorithms.warsaw import RandomSearch, WarsawGa
 
@@ -12,6 +14,9 @@ _Registered = Union[  # noqa: UP007 (one a line)
     Memetic,
     WarsawGa,
     RandomSearch,
+    EvolutionStrategy,
+    GenerationalGa,
+    Pso,
 ]
 
 ALGORITHMS: dict[str, type[AlgorithmParameters]] = {

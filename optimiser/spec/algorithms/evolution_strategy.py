@@ -51,6 +51,8 @@ class EvolutionStrategy(RepairedSearch):
         if len(set(self.operators)) < len(self.operators):
             raise field_error("operators", "name each operator only once", self.operators)
         if self.elites >= self.population:
-            message = f"elites must be fewer than the population of {self.population}, to leave room for children"
+            message = (
+                f"elites must be fewer than the population of {self.population}, to leave room for children"
+            )
             raise field_error("elites", message, self.elites)
         return self
