@@ -1,7 +1,7 @@
 """A job's constraints and starting book as arrays. All figures are per period; an absent limit is infinite."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,6 +61,20 @@ def build_limits(job: Job, sample: Sample) -> Limits:
         sold_outside=0.0,
         max_traded=math.inf,
         cost=0.0,
+    )
+
+
+def restricted(limits: Limits, columns: Indices) -> Limits:
+    """The limits on a portfolio of only these assets, which must include all that are required."""
+    return replace(
+        limits,
+        min_size=limits.min_size[columns],
+        max_size=limits.max_size[columns],
+        required=limits.required[columns],
+        max_assets=min(limits.max_assets, len(columns)),
+        members=np.ascontiguousarray(limits.members[:, columns]),
+        current=limits.current[columns],
+        sold_outside=limits.sold_outside + float(np.abs(np.delete(limits.current, columns)).sum()),
     )
 
 

@@ -32,7 +32,8 @@ def solve(
 def solve_estimated(dataset: Dataset, job: Job, estimates: Estimates, monitor: Monitor) -> Result:
     """`solve` for a caller that already has the job's estimates."""
     parameters = job.algorithm
-    run = import_module(f"optimiser.algorithms.{parameters.name}").run
+    refines = parameters.name == "memetic" and job.estimation.valuation == "buy_and_hold"
+    run = import_module(f"optimiser.algorithms.{'held' if refines else parameters.name}").run
     monitor.raise_if_cancelled()
     monitor.start(parameters.time_limit, parameters.generations)
     problem = build_problem(job, estimates)

@@ -48,6 +48,13 @@ def _check_abilities(job: Job) -> None:
         if name not in able:
             detail = f"{algorithm.name} cannot honour {name}; it takes {', '.join(able)}. Use memetic."
             raise JobError("invalid_request", detail, field)
+    if algorithm.name == "closed_form":
+        if job.estimation.valuation == "buy_and_hold":
+            detail = "closed_form has no formula for buy_and_hold. Use memetic."
+            raise JobError("invalid_request", detail, "estimation.valuation")
+        if not job.constraints.allow_short:
+            detail = "closed_form cannot keep weights from being negative. Set allow_short, or use memetic."
+            raise JobError("invalid_request", detail, "constraints.allow_short")
 
 
 def _check_sizes(job: Job, sample: Sample, limits: Limits) -> list[Notice]:

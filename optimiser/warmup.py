@@ -43,6 +43,8 @@ def warm_up(announce: Callable[[str], None], algorithms: Iterable[str] = ALGORIT
     with event.install_listener("numba:compile", listener):
         for name in algorithms:
             algorithm = {"name": name, "generations": 1, "time_limit": 3600}
-            solve(dataset, {"constraints": {"max_assets": 2}, "algorithm": algorithm})
+            searches = "max_assets" in ALGORITHMS[name].constraints
+            constraints = {"max_assets": 2} if searches else {"allow_short": True}
+            solve(dataset, {"constraints": constraints, "algorithm": algorithm})
     if listener.seen:
         announce(f"Compiled in {perf_counter() - started:.0f} s.")

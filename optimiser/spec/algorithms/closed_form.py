@@ -1,0 +1,15 @@
+"""The parameters of the formula for a portfolio limited only by its budget."""
+
+from typing import ClassVar, Literal
+
+from optimiser.spec.algorithms.base import AlgorithmParameters
+
+
+class ClosedForm(AlgorithmParameters):
+    """The exact optimum by formula, when weights need only sum to 1. Needs `allow_short`; does not search."""
+
+    risks: ClassVar[tuple[str, ...]] = ("variance", "cosemivariance")
+    constraints: ClassVar[tuple[str, ...]] = ("allow_short",)
+
+    name: Literal["closed_form"]
+    """The algorithm."""
