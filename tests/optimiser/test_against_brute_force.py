@@ -8,15 +8,16 @@ import pytest
 from optimiser import JobError, solve
 from optimiser.data.estimators import estimate
 from tests.support.oracle import brute_force
-from tests.support.problems import MIXES, random_problem
+from tests.support.problems import MIXES, random_mandate, random_problem
 
 # Set EVOFOLIO_TEST_PROBLEMS for a longer run.
-PROBLEMS = int(os.environ.get("EVOFOLIO_TEST_PROBLEMS", 2 * MIXES))
+PROBLEMS = int(os.environ.get("EVOFOLIO_TEST_PROBLEMS", MIXES))
 
 
 @pytest.mark.parametrize("seed", range(PROBLEMS))
-def test_outcome_value_and_bound_agree_with_brute_force(seed):
-    _, dataset, job = random_problem(seed)
+@pytest.mark.parametrize("draw", [random_problem, random_mandate])
+def test_outcome_value_and_bound_agree_with_brute_force(draw, seed):
+    _, dataset, job = draw(seed)
     estimates = estimate(dataset, job)
     truth = brute_force(job, estimates)
     if truth.status != "optimal":

@@ -1,23 +1,20 @@
 """The true optimum of a small job: every set of held assets in turn, each solved by Clarabel.
 
-On one support the limits are rows g with g'w >= 0, their constants folded in through sum(w) = 1. They then
-hold for any multiple y of w too, which makes the Sharpe ratio convex. A new linear limit is a row in
-`_limits`, a new rule on what is held goes in `_supports`, and a new risk is a class like `_Variance`.
+It reads the request as JSON and follows the manual's formulas. On one support every constant is folded in
+through sum(w) = 1. The limits then hold for any multiple of w too, which is what makes the ratios convex.
 """
 
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
-import clarabel
 import numpy as np
-from scipy.optimize import linprog
-from scipy.sparse import csc_matrix
+
+from tests.support.conic import NoMinimumError, minimise
 
 # In scaled units, where returns and risks are near 1.
-ZERO_RETURN = 1e-8
+ZERO_RETURN = 1e-7
 ZERO_EIGENVALUE = 1e-12
-
-LP_INFEASIBLE = 2
+LEVERAGE = 1000  # the manual's limit: a position this large counts as unbounded
 
 
 class Answer(NamedTuple):
@@ -29,152 +26,193 @@ class Answer(NamedTuple):
 
 
 def brute_force(job, estimates):
-    goal, sample = job.objective, estimates.sample
-    excess = sample.mean - goal.risk_free_rate / sample.periods_per_year
-    least, most = _sizes(job.constraints, sample.assets)
+    request = job.model_dump(exclude_none=True)
     best = Answer("infeasible")
-    for support in _supports(job.constraints, least, most):
-        rows = _limits(job.constraints, sample, support, least[support], most[support])
-        risk = RISKS[goal.risk](estimates, support)
-        if goal.is_ratio:
-            found = _best_ratio(goal, risk, rows, excess[support])
-        else:
-            found = _best_trade_off(goal, risk, rows, sample.mean[support])
+    for support, sides in _supports(request["constraints"], estimates.sample.assets):
+        programme = _Programme(request, estimates, support, sides)
+        try:
+            found = programme.best_ratio() if job.objective.is_ratio else programme.best_trade_off()
+        except NoMinimumError:
+            found = Answer("unbounded")
         if found.status == "unbounded":
             return found
         if found.status == "optimal":
-            if best.value is None or goal.sense * found.value > goal.sense * best.value:
-                weights = np.zeros(len(excess))
+            if best.value is None or job.objective.sense * (found.value - best.value) > 0:
+                weights = np.zeros(len(estimates.sample.assets))
                 weights[support] = found.weights
                 best = found._replace(weights=weights)
         elif best.status == "infeasible":
             best = found
-    return best
+    levered = best.weights is not None and np.abs(best.weights).max() > LEVERAGE * 0.99
+    return Answer("unbounded") if levered else best
 
 
 def _sizes(constraints, assets):
-    general = {"min_weight": constraints.min_weight, "max_weight": constraints.max_weight}
-    own = {asset: bounds.model_dump(exclude_none=True) for asset, bounds in constraints.bounds.items()}
-    sizes = [general | own.get(asset, {}) for asset in assets]
-    most = [np.inf if size["max_weight"] is None else size["max_weight"] for size in sizes]
-    return np.array([size["min_weight"] for size in sizes]), np.array(most)
+    sizes = [constraints | constraints["bounds"].get(asset, {}) for asset in assets]
+    return (np.array([size.get(name, np.inf) for size in sizes]) for name in ("min_weight", "max_weight"))
 
 
-def _supports(constraints, least, most):
+def _supports(constraints, assets):
+    """Each allowed set of assets, with each choice of sides: 1 long, -1 short, 0 either."""
+    least, most = _sizes(constraints, assets)
     usable = np.flatnonzero((most > 0) & (least <= most)).tolist()
-    may_be_zero = {asset for asset in usable if least[asset] == 0}
-    largest = min(constraints.max_assets or len(usable), len(usable))
-    for count in range(1, largest + 1):
+    short = constraints.get("allow_short")
+
+    def has_room(support):
+        names = {assets[index] for index in support}
+        limits = [constraints | {"assets": assets}, *constraints.get("groups", ())]
+        return all(len(names & set(limit["assets"])) <= limit.get("max_assets", np.inf) for limit in limits)
+
+    for count in range(constraints.get("min_assets", 1), len(usable) + 1):
         for support in map(list, combinations(usable, count)):
-            covered_by_a_larger_one = count < largest and not may_be_zero.issubset(support)
-            can_sum_to_one = least[support].sum() <= 1 + 1e-12 and most[support].sum() >= 1 - 1e-12
-            if can_sum_to_one and not covered_by_a_larger_one:
-                yield support
+            complete = set(constraints.get("required", ())) <= {assets[index] for index in support}
+            covered = any(
+                least[more] == 0 and has_room([*support, more]) for more in set(usable) - set(support)
+            )
+            can_sum_to_one = most[support].sum() >= 1 - 1e-12 and (short or least[support].sum() <= 1 + 1e-12)
+            if complete and can_sum_to_one and not covered and has_room(support):
+                choices = [(1,) if not short else (1, -1) if least[index] else (0,) for index in support]
+                yield from ((support, np.array(sides)) for sides in product(*choices))
 
 
-def _limits(constraints, sample, support, least, most):
-    identity = np.eye(len(support))
-    rows = [identity - least[:, None], (most[:, None] - identity)[most < 1]]
-    if constraints.min_return is not None:
-        rows.append(_scaled(sample.mean[support] - constraints.min_return / sample.periods_per_year))
-    return np.vstack(rows)
+def _factor(matrix):
+    """F of full row rank with F'F = matrix."""
+    eigenvalues, vectors = np.linalg.eigh(matrix)
+    kept = eigenvalues > ZERO_EIGENVALUE
+    return (vectors[:, kept] * np.sqrt(eigenvalues[kept])).T
 
 
-class _Variance:
-    """w'Cw = unit x |Fw|^2, with F of full row rank."""
+class _Programme:
+    """One support. The variables are the weights, their trades, their sizes, the scenarios' losses and the VaR."""
 
-    def __init__(self, estimates, support):
-        self.covariance = estimates.covariance[np.ix_(support, support)]
-        self.unit = self.covariance.diagonal().mean() or 1.0
-        eigenvalues, vectors = np.linalg.eigh(self.covariance / self.unit)
-        kept = eigenvalues > ZERO_EIGENVALUE
-        self.factor = (vectors[:, kept] * np.sqrt(eigenvalues[kept])).T
+    def __init__(self, request, estimates, support, sides):
+        sample, count = estimates.sample, len(support)
+        self.objective, self.periods = request["objective"], sample.periods_per_year
+        scenarios = 0 if sample.returns is None else len(sample.returns)
+        variables = np.eye(3 * count + scenarios + 1)
+        self.weights, trades, sizes, losses, threshold = np.split(
+            variables, np.cumsum([count, count, count, scenarios])
+        )
+        self.total = self.weights.sum(axis=0)
+        self.rows, self.cone = [self.total], []
+        book = request.get("portfolio", {})
+        self.current = np.array([book.get("weights", {}).get(sample.assets[index], 0) for index in support])
+        self.sold = sum(map(abs, book.get("weights", {}).values())) - np.abs(self.current).sum()
+        self.cost = book.get("cost_rate", 0) / book.get("holding_years", 1) / self.periods
+        self.mean = sample.mean[support]
+        traded = self.sold * self.total + trades.sum(axis=0)
+        if self.cost or "max_turnover" in request["constraints"]:
+            change = self.weights - np.outer(self.current, self.total)
+            self.rows += [*(trades - change), *(trades + change)]
+        self.net = self.mean @ self.weights - self.cost * traded
+        self._limit(request["constraints"], estimates, support, sides, traded, sizes)
+        self._define_risk(estimates, support, losses, threshold[0])
 
-    def of(self, weights):
-        return max(float(weights @ self.covariance @ weights), 0.0)
+    def _limit(self, constraints, estimates, support, sides, traded, sizes):
+        assets, total, weights = estimates.sample.assets, self.total, self.weights
+        least, most = (each[support] for each in _sizes(constraints, assets))
+        for row, side, low, high in zip(weights, sides, least, np.minimum(most, LEVERAGE), strict=True):
+            if side:
+                self.rows.append(side * row - low * total)
+            if high < 1 or constraints.get("allow_short"):
+                self.rows += [
+                    (high * total - sign * row) / max(high, 1) for sign in ([side] if side else [1, -1])
+                ]
+        for group in constraints.get("groups", ()):
+            held = np.array([assets[index] in group["assets"] for index in support]) @ weights
+            self.rows += [held - group["min_weight"] * total] if "min_weight" in group else []
+            self.rows += [group["max_weight"] * total - held] if "max_weight" in group else []
+        if "min_return" in constraints:
+            self.rows.append(_scaled(self.net - constraints["min_return"] / self.periods * total))
+        if "max_turnover" in constraints:
+            self.rows.append(2 * constraints["max_turnover"] * total - traded)
+        if "max_gross" in constraints:
+            self.rows += [
+                *(sizes - weights),
+                *(sizes + weights),
+                constraints["max_gross"] * total - sizes.sum(0),
+            ]
+        if "max_volatility" in constraints:
+            cap = constraints["max_volatility"] ** 2 / self.periods
+            self.cone = [total, *(_factor(estimates.covariance[np.ix_(support, support)] / cap) @ weights)]
 
-    def best_riskless(self, rows, gain):
-        """The riskless weights with the most gain, or None."""
-        count = len(gain)
-        if len(self.factor) == count:
-            return None
-        return _minimise(-gain, np.ones(count), rows, zero=self.factor)
+    def _define_risk(self, estimates, support, losses, threshold):
+        """risk = unit x (|squared x|^2 + linear'x), and `risk_of` is the same from the weights alone."""
+        name, sample = self.objective["risk"], estimates.sample
+        matrix = estimates.covariance[np.ix_(support, support)]
+        self.unit = matrix.diagonal().mean() or 1.0
+        self.squared, self.linear = losses[:0], 0 * threshold
+        returns = None if sample.returns is None else sample.returns[:, support]
+        if name == "cvar":
+            self.unit **= 0.5
+            tail = (1 - self.objective["confidence"]) * len(returns)
+            self.rows += [*losses, *(losses + threshold + returns @ self.weights / self.unit)]
+            self.linear = threshold + losses.sum(axis=0) / tail
+            self.risk_of = lambda w: min(
+                at + np.maximum(-returns @ w - at, 0).sum() / tail for at in -returns @ w
+            )
+        elif name == "semivariance":
+            centre = (
+                self.objective["target"] / self.periods if "target" in self.objective else returns.mean(0)
+            )
+            deviations = (returns - centre) / np.sqrt(len(returns) - 1)
+            self.rows += [*(losses + deviations @ self.weights / self.unit**0.5)]
+            self.squared = losses
+            self.risk_of = lambda w: float((np.minimum(deviations @ w, 0) ** 2).sum())
+        else:
+            if name == "cosemivariance":
+                shortfalls = np.minimum(returns - returns.mean(axis=0), 0)
+                matrix = shortfalls.T @ shortfalls / (len(returns) - 1)
+            elif name == "tracking_variance":
+                matrix = np.atleast_2d(np.cov((returns - sample.benchmark[:, None]).T))
+            self.unit = matrix.diagonal().mean() or 1.0
+            self.squared = _factor(matrix / self.unit) @ self.weights
+            self.risk_of = lambda w: max(float(w @ matrix @ w), 0.0)
 
-    def least(self, rows, normal, price=1.0, gain=0.0):
-        """The y with normal'y = 1 that has the least price x |Fy|^2 - gain'y, or None."""
-        quadratic = 2 * price * self.factor.T @ self.factor
-        return _minimise(np.zeros(len(normal)) - gain, normal, rows, quadratic=quadratic)
+    def _return_of(self, weights):
+        return float(self.mean @ weights - self.cost * (np.abs(weights - self.current).sum() + self.sold))
 
+    def _least(self, normal, price, gain):
+        """The weights, to any multiple, with the least price x risk / unit - gain."""
+        x = minimise(price * self.linear - gain, normal, self.rows, price**0.5 * self.squared, cone=self.cone)
+        return None if x is None else self.weights @ x / (self.total @ x)
 
-RISKS = {"variance": _Variance}
+    def best_trade_off(self):
+        least_risk = self.objective["name"] == "min_risk"
+        price = self.objective.get("risk_aversion", 0) / 2
+        scale = max(np.abs(self.net).max(), price * self.unit) or 1.0
+        terms = (1.0, 0.0) if least_risk else (price * self.unit / scale, self.net / scale)
+        if (weights := self._least(self.total, *terms)) is None:
+            return Answer("infeasible")
+        risk = self.risk_of(weights)
+        return Answer("optimal", risk if least_risk else self._return_of(weights) - price * risk, weights)
 
-
-def _best_trade_off(goal, risk, rows, mean):
-    ones = np.ones(len(mean))
-    if goal.name == "min_risk":
-        weights = risk.least(rows, ones)
-        return Answer("infeasible") if weights is None else Answer("optimal", risk.of(weights), weights)
-    price = goal.risk_aversion / 2
-    scale = max(np.abs(mean).max(), price * risk.unit) or 1.0
-    weights = risk.least(rows, ones, price * risk.unit / scale, mean / scale)
-    if weights is None:
-        return Answer("infeasible")
-    return Answer("optimal", float(mean @ weights) - price * risk.of(weights), weights)
-
-
-def _best_ratio(goal, risk, rows, excess):
-    gain = _scaled(excess)
-    richest = _minimise(-gain, np.ones(len(gain)), rows)
-    if richest is None:
-        return Answer("infeasible")
-    if gain @ richest <= ZERO_RETURN:
-        return Answer("no_positive_return")
-    is_sharpe = goal.name == "max_sharpe"
-    riskless = risk.best_riskless(rows, gain)
-    # Next to a riskless portfolio with no excess return, return falls linearly and variance quadratically.
-    if riskless is not None and gain @ riskless > (ZERO_RETURN if is_sharpe else -ZERO_RETURN):
-        return Answer("unbounded")
-    multiple = risk.least(rows, gain / (gain @ richest))
-    weights = multiple / multiple.sum()
-    if is_sharpe:
-        return Answer("optimal", float(excess @ weights) / risk.of(weights) ** 0.5, weights)
-    return _best_return_to_risk(risk, rows, excess, weights)
-
-
-def _best_return_to_risk(risk, rows, excess, weights):
-    """Dinkelbach's method: the ratio is greatest once no portfolio has excess - ratio x risk above zero."""
-    while True:
-        gain, variance = float(excess @ weights), risk.of(weights)
-        better = risk.least(rows, np.ones(len(excess)), risk.unit / variance, excess / gain)
-        if (excess @ better) / risk.of(better) <= gain / variance * (1 + 1e-10):
-            return Answer("optimal", gain / variance, weights)
-        weights = better
+    def best_ratio(self):
+        rate = self.objective["risk_free_rate"] / self.periods
+        excess = self.net - rate * self.total
+        gain = _scaled(excess)
+        richest = minimise(-gain, self.total, self.rows, cone=self.cone)
+        if richest is None:
+            return Answer("infeasible")
+        if gain @ richest <= ZERO_RETURN:
+            return Answer("no_positive_return")
+        is_linear = self.linear.any()
+        is_homogeneous = is_linear or self.objective["name"] == "max_sharpe"
+        riskless = minimise(-gain, self.total, [*self.rows, -self.linear], zero=self.squared, cone=self.cone)
+        # Next to a riskless portfolio with no excess return, return falls linearly and a square quadratically.
+        if riskless is not None and gain @ riskless > (ZERO_RETURN if is_homogeneous else -ZERO_RETURN):
+            return Answer("unbounded")
+        weights = self._least(gain / min(gain @ richest, 1), 1.0, 0.0)
+        while True:
+            earned, risk = self._return_of(weights) - rate, self.risk_of(weights)
+            if is_homogeneous:
+                return Answer("optimal", earned / (risk if is_linear else risk**0.5), weights)
+            # Dinkelbach: the ratio is greatest once no portfolio has excess - ratio x risk above zero.
+            better = self._least(self.total, self.unit / risk, excess / earned)
+            if (self._return_of(better) - rate) / self.risk_of(better) <= earned / risk * (1 + 1e-10):
+                return Answer("optimal", earned / risk, weights)
+            weights = better
 
 
 def _scaled(vector):
     return vector / (np.abs(vector).max() or 1.0)
-
-
-def _minimise(cost, normal, rows, quadratic=None, zero=()):
-    """min x'Qx / 2 + cost'x with normal'x = 1, zero x = 0 and rows x >= 0; None if no x fits."""
-    matrix = csc_matrix(np.vstack([normal, *zero, -rows]))
-    cones = [clarabel.ZeroConeT(1 + len(zero)), clarabel.NonnegativeConeT(len(rows))]
-    right = np.append(1.0, np.zeros(matrix.shape[0] - 1))
-    upper = csc_matrix(np.zeros((len(cost),) * 2) if quadratic is None else np.triu(quadratic))
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    # The tightest tolerance is not always within reach, and shorter, unscaled steps get past a stall.
-    for tolerance, step in ((1e-12, 0.99), (1e-10, 0.9), (1e-8, 0.7)):
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
-        settings.max_step_fraction = step
-        settings.equilibrate_enable = step > 0.9
-        solution = clarabel.DefaultSolver(upper, cost, matrix, right, cones, settings).solve()
-        if solution.status == clarabel.SolverStatus.Solved:
-            return np.array(solution.x)
-        if solution.status == clarabel.SolverStatus.PrimalInfeasible:
-            return None
-    # Limits that miss each other narrowly can stall an interior-point method; the simplex method tells.
-    equal = np.vstack([normal, *zero])
-    if linprog(0 * cost, -rows, np.zeros(len(rows)), equal, right[: len(equal)]).status == LP_INFEASIBLE:
-        return None
-    raise ArithmeticError(f"the oracle's solver ended with {solution.status}")

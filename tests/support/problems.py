@@ -9,6 +9,7 @@ from optimiser.data.dataset import series_dataset
 from optimiser.spec import Job
 
 OBJECTIVES = ("max_sharpe", "min_risk", "max_return_to_risk", "max_utility")
+RISKS = ("variance", "semivariance", "cosemivariance")
 LIMITS = ("max_assets", "min_weight", "max_weight", "bounds", "min_return")
 MARKETS = ("plain", "duplicate", "constant_price", "wide", "mixed_scales", "falling", "one_asset")
 
@@ -42,8 +43,32 @@ def random_problem(seed):
     return Problem(market, series_dataset("prices", dates, assets, prices), Job.model_validate(job))
 
 
-def _prices(random, market):
-    count = {"one_asset": 1, "wide": random.integers(4, 8)}.get(market, random.integers(2, 8))
+def random_mandate(seed):
+    """Like `random_problem`, with any risk and short selling too. Brute force needs these to be smaller."""
+    random = np.random.default_rng([seed, 1])
+    market = str(random.choice(MARKETS, p=[0.5, 0.1, 0.1, 0.1, 0.1, 0.08, 0.02]))
+    short = random.random() < 0.3
+    prices = _prices(random, market, most=4 if short else 6)
+    assets = [f"S{number}" for number in range(prices.shape[1])]
+    dates = np.datetime64("2020-01-03") + 7 * np.arange(len(prices))
+    annual_means = (prices[1:] / prices[:-1] - 1).mean(axis=0) * PERIODS_PER_YEAR
+    objective = _objective(random, str(random.choice(OBJECTIVES))) | {"risk": str(random.choice(RISKS))}
+    if objective["risk"] == "semivariance" and random.random() < 0.4:
+        objective["target"] = float(random.choice([0, 0.05, -0.5]))
+    constraints = {
+        limit: _limit(random, limit, assets, annual_means) for limit in LIMITS if random.random() < 0.35
+    }
+    job = {
+        "estimation": {"covariance": str(random.choice(["sample", "auto"], p=[0.7, 0.3]))},
+        "objective": objective,
+        "constraints": constraints | {"allow_short": bool(short)},
+        "algorithm": {"seed": seed},
+    }
+    return Problem(market, series_dataset("prices", dates, assets, prices), Job.model_validate(job))
+
+
+def _prices(random, market, most=7):
+    count = {"one_asset": 1, "wide": random.integers(4, most + 1)}.get(market, random.integers(2, most + 1))
     periods = random.integers(2, count) if market == "wide" else random.integers(10, 80)
     returns = random.normal(0, 0.02, (periods, 2)) @ random.normal(0.4, 0.7, (2, count))
     returns += random.normal(0, random.uniform(0.005, 0.04, count), (periods, count))
