@@ -8,11 +8,15 @@ from optimiser.spec.algorithms.base import AlgorithmParameters
 from optimiser.spec.algorithms.bist import GenerationalGa, Pso
 from optimiser.spec.algorithms.closed_form import ClosedForm
 from optimiser.spec.algorithms.evolution_strategy import EvolutionStrategy
+from optimiser.spec.algorithms.gaporto import GaccportoHc, Gaporto, GaportoHc
 from optimiser.spec.algorithms.memetic import Memetic
 from optimiser.spec.algorithms.warsaw import RandomSearch, WarsawGa
 
 _Registered = Union[  # noqa: UP007 (one a line)
     Memetic,
+    Gaporto,
+    GaportoHc,
+    GaccportoHc,
     ClosedForm,
     WarsawGa,
     RandomSearch,
