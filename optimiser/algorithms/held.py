@@ -22,6 +22,7 @@ from optimiser.spec.history import Populations
 from optimiser.spec.result import StopReason
 
 _SINGLE_ASSET_STARTS = 3
+_LEADERS = 3  # the local optima from which exchanges are tried
 _EXCHANGES_TRIED = 16  # by each of two rankings
 _MOST_HELD_FOR_EXCHANGES = 30
 _SAMPLE_SIZE = 200
@@ -65,6 +66,7 @@ class _Search:
         self.best = first
         self._met = [first[1:]]  # the figures of each local optimum
         self._gains = Counter(["rebalanced"])
+        self._leaders: dict[bytes, Point] = {}  # by the assets held, best first
         self._entered: set[bytes] = set()
 
     @property
@@ -81,15 +83,15 @@ class _Search:
             if proposal is not None and (point := self._enter(proposal)):
                 self._follow(point)
             yield
-        while np.count_nonzero(self.best.weights) <= _MOST_HELD_FOR_EXCHANGES:
+        explored: set[bytes] = set()
+        while waiting := [key for key in self._leaders if key not in explored]:
+            explored.add(waiting[0])
             before = self.best
-            for guess in self._exchanges(before.weights):
+            for guess in self._exchanges(self._leaders[waiting[0]].weights):
                 if point := self._enter(guess):
                     self._offer(point, "exchange")
-            if self.best is before:
-                yield
-                return
-            self._follow(self.best)
+            if self.best is not before:
+                self._follow(self.best)
             yield
 
     def record(self, generation: int) -> None:
@@ -107,6 +109,12 @@ class _Search:
 
     def _offer(self, point: Point, operator: str) -> None:
         self._met.append(point[1:])
+        key = np.flatnonzero(point.weights).tobytes()
+        if key not in self._leaders or point.beats(self._leaders[key]):
+            ranked = sorted(
+                (self._leaders | {key: point}).items(), key=lambda at: (at[1].shortfall, -at[1].score)
+            )
+            self._leaders = dict(ranked[:_LEADERS])
         if point.beats(self.best):
             self.best = point
             self._gains[operator] += 1
@@ -150,12 +158,14 @@ class _Search:
             inverse = (self._problem.limits.max_size > 0) / self._growth[date]
             yield inverse / inverse.sum()
         alone = self._descent.figures(self._growth[:, self._allowed])
-        for asset in self._allowed[np.argsort(-alone.score, kind="stable")[:_SINGLE_ASSET_STARTS]]:
+        for asset in self._allowed[np.argsort(-alone.score, kind="stable")[:_SINGLE_ASSET_STARTS]].tolist():
             yield self._moved(np.zeros(self._growth.shape[1]), asset, 1.0)
 
     def _exchanges(self, weights: Vector) -> Iterator[Vector]:
         """Each asset dropped, and the most promising ways to swap one or add one."""
         held, outside = np.flatnonzero(weights), self._allowed[weights[self._allowed] == 0]
+        if len(held) > _MOST_HELD_FOR_EXCHANGES:
+            return
         rests = [(self._moved(weights, asset, 0.0), float(weights[asset])) for asset in held]
         if len(held) > 1:
             yield from (rest / rest.sum() for rest, _ in rests)

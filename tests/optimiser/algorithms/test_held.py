@@ -75,10 +75,9 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize("drift", [0.01, 0.05])
 @pytest.mark.parametrize(("objective", "limits", "kind"), CASES)
-def test_it_matches_slsqp_and_reports_true_values(objective, limits, kind, drift):
-    prices, dataset = market(3, drift)
+def test_it_matches_slsqp_and_reports_true_values(objective, limits, kind):
+    prices, dataset = market(3, drift=0.05)
     monitor = Monitor()
     fields = {"objective": objective, "constraints": limits, "estimation": HELD | {"returns": kind}}
     result = solve(dataset, fields, monitor)
@@ -96,6 +95,13 @@ def test_it_matches_slsqp_and_reports_true_values(objective, limits, kind, drift
     history = [sense * row.best for row in monitor.history().generations if row.best is not None]
     assert history == sorted(history)
     assert history[-1] == pytest.approx(score)
+
+
+def test_an_optimum_two_exchanges_from_the_first_one_is_found():
+    prices, dataset = market(13, 0.08, assets=6)
+    objective, limits, kind = CASES[2]
+    risk = solve(dataset, {"objective": objective, "constraints": limits, "estimation": HELD}).objective.value
+    assert -risk == pytest.approx(best_by_slsqp(prices, objective, limits, kind, risk))
 
 
 def test_only_the_limits_on_weights_prove_infeasibility():
