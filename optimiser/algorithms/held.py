@@ -184,10 +184,10 @@ class _Search:
         for order in (np.lexsort((losses, np.concatenate(shortfalls))), np.argsort(losses, kind="stable")):
             for move in order[:_EXCHANGES_TRIED].tolist():
                 rest, freed = rests[move // len(outside)]
-                yield self._moved(rest, int(outside[move % len(outside)]), freed)
+                yield self._moved(rest, outside[move % len(outside)], freed)
 
     @staticmethod
-    def _moved(weights: Vector, asset: int, weight: float) -> Vector:
+    def _moved(weights: Vector, asset: int | np.integer, weight: float) -> Vector:
         changed = weights.copy()
         changed[asset] = weight
         return changed
