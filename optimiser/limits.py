@@ -34,33 +34,48 @@ class Limits:
 
 
 def build_limits(job: Job, sample: Sample) -> Limits:
-    constraints, count = job.constraints, len(sample.assets)
+    """Names that are not in the sample have no effect here; `check_job` refuses those that should."""
+    constraints, count, periods = job.constraints, len(sample.assets), sample.periods_per_year
+    groups, held = constraints.groups, job.portfolio and job.portfolio.weights
+    names_assets = constraints.bounds or constraints.required or groups or held
+    column = {asset: index for index, asset in enumerate(sample.assets if names_assets else ())}
+
+    def marked(assets: list[str]) -> Mask:
+        mask = np.zeros(count, bool)
+        mask[[column[asset] for asset in assets if asset in column]] = True
+        return mask
+
     min_size = np.full(count, constraints.min_weight)
     max_size = np.full(count, _or(constraints.max_weight, math.inf))
-    if constraints.bounds:
-        for index, asset in enumerate(sample.assets):
-            if own := constraints.bounds.get(asset):
-                min_size[index] = _or(own.min_weight, min_size[index])
-                max_size[index] = _or(own.max_weight, max_size[index])
+    for asset, own in constraints.bounds.items():
+        if (index := column.get(asset)) is not None:
+            min_size[index] = _or(own.min_weight, min_size[index])
+            max_size[index] = _or(own.max_weight, max_size[index])
     max_size[min_size > max_size] = 0.0
+    current, sold_outside = np.zeros(count), 0.0
+    for asset, weight in (held or {}).items():
+        if asset in column:
+            current[column[asset]] = weight
+        else:
+            sold_outside += abs(weight)
     return Limits(
         min_size=min_size,
         max_size=max_size,
-        required=np.zeros(count, bool),
-        min_assets=1,
+        required=marked(constraints.required),
+        min_assets=constraints.min_assets or 1,
         max_assets=min(constraints.max_assets or count, count),
-        members=np.zeros((0, count)),
-        group_floor=np.zeros(0),
-        group_cap=np.zeros(0),
-        group_max_assets=np.zeros(0, np.int64),
-        min_return=_or(constraints.min_return, -math.inf) / sample.periods_per_year,
-        max_variance=math.inf,
+        members=np.array([marked(group.assets) for group in groups], float).reshape(-1, count),
+        group_floor=np.array([_or(group.min_weight, -math.inf) for group in groups]),
+        group_cap=np.array([_or(group.max_weight, math.inf) for group in groups]),
+        group_max_assets=np.array([_or(group.max_assets, count) for group in groups], np.int64),
+        min_return=_or(constraints.min_return, -math.inf) / periods,
+        max_variance=_or(constraints.max_volatility, math.inf) ** 2 / periods,
         allow_short=constraints.allow_short,
-        max_gross=math.inf,
-        current=np.zeros(count),
-        sold_outside=0.0,
-        max_traded=math.inf,
-        cost=0.0,
+        max_gross=_or(constraints.max_gross, math.inf),
+        current=current,
+        sold_outside=sold_outside,
+        max_traded=2 * _or(constraints.max_turnover, math.inf),
+        cost=job.portfolio.cost_rate / job.portfolio.holding_years / periods if job.portfolio else 0.0,
     )
 
 

@@ -20,11 +20,12 @@ ZERO_RISK = 1e-14
 class Measures:
     """A portfolio's figures per period. Vectors have an entry for each held asset, in the sample's order."""
 
-    expected_return: float
+    expected_return: float  # less costs
     excess_return: float  # above the risk-free rate
     variance: float
     risk: float  # in the objective's measure
     risk_terms: Vector  # each held asset's part of the risk
+    turnover: float | None
     gross_return: float  # the size of the terms in the expected return, which sets its precision
     gross_risk: float  # the risk with no diversification, which sets the risk's precision
 
@@ -36,11 +37,12 @@ class Measures:
 class _Risk(NamedTuple):
     terms: Vector  # by held asset
     gross: float
+    signed: bool = False  # whether it can be negative
 
     @property
     def total(self) -> float:
         total = float(self.terms.sum())
-        return total if total > ZERO_RISK * self.gross else 0.0
+        return total if (abs(total) if self.signed else total) > ZERO_RISK * self.gross else 0.0
 
 
 def measure(job: Job, estimates: Estimates, weights: Vector) -> Measures:
@@ -66,14 +68,25 @@ def measure(job: Job, estimates: Estimates, weights: Vector) -> Measures:
         else:
             parts = shares * (returns - objective.target / sample.periods_per_year)
         risk = _squares(parts, ceiling=0.0)
-    expected_return = float(gains.sum())
+    elif returns is not None and sample.benchmark is not None:
+        risk = _squares(deviations_of(shares * (returns - sample.benchmark[:, None])))
+    elif returns is not None and objective.confidence is not None:
+        risk = _tail(-shares * returns, objective.confidence)
+    turnover, cost = None, 0.0
+    if (book := job.portfolio) is not None:
+        target = {sample.assets[i]: size for i, size in zip(held.tolist(), sizes.tolist(), strict=True)}
+        before = book.weights or {}
+        turnover = math.fsum(abs(target.get(name, 0) - before.get(name, 0)) for name in target | before) / 2
+        cost = 2 * turnover * book.cost_rate / (book.holding_years * sample.periods_per_year)
+    expected_return = float(gains.sum()) - cost
     return Measures(
         expected_return=expected_return,
         excess_return=expected_return - objective.risk_free_rate / sample.periods_per_year,
         variance=variance.total,
         risk=risk.total,
         risk_terms=risk.terms,
-        gross_return=float(np.abs(gains).sum()),
+        turnover=turnover,
+        gross_return=float(np.abs(gains).sum()) + cost,
         gross_risk=risk.gross,
     )
 
@@ -99,18 +112,31 @@ def _squares(parts: Matrix, ceiling: float = math.inf) -> _Risk:
     return _Risk(counted @ parts / divisor, float(np.linalg.norm(parts, axis=0).sum()) ** 2 / divisor)
 
 
+def _tail(losses: Matrix, confidence: float) -> _Risk:
+    """The mean of the worst 1 - confidence of a series given as each asset's part. The last date counts in part."""
+    periods = (1 - confidence) * len(losses)
+    worst = losses[np.argsort(-losses.sum(axis=1), kind="stable")]
+    shares = np.clip(periods - np.arange(len(losses)), 0.0, 1.0) / periods
+    return _Risk(shares @ worst, float(np.abs(losses).max(axis=0).sum()), signed=True)
+
+
+def _ratio_divisor(objective: Objective, measures: Measures) -> float:
+    is_root = objective.name == "max_sharpe" and objective.risk != "cvar"
+    return math.sqrt(measures.risk) if is_root else measures.risk
+
+
 def objective_value(objective: Objective, measures: Measures) -> float | None:
-    """None for a ratio whose risk is zero."""
+    """None for a ratio whose risk is not positive."""
     match objective.name:
         case "min_risk":
             return measures.risk
         case "max_utility":
             assert objective.risk_aversion is not None
             return measures.expected_return - objective.risk_aversion / 2 * measures.risk
-        case "max_sharpe":
-            return measures.excess_return / math.sqrt(measures.risk) if measures.risk else None
-        case "max_return_to_risk":
-            return measures.excess_return / measures.risk if measures.risk else None
+        case "max_return":
+            return measures.expected_return
+        case "max_sharpe" | "max_return_to_risk":
+            return measures.excess_return / _ratio_divisor(objective, measures) if measures.risk > 0 else None
 
 
 def value_scale(objective: Objective, measures: Measures) -> float:
@@ -121,7 +147,7 @@ def value_scale(objective: Objective, measures: Measures) -> float:
         case "max_utility":
             assert objective.risk_aversion is not None
             return measures.gross_return + objective.risk_aversion / 2 * measures.gross_risk
-        case "max_sharpe":
-            return measures.gross_return / math.sqrt(measures.risk)
-        case "max_return_to_risk":
-            return measures.gross_return / measures.risk
+        case "max_return":
+            return measures.gross_return
+        case "max_sharpe" | "max_return_to_risk":
+            return measures.gross_return / _ratio_divisor(objective, measures)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimiser.arrays import Matrix, Vector
-from optimiser.data.downside import cosemivariance
 from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import deviations_of
+from optimiser.data.risk_matrices import cosemivariance, tracking_covariance
 from optimiser.kinds import Goal, Risk
 from optimiser.limits import Limits, build_limits
 from optimiser.spec import Job
@@ -53,33 +53,40 @@ _GOALS = {
     "max_return_to_risk": Goal.RATIO,
     "min_risk": Goal.LEAST_RISK,
     "max_utility": Goal.UTILITY,
+    "max_return": Goal.UTILITY,
 }
 
 
 def build_problem(job: Job, estimates: Estimates) -> Problem:
     objective, sample = job.objective, estimates.sample
+    # With no price on risk, the cheapest measure serves as well as the one asked for.
+    measure = "variance" if objective.name == "max_return" else objective.risk
     target = None if objective.target is None else objective.target / sample.periods_per_year
-    risk, risk_matrix, scenarios, holding = Risk.QUADRATIC, estimates.covariance, None, None
+    risk, risk_matrix, scenarios, tail, holding = Risk.QUADRATIC, estimates.covariance, None, math.nan, None
     if (returns := sample.returns) is not None:
-        if objective.risk == "cosemivariance":
+        if measure == "cosemivariance":
             risk_matrix = cosemivariance(returns)
-        elif objective.risk == "semivariance":
+        elif sample.benchmark is not None:
+            risk_matrix = tracking_covariance(returns, sample.benchmark)
+        elif measure == "semivariance":
             risk = Risk.SHORTFALL
             scenarios = deviations_of(returns) if target is None else returns - target
             scenarios /= math.sqrt(len(returns) - 1)
+        elif measure == "cvar" and objective.confidence is not None:
+            # A tail of less than one period is the worst loss, just as a tail of one is.
+            risk, scenarios, tail = Risk.TAIL, returns, max((1 - objective.confidence) * len(returns), 1.0)
         if sample.growth is not None:
-            baseline = np.full(len(returns), target or 0.0)
-            holding = BuyAndHold(
-                sample.growth, job.estimation.returns == "log", baseline, centred=target is None
-            )
+            baseline = np.full(len(returns), target or 0.0) if sample.benchmark is None else sample.benchmark
+            centred = target is None and risk != Risk.TAIL
+            holding = BuyAndHold(sample.growth, job.estimation.returns == "log", baseline, centred)
     return Problem(
-        goal=_GOALS[objective.name],
+        goal=Goal.RATIO if objective.is_ratio and risk == Risk.TAIL else _GOALS[objective.name],
         risk=risk,
         mean=sample.mean,
         covariance=estimates.covariance,
         risk_matrix=risk_matrix,
         scenarios=scenarios,
-        tail=math.nan,
+        tail=tail,
         hurdle=objective.risk_free_rate / sample.periods_per_year if objective.is_ratio else 0.0,
         risk_aversion=objective.risk_aversion or 0.0,
         limits=build_limits(job, sample),

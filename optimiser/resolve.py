@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from optimiser.arrays import Mask
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Sample
 from optimiser.data.sampling import select_sample
@@ -11,6 +12,7 @@ from optimiser.errors import JobError
 from optimiser.limits import Limits, build_limits
 from optimiser.spec import Constraints, Job, Notice
 
+SMALLEST_HOLDING = 1e-9
 _SLACK = 1e-10
 _NO_CONSTRAINTS = Constraints()
 
@@ -25,8 +27,8 @@ def resolve(dataset: Dataset, job: Job) -> Job:
 def check_job(dataset: Dataset, job: Job, sample: Sample, limits: Limits) -> list[Notice]:
     """Raise `JobError` if the job cannot succeed; otherwise return what deserves a warning."""
     _check_abilities(job)
-    if job.constraints.bounds:
-        columns_of(job.constraints.bounds, dataset.assets, "constraints.bounds")
+    _check_names(dataset, job, sample)
+    _check_counts(job, sample, limits)
     notices = _check_sizes(job, sample, limits)
     _check_budget(job, limits)
     _check_returns(job, sample, limits)
@@ -48,6 +50,9 @@ def _check_abilities(job: Job) -> None:
         if name not in able:
             detail = f"{algorithm.name} cannot honour {name}; it takes {', '.join(able)}. Use memetic."
             raise JobError("invalid_request", detail, field)
+    if algorithm.name == "closed_form" and job.portfolio and job.portfolio.cost_rate:
+        detail = "closed_form cannot weigh trading costs. Use memetic."
+        raise JobError("invalid_request", detail, "portfolio.cost_rate")
     if algorithm.name == "closed_form":
         if job.estimation.valuation == "buy_and_hold":
             detail = "closed_form has no formula for buy_and_hold. Use memetic."
@@ -55,6 +60,45 @@ def _check_abilities(job: Job) -> None:
         if not job.constraints.allow_short:
             detail = "closed_form cannot keep weights from being negative. Set allow_short, or use memetic."
             raise JobError("invalid_request", detail, "constraints.allow_short")
+
+
+def _check_names(dataset: Dataset, job: Job, sample: Sample) -> None:
+    constraints = job.constraints
+    named = {"bounds": list(constraints.bounds), "required": constraints.required}
+    named |= {f"groups.{position}.assets": group.assets for position, group in enumerate(constraints.groups)}
+    for field, assets in named.items():
+        if assets:
+            columns_of(assets, dataset.assets, f"constraints.{field}")
+    reasons = {dropped.asset: f"was dropped: it has {dropped.reason}" for dropped in sample.dropped}
+    for asset in constraints.required:
+        if asset not in sample.assets:
+            detail = f"{asset} is required, but {reasons.get(asset, 'is not in the universe')}."
+            raise JobError("invalid_data", detail, "constraints.required")
+
+
+def _check_counts(job: Job, sample: Sample, limits: Limits) -> None:
+    def first(mask: Mask) -> str | None:
+        return sample.assets[int(mask.argmax())] if mask.any() else None
+
+    if limits.min_assets == 1 and not job.constraints.required:
+        return
+    usable, may_vanish = limits.max_size > 0, limits.min_size < SMALLEST_HOLDING
+    for field, counts in (("min_assets", usable & (limits.min_assets > 1)), ("required", limits.required)):
+        if asset := first(counts & may_vanish):
+            detail = (
+                f"{field} needs a min_weight of at least {SMALLEST_HOLDING:g} for {asset}: "
+                "otherwise a weight as near zero as you like would count as held."
+            )
+            raise JobError("invalid_request", detail, f"constraints.{field}")
+    if asset := first(limits.required & ~usable):
+        detail = f"{asset} is required, but no position in it fits between its min_weight and max_weight."
+        raise JobError("infeasible", detail, "constraints.required")
+    most = min(limits.max_assets, int(usable.sum()))
+    room = f"max_assets {most}" if most == job.constraints.max_assets else f"the {most} that can be held"
+    for field, least in (("min_assets", limits.min_assets), ("required", int(limits.required.sum()))):
+        if least > most:
+            detail = f"{field} asks for {counted(least, 'asset')}, more than {room}."
+            raise JobError("infeasible", detail, f"constraints.{field}")
 
 
 def _check_sizes(job: Job, sample: Sample, limits: Limits) -> list[Notice]:

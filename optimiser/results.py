@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from optimiser.arrays import Vector
-from optimiser.data.downside import risk_is_singular
 from optimiser.data.estimates import Estimates
+from optimiser.data.risk_matrices import risk_is_singular
 from optimiser.data.suspects import suspect_holdings
 from optimiser.errors import JobError
 from optimiser.measures import Measures, measure, objective_value, value_scale
@@ -43,11 +43,12 @@ def build_result(
     columns = weights.nonzero()[0]
     names, sizes = [sample.assets[column] for column in columns.tolist()], weights[columns].tolist()
     order = sorted(range(len(names)), key=lambda i: -abs(sizes[i]))
+    held = {names[i]: sizes[i] for i in order}
     terms = measures.risk_terms.tolist()
     volatility, sharpe, periods = math.sqrt(measures.variance), measures.sharpe, sample.periods_per_year
     suspects = suspect_holdings(sample, columns, are_logs=job.estimation.returns == "log")
     return Result(
-        weights={names[i]: sizes[i] for i in order},
+        weights=held,
         objective=_judge(job.objective, measures, bound),
         metrics=PeriodMetrics(
             expected_return=measures.expected_return, volatility=volatility, sharpe=sharpe, risk=measures.risk
@@ -58,6 +59,11 @@ def build_result(
             sharpe=None if sharpe is None else sharpe * math.sqrt(periods),
         ),
         risk_contributions={names[i]: terms[i] / measures.risk for i in order} if measures.risk else {},
+        group_exposures={
+            group.name: sum(held.get(asset, 0.0) for asset in group.assets)
+            for group in job.constraints.groups
+        },
+        turnover=measures.turnover,
         inputs=_inputs(estimates),
         search=search,
         warnings=[*sample.warnings, *suspects, *_singularity(job, estimates), *notices],
@@ -95,7 +101,7 @@ def _judge(objective: Objective, measures: Measures, bound: float | None) -> Obj
         # No risk is negative, so a portfolio without any needs no further proof.
         if (
             room <= 0
-            or (value == 0 and objective.name == "min_risk")
+            or (value == 0 and objective.name == "min_risk" and objective.risk != "cvar")
             or OPTIMAL_GAP * abs(value) < room <= noise
         ):
             bound, gap = value, 0.0
@@ -127,9 +133,7 @@ def _inputs(estimates: Estimates) -> Inputs:
 def _singularity(job: Job, estimates: Estimates) -> list[Notice]:
     risk = job.objective.risk
     if risk != "variance" and risk_is_singular(risk, estimates):
-        matrix = (
-            "cosemivariance" if risk == "cosemivariance" else "covariance of the returns behind semivariance"
-        )
+        matrix = risk if risk == "cosemivariance" else f"covariance of the returns behind {risk}"
     elif estimates.singular:
         matrix = "covariance"
     else:

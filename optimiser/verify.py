@@ -1,5 +1,6 @@
 """The last check of a portfolio against the request. It shares no code with the solver."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from optimiser.measures import measure
 from optimiser.spec.job import Job
 
 WEIGHT_TOLERANCE = 1e-8
-RETURN_TOLERANCE = 1e-8  # relative to the largest of the floor and the held assets' expected returns
+RETURN_TOLERANCE = 1e-9  # relative to the largest of the floor and the assets' expected returns
 
 
 class Breach(NamedTuple):
@@ -33,7 +34,8 @@ def breaches(job: Job, estimates: Estimates, weights: Vector) -> list[Breach]:
         *_budget(job, held),
         *_count(job, held),
         *_position_sizes(job, held),
-        *_return_floor(job, estimates, weights),
+        *_groups(job, held),
+        *_figures(job, estimates, weights),
     ]
 
 
@@ -45,6 +47,10 @@ def _budget(job: Job, held: dict[str, float]) -> Iterator[Breach]:
         # No tolerance: however small, a negative weight reads as an order to sell short.
         if weight < 0 and not job.constraints.allow_short:
             yield Breach("long_only", -weight, f"{asset} is short, at {weight:.10g}")
+    gross, most = sum(map(abs, held.values())), job.constraints.max_gross
+    if most is not None and gross > most + WEIGHT_TOLERANCE:
+        message = f"the gross weight is {gross:.10g}, above max_gross {most:g}"
+        yield Breach("constraints.max_gross", gross - most, message)
 
 
 def _count(job: Job, held: dict[str, float]) -> Iterator[Breach]:
@@ -52,6 +58,12 @@ def _count(job: Job, held: dict[str, float]) -> Iterator[Breach]:
     if most is not None and len(held) > most:
         message = f"{len(held)} assets are held, above max_assets {most}"
         yield Breach("constraints.max_assets", len(held) - most, message)
+    if len(held) < (least := job.constraints.min_assets or 0):
+        message = f"{len(held)} assets are held, below min_assets {least}"
+        yield Breach("constraints.min_assets", least - len(held), message)
+    for asset in job.constraints.required:
+        if asset not in held:
+            yield Breach("constraints.required", 1, f"{asset} is required but not held")
 
 
 def _position_sizes(job: Job, held: dict[str, float]) -> Iterator[Breach]:
@@ -73,12 +85,42 @@ def _position_sizes(job: Job, held: dict[str, float]) -> Iterator[Breach]:
             yield Breach(f"{most_at}.max_weight", size - most, message)
 
 
-def _return_floor(job: Job, estimates: Estimates, weights: Vector) -> Iterator[Breach]:
-    floor, sample = job.constraints.min_return, estimates.sample
-    if floor is None:
+def _groups(job: Job, held: dict[str, float]) -> Iterator[Breach]:
+    for position, group in enumerate(job.constraints.groups):
+        weights = [held[asset] for asset in group.assets if asset in held]
+        net, field = sum(weights), f"constraints.groups.{position}"
+        weighs = f"the group {group.name} weighs {net:.10g}"
+        if group.min_weight is not None and net < group.min_weight - WEIGHT_TOLERANCE:
+            message = f"{weighs}, below its min_weight {group.min_weight:g}"
+            yield Breach(f"{field}.min_weight", group.min_weight - net, message)
+        if group.max_weight is not None and net > group.max_weight + WEIGHT_TOLERANCE:
+            message = f"{weighs}, above its max_weight {group.max_weight:g}"
+            yield Breach(f"{field}.max_weight", net - group.max_weight, message)
+        if group.max_assets is not None and len(weights) > group.max_assets:
+            message = (
+                f"{len(weights)} of the group {group.name} are held, above its max_assets {group.max_assets}"
+            )
+            yield Breach(f"{field}.max_assets", len(weights) - group.max_assets, message)
+
+
+def _figures(job: Job, estimates: Estimates, weights: Vector) -> Iterator[Breach]:
+    """The limits on return, volatility and turnover."""
+    limits, periods = job.constraints, estimates.sample.periods_per_year
+    if limits.min_return is None and limits.max_volatility is None and limits.max_turnover is None:
         return
-    achieved = measure(job, estimates, weights).expected_return * sample.periods_per_year
-    largest = float(np.abs(sample.mean[weights != 0]).max(initial=0)) * sample.periods_per_year
-    if achieved < floor - RETURN_TOLERANCE * max(abs(floor), largest):
-        message = f"the expected return is {achieved:.10g} a year, below min_return {floor:g}"
-        yield Breach("constraints.min_return", floor - achieved, message)
+    measures = measure(job, estimates, weights)
+    if (floor := limits.min_return) is not None:
+        achieved = measures.expected_return * periods
+        largest = max(float(np.abs(estimates.sample.mean).max()), measures.gross_return) * periods
+        if achieved < floor - RETURN_TOLERANCE * max(abs(floor), largest):
+            message = f"the expected return is {achieved:.10g} a year, below min_return {floor:g}"
+            yield Breach("constraints.min_return", floor - achieved, message)
+    if (cap := limits.max_volatility) is not None:
+        volatility = math.sqrt(measures.variance * periods)
+        if volatility > cap * (1 + WEIGHT_TOLERANCE):
+            message = f"the volatility is {volatility:.10g} a year, above max_volatility {cap:g}"
+            yield Breach("constraints.max_volatility", volatility - cap, message)
+    turnover = measures.turnover or 0.0
+    if (cap := limits.max_turnover) is not None and turnover > cap + WEIGHT_TOLERANCE:
+        message = f"the turnover is {turnover:.10g}, above max_turnover {cap:g}"
+        yield Breach("constraints.max_turnover", turnover - cap, message)

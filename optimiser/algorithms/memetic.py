@@ -41,8 +41,8 @@ def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
     state = _Run(problem, parameters, monitor)
     state.branch(1)
     stop_reason: StopReason = "optimal" if state.settled else state.evolve()
-    if stop_reason == "stalled":
-        if not state.feasible:
+    if stop_reason == "stalled" or (stop_reason == "generations" and parameters.prove):
+        if parameters.prove or not state.feasible:
             stop_reason = state.branch(math.inf)
         elif len(problem.mean) <= _SMALL_UNIVERSE:
             stop_reason = state.branch(_SMALL_UNIVERSE_SOLVES)
@@ -104,11 +104,13 @@ class _Run:
             self._generation += 1
 
     def branch(self, most_solves: float) -> StopReason:
-        """Branch and bound. With no limit on solves, it still ends soon after a first feasible portfolio."""
+        """Branch and bound. Unless a proof is wanted, it ends soon after a first feasible portfolio."""
         while most_solves > 0:
             solves = int(min(most_solves, _SOLVES_PER_SLICE))
             explore(self._search, self._tree, solves)
-            most_solves = min(most_solves - solves, _SMALL_UNIVERSE_SOLVES if self.feasible else math.inf)
+            most_solves -= solves
+            if self.feasible and not self._parameters.prove:
+                most_solves = min(most_solves, _SMALL_UNIVERSE_SOLVES)
             self._record()
             if self.settled:
                 return "optimal"

@@ -29,6 +29,9 @@ class Fitness:
     risk_aversion: float
     tail: float
     mean: Vector
+    cost: float
+    current: Vector
+    traded_if_empty: float  # the weight traded if everything is sold
     covariance: Matrix
     risk_matrix: Matrix
     scenarios: Matrix  # (N, T), or (N, 0) for a quadratic risk
@@ -67,6 +70,9 @@ def build_fitness(problem: Problem, monitor: Monitor) -> Fitness:
         problem.risk_aversion,
         problem.tail,
         problem.mean,
+        limits.cost,
+        limits.current,
+        limits.sold_outside + float(np.abs(limits.current).sum()),
         problem.covariance,
         problem.risk_matrix,
         scenarios,
@@ -165,6 +171,17 @@ def _mean(fitness: Fitness) -> float:
 
 
 @routine
+def _cost(fitness: Fitness) -> float:
+    if fitness.cost == 0.0:
+        return 0.0
+    portfolio, traded = fitness.portfolio, fitness.traded_if_empty
+    for index in range(portfolio.count):
+        current = fitness.current[portfolio.assets[index]]
+        traded += abs(portfolio.weights[index] - current) - abs(current)
+    return fitness.cost * traded
+
+
+@routine
 def _score(fitness: Fitness) -> float:
     portfolio = fitness.portfolio
     fitness.work_left -= 200 + portfolio.count * (portfolio.count + len(fitness.series))
@@ -184,7 +201,7 @@ def _score(fitness: Fitness) -> float:
     else:
         _combine(portfolio, fitness.scenarios, fitness.series)
         mean, risk = _mean(fitness), _risk_of_series(fitness, fitness.series)
-    excess = mean - fitness.hurdle
+    excess = mean - _cost(fitness) - fitness.hurdle
     if fitness.goal == Goal.LEAST_RISK:
         score = -risk
     elif fitness.goal == Goal.UTILITY:
@@ -258,7 +275,7 @@ def point_of(fitness: Fitness, genes: Vector) -> tuple[float, float]:
         mean, _, variance = _measure_held(fitness)
     else:
         mean, variance = _mean(fitness), _quadratic(fitness.portfolio, fitness.covariance)
-    return math.sqrt(max(variance, 0.0)), mean
+    return math.sqrt(max(variance, 0.0)), mean - _cost(fitness)
 
 
 @kernel

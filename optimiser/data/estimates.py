@@ -24,9 +24,8 @@ class Sample:
     periods_per_year: float
     dropped: tuple[DroppedAsset, ...]
     warnings: tuple[Notice, ...]
-    growth: Matrix | None = (
-        None  # (T + 1, N) the worth of 1 invested on the first date; only for buy_and_hold
-    )
+    growth: Matrix | None = None  # (T + 1, N) what 1 invested at first is worth; only for buy_and_hold
+    benchmark: Vector | None = None  # (T,) the returns to track; only for tracking_variance
 
 
 @dataclass(frozen=True)

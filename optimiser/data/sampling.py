@@ -1,6 +1,6 @@
 """From a dataset to the returns that a job estimates from.
 
-The steps, in order: window, universe, empty dates, frequency, gaps, returns, forecasts.
+The steps, in order: window, universe, empty dates, frequency, gaps, returns, benchmark, forecasts.
 """
 
 from dataclasses import replace
@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from optimiser.arrays import Matrix
+from optimiser.data.benchmark import without_benchmark
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Sample
 from optimiser.data.gaps import close_gaps
@@ -28,6 +29,8 @@ LARGEST_GROWTH = 1e100
 def select_sample(dataset: Dataset, job: Job) -> Sample:
     """Assets keep the dataset's order, so that the order of `universe` cannot change a result."""
     sample = _moments_sample(dataset, job) if dataset.kind == "moments" else _series_sample(dataset, job)
+    if job.objective.benchmark is not None:
+        sample = without_benchmark(sample, job)
     forecasts = job.estimation.expected_returns
     return sample if forecasts is None else _with_forecasts(sample, forecasts, dataset)
 
@@ -119,9 +122,11 @@ def _cut(dataset: Dataset, job: Job) -> Panel:
     )
     dividends = None if dataset.dividends is None else dataset.dividends[rows]
     panel = Panel(dataset.kind == "prices", dataset.assets, dates[rows], dataset.values[rows], dividends)
+    tracked = [] if job.objective.benchmark is None else [job.objective.benchmark]
+    benchmark = columns_of(tracked, dataset.assets, "objective.benchmark")
     if job.universe is None:
         return panel
-    return panel.with_assets(np.sort(columns_of(job.universe, dataset.assets, "universe")))
+    return panel.with_assets(np.union1d(columns_of(job.universe, dataset.assets, "universe"), benchmark))
 
 
 def _require_dates(panel: Panel, least: int, dataset: Dataset, job: Job) -> None:

@@ -1,12 +1,13 @@
 """The request and result models. Nothing here imports numba."""
 
 from optimiser.spec.algorithms import ALGORITHMS
-from optimiser.spec.constraints import AssetBounds, Constraints
+from optimiser.spec.constraints import AssetBounds, Constraints, Group
 from optimiser.spec.dataset import DatasetJson, MomentsJson, SeriesJson
 from optimiser.spec.estimation import Estimation, Window
 from optimiser.spec.history import History, Progress
 from optimiser.spec.job import Job
 from optimiser.spec.objective import Objective
+from optimiser.spec.portfolio import Portfolio
 from optimiser.spec.result import Notice, Result
 
 __all__ = [
@@ -15,11 +16,13 @@ __all__ = [
     "Constraints",
     "DatasetJson",
     "Estimation",
+    "Group",
     "History",
     "Job",
     "MomentsJson",
     "Notice",
     "Objective",
+    "Portfolio",
     "Progress",
     "Result",
     "SeriesJson",

@@ -1,14 +1,32 @@
 """What all request and result models share."""
 
+from collections import Counter
 from typing import Annotated, Any, get_args
 
-from pydantic import BaseModel, ConfigDict, Strict, StringConstraints, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Strict,
+    StringConstraints,
+    ValidationError,
+    model_validator,
+)
 from pydantic_core import InitErrorDetails
 
 # Postgres cannot store NUL; pydantic itself refuses lone surrogates in a constrained string.
 Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
 # For numbers inside lists and maps, where the check on booleans below does not reach.
 Number = Annotated[float, Strict()]
+
+
+def _each_once(names: list[str]) -> list[str]:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"listed more than once: {', '.join(repeated[:10])}")
+    return names
+
+
+Names = Annotated[list[Name], AfterValidator(_each_once)]
 
 
 def field_error(path: str, message: str, value: object = None) -> ValidationError:

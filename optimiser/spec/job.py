@@ -1,16 +1,16 @@
 """A job as the caller states it."""
 
-from collections import Counter
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from optimiser.spec.algorithms import Algorithm
 from optimiser.spec.algorithms.memetic import Memetic
-from optimiser.spec.base import Name, RequestModel, field_error
+from optimiser.spec.base import Name, Names, RequestModel, field_error
 from optimiser.spec.constraints import Constraints
 from optimiser.spec.estimation import Estimation, Window
 from optimiser.spec.objective import Objective
+from optimiser.spec.portfolio import Portfolio
 
 
 class Job(RequestModel):
@@ -18,7 +18,7 @@ class Job(RequestModel):
 
     kind: Literal["optimise"] = "optimise"
     """What to compute."""
-    universe: Annotated[list[Name], Field(min_length=1)] | None = None
+    universe: Annotated[Names, Field(min_length=1)] | None = None
     """The assets to choose from; all of the dataset's if null."""
     window: Window = Window()
     """The dates to estimate from."""
@@ -28,18 +28,18 @@ class Job(RequestModel):
     """What to maximise or minimise."""
     constraints: Constraints = Constraints()
     """The limits to keep."""
+    portfolio: Portfolio | None = None
+    """What is held now, and what trading costs."""
     algorithm: Algorithm = Memetic()
     """The search and its parameters."""
     reference: Name | None = None
     """The caller's own label."""
 
-    @field_validator("universe")
-    @classmethod
-    def _each_once(cls, universe: list[str] | None) -> list[str] | None:
-        repeated = [asset for asset, count in Counter(universe or ()).items() if count > 1]
-        if repeated:
-            raise ValueError(f"listed more than once: {', '.join(repeated[:10])}")
-        return universe
+    @model_validator(mode="after")
+    def _has_a_start(self) -> Self:
+        if self.constraints.max_turnover is not None and self.portfolio is None:
+            raise field_error("constraints.max_turnover", "max_turnover needs portfolio: what is held now")
+        return self
 
     @model_validator(mode="after")
     def _can_be_held(self) -> Self:

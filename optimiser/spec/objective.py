@@ -4,25 +4,30 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from optimiser.spec.base import RequestModel, field_error
+from optimiser.spec.base import Name, RequestModel, field_error
 
-ObjectiveName = Literal["max_sharpe", "min_risk", "max_return_to_risk", "max_utility"]
-RiskName = Literal["variance", "semivariance", "cosemivariance"]
+ObjectiveName = Literal["max_sharpe", "min_risk", "max_return_to_risk", "max_utility", "max_return"]
+RiskName = Literal["variance", "semivariance", "cosemivariance", "cvar", "tracking_variance"]
 
 AnnualRate = Annotated[float, Field(ge=-1e6, le=1e6)]
 
 
 class Objective(RequestModel):
-    """The goal, with m the expected return per period and r the risk-free rate per period."""
+    """The goal, with m the expected return per period, less costs, and r the risk-free rate per period."""
 
     name: ObjectiveName = "max_sharpe"
-    """`max_sharpe`: (m - r) / sqrt(risk). `min_risk`: risk. `max_return_to_risk`: (m - r) / risk.
-    `max_utility`: m - risk_aversion / 2 x risk."""
+    """`max_sharpe`: (m - r) / sqrt(risk), or (m - r) / risk with `cvar`. `min_risk`: risk.
+    `max_return_to_risk`: (m - r) / risk. `max_utility`: m - risk_aversion / 2 x risk. `max_return`: m."""
     risk: RiskName = "variance"
     """The measure of risk, per period. `semivariance` counts the portfolio's shortfalls, and `cosemivariance`
-    each asset's own; both need prices or returns."""
+    each asset's own; `cvar` is the mean of the worst losses; `tracking_variance` is the variance of the return
+    less the benchmark's. All but `variance` need prices or returns."""
     target: AnnualRate | None = None
     """The return below which `semivariance` counts a shortfall, as a fraction per year; the mean if null."""
+    confidence: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """With `cvar`, the fraction of periods outside the tail; 0.95 if null."""
+    benchmark: Name | None = None
+    """With `tracking_variance`, the dataset's column to track. It is left out of the universe."""
     risk_free_rate: AnnualRate = 0.0
     """A fraction per year."""
     risk_aversion: Annotated[float, Field(ge=0, le=1e9)] | None = None
@@ -31,18 +36,29 @@ class Objective(RequestModel):
     @model_validator(mode="before")
     @classmethod
     def _fill_defaults(cls, fields: object) -> object:
-        if isinstance(fields, dict) and fields.get("name") == "max_utility":
-            return {"risk_aversion": 1.0} | {key: value for key, value in fields.items() if value is not None}
-        return fields
+        if not isinstance(fields, dict):
+            return fields
+        defaults = {"risk_aversion": 1.0} if fields.get("name") == "max_utility" else {}
+        defaults |= {"confidence": 0.95} if fields.get("risk") == "cvar" else {}
+        return fields | {name: value for name, value in defaults.items() if fields.get(name) is None}
 
     @model_validator(mode="after")
-    def _no_idle_fields(self) -> Self:
-        if self.risk_aversion is not None and self.name != "max_utility":
-            raise ValueError(f"risk_aversion belongs to max_utility and would have no effect on {self.name}")
-        if self.target is not None and self.risk != "semivariance":
-            raise field_error(
-                "target", f"target belongs to semivariance and would have no effect on {self.risk}"
-            )
+    def _fields_agree(self) -> Self:
+        for field, owner, chosen in (
+            ("risk_aversion", "max_utility", self.name),
+            ("target", "semivariance", self.risk),
+            ("confidence", "cvar", self.risk),
+            ("benchmark", "tracking_variance", self.risk),
+        ):
+            if getattr(self, field) is not None and chosen != owner:
+                raise field_error(field, f"{field} belongs to {owner} and would have no effect on {chosen}")
+        if self.risk == "tracking_variance":
+            if self.benchmark is None:
+                raise field_error("benchmark", "tracking_variance needs the name of the column to track")
+            if self.name not in ("min_risk", "max_utility"):
+                raise field_error(
+                    "name", f"tracking_variance goes with min_risk or max_utility, not {self.name}"
+                )
         return self
 
     @property

@@ -111,6 +111,10 @@ class Result(ResultModel):
     """The same per year."""
     risk_contributions: dict[str, float]
     """Each held asset's share of the objective's risk, as fractions that sum to 1; empty with no risk."""
+    group_exposures: dict[str, float] = {}
+    """The net weight of each of `constraints.groups`, as a fraction of the portfolio."""
+    turnover: float | None = None
+    """Half the sum of absolute weight changes from `portfolio`, as a fraction; null with no `portfolio`."""
     inputs: Inputs
     """The data used."""
     search: Search

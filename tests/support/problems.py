@@ -9,7 +9,7 @@ from optimiser.data.dataset import series_dataset
 from optimiser.spec import Job
 
 OBJECTIVES = ("max_sharpe", "min_risk", "max_return_to_risk", "max_utility")
-RISKS = ("variance", "semivariance", "cosemivariance")
+RISKS = ("variance", "semivariance", "cosemivariance", "cvar", "tracking_variance")
 LIMITS = ("max_assets", "min_weight", "max_weight", "bounds", "min_return")
 MARKETS = ("plain", "duplicate", "constant_price", "wide", "mixed_scales", "falling", "one_asset")
 
@@ -44,27 +44,98 @@ def random_problem(seed):
 
 
 def random_mandate(seed):
-    """Like `random_problem`, with any risk and short selling too. Brute force needs these to be smaller."""
+    """Any objective and risk with any mix of all the constraints. Brute force needs these to be smaller."""
     random = np.random.default_rng([seed, 1])
     market = str(random.choice(MARKETS, p=[0.5, 0.1, 0.1, 0.1, 0.1, 0.08, 0.02]))
-    short = random.random() < 0.3
+    short = bool(random.random() < 0.3)
     prices = _prices(random, market, most=4 if short else 6)
     assets = [f"S{number}" for number in range(prices.shape[1])]
-    dates = np.datetime64("2020-01-03") + 7 * np.arange(len(prices))
-    annual_means = (prices[1:] / prices[:-1] - 1).mean(axis=0) * PERIODS_PER_YEAR
-    objective = _objective(random, str(random.choice(OBJECTIVES))) | {"risk": str(random.choice(RISKS))}
-    if objective["risk"] == "semivariance" and random.random() < 0.4:
-        objective["target"] = float(random.choice([0, 0.05, -0.5]))
+    returns = prices[1:] / prices[:-1] - 1
+    annual_means = returns.mean(axis=0) * PERIODS_PER_YEAR
+    estimation = {"covariance": str(random.choice(["sample", "auto"], p=[0.7, 0.3]))}
+    if random.random() < 0.2:
+        annual_means = random.normal(0.1, 0.15, len(assets)).round(2)
+        estimation["expected_returns"] = dict(zip(assets, annual_means.tolist(), strict=True))
     constraints = {
-        limit: _limit(random, limit, assets, annual_means) for limit in LIMITS if random.random() < 0.35
+        limit: _limit(random, limit, assets, annual_means) for limit in LIMITS if random.random() < 0.3
     }
     job = {
-        "estimation": {"covariance": str(random.choice(["sample", "auto"], p=[0.7, 0.3]))},
-        "objective": objective,
-        "constraints": constraints | {"allow_short": bool(short)},
+        "universe": assets,
+        "estimation": estimation,
+        "objective": _any_objective(random),
+        "constraints": constraints | _mandate(random, assets, returns, constraints, short),
         "algorithm": {"seed": seed},
     }
-    return Problem(market, series_dataset("prices", dates, assets, prices), Job.model_validate(job))
+    if random.random() < 0.5:
+        job["portfolio"] = _book(random, [*assets, "INDEX"], short)
+        if random.random() < 0.6:
+            job["constraints"]["max_turnover"] = float(
+                random.choice([0, 0.2, 0.5, *random.uniform(0.1, 0.8, 5)])
+            )
+    index = prices.mean(axis=1) * np.exp(random.normal(0, random.choice([0, 0.005]), len(prices)))
+    dates = np.datetime64("2020-01-03") + 7 * np.arange(len(prices))
+    dataset = series_dataset("prices", dates, [*assets, "INDEX"], np.column_stack([prices, index]))
+    return Problem(market, dataset, Job.model_validate(job))
+
+
+def _any_objective(random):
+    risk = str(random.choice(RISKS, p=[0.3, 0.2, 0.1, 0.25, 0.15]))
+    names = ("min_risk", "max_utility") if risk == "tracking_variance" else (*OBJECTIVES, "max_return")
+    objective = _objective(random, str(random.choice(names))) | {"risk": risk}
+    if risk == "semivariance" and random.random() < 0.4:
+        objective["target"] = float(random.choice([0, 0.05, -0.5]))
+    if risk == "cvar":
+        objective["confidence"] = float(random.choice([0.95, 0.9, 0.75, 0.5, 0.999]))
+    return objective | ({"benchmark": "INDEX"} if risk == "tracking_variance" else {})
+
+
+def _some(random, assets):
+    return random.permutation(assets)[: random.integers(1, len(assets) + 1)].tolist()
+
+
+def _mandate(random, assets, returns, others, short):
+    limits = {"allow_short": short}
+    if short and random.random() < 0.6:
+        limits["max_gross"] = float(random.choice([1, 1.6, 2, random.uniform(1, 3)]))
+    if random.random() < 0.25:
+        volatility = returns.mean(axis=1).std(ddof=1) * PERIODS_PER_YEAR**0.5
+        limits["max_volatility"] = max(float(volatility * random.uniform(0.7, 1.4)), 1e-3)
+    if random.random() < 0.35:
+        limits["min_weight"] = others.get("min_weight", float(random.choice([0.02, 0.1, 0.2])))
+        bounds = others.get("bounds", {})
+        limits["bounds"] = {asset: own for asset, own in bounds.items() if own.get("min_weight") != 0}
+        if random.random() < 0.6:
+            limits["min_assets"] = int(random.integers(1, others.get("max_assets", len(assets)) + 1))
+        if random.random() < 0.6:
+            limits["required"] = _some(random, assets)[:2]
+    groups = []
+    for number in range(random.choice([0, 0, 1, 2, 3])):
+        members = _some(random, assets)
+        share = len(members) / len(assets)
+        choices = (
+            {"max_weight": round(share * random.uniform(0.7, 1.5), 1)},
+            {"min_weight": round(share * random.uniform(0.2, 1.2), 1)},
+            {"min_weight": share * 0.8, "max_weight": share * 1.2},
+            {"min_weight": share, "max_weight": share},
+            {"max_assets": int(random.integers(0, len(members) + 1))},
+            {"max_assets": 2, "min_weight": 0.1},
+        )
+        groups.append({"name": f"G{number}", "assets": members} | choices[random.integers(len(choices))])
+    return limits | {"groups": groups}
+
+
+def _book(random, assets, short):
+    held = _some(random, assets if random.random() < 0.3 else assets[:-1])
+    weights = (
+        random.dirichlet(np.ones(len(held))) if random.random() < 0.7 else np.ones(len(held)) / len(held)
+    )
+    if len(held) > 1 and random.random() < (0.5 if short else 0.1):
+        weights[:2] += [0.3, -0.3]
+    return {
+        "weights": dict(zip(held, (weights * random.choice([1, 1, 0.8])).tolist(), strict=True)),
+        "cost_rate": float(random.choice([0, 0.001, 0.01, 0.05])),
+        "holding_years": float(random.choice([1, 0.25])),
+    }
 
 
 def _prices(random, market, most=7):

@@ -16,3 +16,5 @@ class Memetic(AlgorithmParameters):
     """The most generations. The search ends sooner when it stalls or has a proof."""
     population: Annotated[int, Field(ge=2, le=1000)] = 12
     """Portfolios kept from one generation to the next."""
+    prove: bool = False
+    """Whether to go on, by branch and bound, until the gap closes or the time limit passes."""

@@ -1,6 +1,6 @@
-"""The data behind the risks that count only shortfalls. No covariance estimator applies to them."""
+"""The data behind the risks other than variance. No covariance estimator applies to them."""
 
-from optimiser.arrays import Matrix
+from optimiser.arrays import Matrix, Vector
 from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import SINGULAR_ESTIMATED, cross_products, deviations_of, is_singular
 
@@ -8,6 +8,11 @@ from optimiser.data.estimators import SINGULAR_ESTIMATED, cross_products, deviat
 def cosemivariance(returns: Matrix) -> Matrix:
     """d'd / (T - 1), with d the assets' own shortfalls below their means."""
     return cross_products(deviations_of(returns).clip(max=0.0), len(returns) - 1)
+
+
+def tracking_covariance(returns: Matrix, benchmark: Vector) -> Matrix:
+    """The sample covariance of the assets' returns less the benchmark's."""
+    return cross_products(deviations_of(returns - benchmark[:, None]), len(returns) - 1)
 
 
 def risk_is_singular(risk: str, estimates: Estimates) -> bool:
@@ -18,6 +23,10 @@ def risk_is_singular(risk: str, estimates: Estimates) -> bool:
     observations, assets = returns.shape
     if risk == "cosemivariance":
         return observations < assets or is_singular(cosemivariance(returns), SINGULAR_ESTIMATED)
+    if (benchmark := estimates.sample.benchmark) is not None:
+        return observations <= assets or is_singular(
+            tracking_covariance(returns, benchmark), SINGULAR_ESTIMATED
+        )
     if estimates.estimator == "sample":
         return estimates.singular
     return observations <= assets or is_singular(
