@@ -12,9 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from optimiser.algorithms.held_descent import Descent, Point
+from optimiser.algorithms.held_series import Figures
 from optimiser.algorithms.outcome import Outcome
-from optimiser.arrays import Vector
-from optimiser.kinds import Goal
+from optimiser.arrays import Indices, Vector
+from optimiser.kinds import Goal, Risk
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
 from optimiser.spec.algorithms.memetic import Memetic
@@ -32,7 +33,6 @@ def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
     descent = Descent(problem, parameters, monitor)
     rebalanced = descent.solve(replace(problem, buy_and_hold=None))
     if rebalanced.weights is None:
-        # Only the limits on weights were in force, so a proof that none fit holds for any valuation.
         return replace(rebalanced, bound=None)
     search = _Search(problem, descent, monitor, descent.point(rebalanced.weights))
     generation = 0
@@ -71,7 +71,8 @@ class _Search:
 
     @property
     def cannot_improve(self) -> bool:
-        perfect = -self._descent.series.no_risk if self._problem.goal == Goal.LEAST_RISK else math.inf
+        has_floor = self._problem.goal == Goal.LEAST_RISK and self._problem.risk != Risk.TAIL
+        perfect = -self._descent.series.no_risk if has_floor else math.inf
         return not self.best.shortfall and self.best.score >= perfect
 
     def generations(self) -> Iterator[None]:
@@ -128,12 +129,7 @@ class _Search:
             if self.cannot_improve or (proposal := self._propose(point.weights)) is None:
                 return
             before, both = point, np.flatnonzero(point.weights + proposal)
-            can_blend = (
-                len(both) <= limits.max_assets
-                and not limits.min_size[both][point.weights[both] == 0].any()
-                and (limits.members[:, both].sum(axis=1) <= limits.group_max_assets).all()
-            )
-            if can_blend:
+            if self._descent.can_hold(both) and not limits.min_size[both][point.weights[both] == 0].any():
                 point = self._descent.descend(point, both)
             if not point.beats(before):
                 point = self._enter(proposal) or before
@@ -157,34 +153,48 @@ class _Search:
         for date in (0, -1):
             inverse = (self._problem.limits.max_size > 0) / self._growth[date]
             yield inverse / inverse.sum()
-        alone = self._descent.figures(self._growth[:, self._allowed])
+        nothing = np.zeros(self._growth.shape[1])
+        alone = self._with_each(nothing, self._allowed, 1.0)
         for asset in self._allowed[np.argsort(-alone.score, kind="stable")[:_SINGLE_ASSET_STARTS]].tolist():
-            yield self._moved(np.zeros(self._growth.shape[1]), asset, 1.0)
+            yield self._moved(nothing, asset, 1.0)
 
     def _exchanges(self, weights: Vector) -> Iterator[Vector]:
         """Each asset dropped, and the most promising ways to swap one or add one."""
         held, outside = np.flatnonzero(weights), self._allowed[weights[self._allowed] == 0]
         if len(held) > _MOST_HELD_FOR_EXCHANGES:
             return
-        rests = [(self._moved(weights, asset, 0.0), float(weights[asset])) for asset in held]
-        if len(held) > 1:
+        limits = self._problem.limits
+        free = held[~limits.required[held]]
+        rests = [(self._moved(weights, asset, 0.0), float(weights[asset])) for asset in free]
+        if len(held) > limits.min_assets:
             yield from (rest / rest.sum() for rest, _ in rests)
-        if len(held) < self._problem.limits.max_assets:
+        if len(held) < limits.max_assets:
             share = 1 / (len(held) + 1)
             rests.append((weights * (1 - share), share))
-        scores, shortfalls = [], []
+        moves: list[tuple[Vector, int, float]] = []
+        scores: list[float] = []
+        shortfalls: list[float] = []
         for rest, freed in rests:
             if self._monitor.out_of_time():
                 return
-            figures = self._descent.figures((self._growth @ rest)[:, None] + freed * self._growth[:, outside])
-            scores.append(figures.score)
-            shortfalls.append(figures.shortfall)
-        losses = -np.concatenate(scores)
+            full = limits.members @ (rest > 0) >= limits.group_max_assets
+            entrants = outside[~limits.members[full][:, outside].any(axis=0)]
+            figures = self._with_each(rest, entrants, freed)
+            moves += [(rest, asset, freed) for asset in entrants.tolist()]
+            scores += figures.score.tolist()
+            shortfalls += figures.shortfall.tolist()
+        losses = -np.array(scores)
         # New weights may yet make up a shortfall, so one ranking overlooks it.
-        for order in (np.lexsort((losses, np.concatenate(shortfalls))), np.argsort(losses, kind="stable")):
+        for order in (np.lexsort((losses, np.array(shortfalls))), np.argsort(losses, kind="stable")):
             for move in order[:_EXCHANGES_TRIED].tolist():
-                rest, freed = rests[move // len(outside)]
-                yield self._moved(rest, outside[move % len(outside)], freed)
+                yield self._moved(*moves[move])
+
+    def _with_each(self, rest: Vector, entrants: Indices, weight: float) -> Figures:
+        """The figures of `rest` with each of these assets, which it does not hold, added in turn."""
+        current = self._problem.limits.current[entrants]
+        traded = self._descent.series.traded(rest[:, None]) + np.abs(weight - current) - np.abs(current)
+        values = (self._growth @ rest)[:, None] + weight * self._growth[:, entrants]
+        return self._descent.figures(values, traded)
 
     @staticmethod
     def _moved(weights: Vector, asset: int | np.integer, weight: float) -> Vector:

@@ -14,7 +14,7 @@ from optimiser.algorithms import memetic
 from optimiser.algorithms.held_series import Figures, HeldSeries
 from optimiser.algorithms.outcome import Outcome
 from optimiser.arrays import Indices, Matrix, Vector
-from optimiser.kinds import Goal
+from optimiser.kinds import Goal, Risk
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
 from optimiser.spec.algorithms.memetic import Memetic
@@ -27,7 +27,7 @@ _SAME_SCORE = 1e-9
 
 
 class Point(NamedTuple):
-    """Weights within every limit but perhaps that on the return, with their true figures."""
+    """Weights within every limit but perhaps those on return and volatility, with their true figures."""
 
     weights: Vector
     score: float
@@ -45,34 +45,56 @@ class Descent:
     def __init__(self, problem: Problem, parameters: Memetic, monitor: Monitor) -> None:
         self.series = HeldSeries(problem)
         self.evaluations = 0
-        self._required = problem.limits.required
+        self._limits = problem.limits
         self._parameters, self._monitor = parameters, monitor
 
-    def figures(self, values: Matrix) -> Figures:
+    def figures(self, values: Matrix, traded: Vector) -> Figures:
         self.evaluations += values.shape[1]
-        return self.series.figures(values)
+        return self.series.figures(values, traded)
 
     def point(self, weights: Vector) -> Point:
-        figures = self.figures((self.series.growth @ weights)[:, None])
+        figures = self.figures((self.series.growth @ weights)[:, None], self.series.traded(weights[:, None]))
         return Point(weights, *(float(each[0]) for each in figures))
 
     def solve(self, model: Problem) -> Outcome:
-        """The model's optimum or, if it cannot earn enough, its highest return within the limits on weights."""
+        """The model's optimum; failing that, its highest return; failing that too, its least variance.
+
+        The last attempt has only the limits on weights, so its proof that none fit holds for any valuation.
+        """
         outcome = self._run(model)
         if outcome.weights is not None:
             return outcome
         limits = replace(model.limits, min_return=-math.inf)
-        return self._run(replace(model, goal=Goal.UTILITY, risk_aversion=0.0, hurdle=0.0, limits=limits))
+        plain = replace(
+            model,
+            risk=Risk.QUADRATIC,
+            risk_matrix=model.covariance,
+            scenarios=None,
+            hurdle=0.0,
+            limits=limits,
+        )
+        outcome = self._run(replace(plain, goal=Goal.UTILITY, risk_aversion=0.0))
+        if outcome.weights is not None or limits.max_variance == math.inf:
+            return outcome
+        return self._run(replace(plain, goal=Goal.LEAST_RISK, limits=replace(limits, max_variance=math.inf)))
+
+    def can_hold(self, columns: Indices) -> bool:
+        """Whether holding all of these assets keeps every limit on counts."""
+        limits = self._limits
+        in_groups = limits.members[:, columns].sum(axis=1)
+        return limits.min_assets <= len(columns) <= limits.max_assets and bool(
+            (in_groups <= limits.group_max_assets).all()
+        )
 
     def enter(self, guess: Vector) -> Point | None:
         """Descend on the assets of `guess`, whose weights need not keep the limits."""
-        columns = np.flatnonzero((guess > 0) | self._required)
-        weights = self._aim(guess, columns)
+        columns = np.flatnonzero((guess > 0) | self._limits.required)
+        weights = self._aim(guess, columns) if self.can_hold(columns) else None
         return None if weights is None else self.descend(self.point(weights), columns)
 
     def descend(self, start: Point, columns: Indices) -> Point:
         best = self._iterate(start, columns)
-        kept = np.where(best.weights < _DUST, 0.0, best.weights)
+        kept = np.where((best.weights < _DUST) & (self._limits.min_size == 0), 0.0, best.weights)
         if (
             (kept != best.weights).any()
             and (clean := self.enter(kept / kept.sum()))
@@ -85,22 +107,25 @@ class Descent:
         best, weights, penalty = start, start.weights, 0.0
         growth = self.series.growth[:, columns]
         for _ in range(_MOST_STEPS):
-            if best.score == math.inf or self._monitor.out_of_time():
+            if (best.score == math.inf and not best.shortfall) or self._monitor.out_of_time():
                 break
             if (aim := self._aim(weights, columns)) is None:
                 break
             line = np.outer(aim, _STEP_LENGTHS) + np.outer(weights, 1 - _STEP_LENGTHS)
-            figures = self.figures(growth @ line[columns])
+            figures = self.figures(growth @ line[columns], self.series.traded(line))
             score, shortfall = figures.score, figures.shortfall
             leader = int(np.lexsort((-score, shortfall))[0])
             if (shortfall[leader], -score[leader]) < (best.shortfall, -best.score):
                 best = Point(line[:, leader].copy(), *(float(each[leader]) for each in figures))
             if np.isinf(score).any():
-                break
-            # The mean is not linear, so a step can end below its floor. Regaining that must outweigh its cost.
-            if shortfall[-1]:
-                penalty = max(penalty, 2 * abs(score[-1] - score[0]) / shortfall[-1])
-            moved = line[:, np.argmax(score - penalty * shortfall)]
+                moved = line[:, leader]
+            else:
+                # Mean and volatility are curved, so a step can break their limits. Mending that must pay.
+                if shortfall[-1]:
+                    penalty = max(penalty, 2 * abs(score[-1] - score[0]) / shortfall[-1])
+                moved = line[:, np.argmax(score - penalty * shortfall)]
+                if shortfall[-1] and np.array_equal(moved, weights):
+                    moved = line[:, leader]
             if np.abs(moved - weights).max() < _SETTLED and not shortfall[-1]:
                 break
             if np.array_equal(moved, weights):

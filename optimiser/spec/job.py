@@ -54,4 +54,7 @@ class Job(RequestModel):
                     "buy_and_hold is long only: with shorts the value can reach zero, and has no returns"
                 )
                 raise field_error("constraints.allow_short", message)
+            if isinstance(self.algorithm, Memetic) and self.algorithm.prove:
+                message = "buy_and_hold is not convex, so there is no bound for prove to tighten"
+                raise field_error("algorithm.prove", message)
         return self

@@ -104,6 +104,53 @@ def test_an_optimum_two_exchanges_from_the_first_one_is_found():
     assert -risk == pytest.approx(best_by_slsqp(prices, objective, limits, kind, risk))
 
 
+GROUPS = [{"name": "G", "assets": ["A0", "A1"], "min_weight": 0.3, "max_assets": 1}]
+MANDATES = [
+    ({"name": "max_return"}, {"max_volatility": 0.045}),
+    ({"name": "max_sharpe", "risk": "cvar", "confidence": 0.8}, {"max_turnover": 0.4}),
+    ({"name": "min_risk", "risk": "cvar", "confidence": 0.8}, {"min_weight": 0.1, "groups": GROUPS}),
+    ({"name": "min_risk", "risk": "tracking_variance", "benchmark": "A3"}, {"min_return": 0.004}),
+    ({"name": "max_return"}, {"min_weight": 0.1, "min_assets": 2, "required": ["A1"]}),
+]
+
+
+@pytest.mark.parametrize(("objective", "limits"), MANDATES)
+def test_no_portfolio_on_a_grid_does_better_under_a_mandate(objective, limits):
+    prices, dataset = market(5, drift=0.01, assets=4)
+    grid = np.array([(a, b, 200 - a - b) for a in range(201) for b in range(201 - a)]).T / 200
+    book = {"weights": {"A0": 0.6, "A2": 0.3, "A3": 0.1}, "cost_rate": 0.002}
+    fields = {"objective": objective, "constraints": limits, "estimation": HELD, "portfolio": book}
+    result = solve(dataset, fields | {"universe": ["A0", "A1", "A2"]})
+    weights = np.column_stack([grid, [result.weights.get(f"A{i}", 0) for i in range(3)]])
+
+    values, held = prices[:, :3] @ weights, weights > 0
+    returns = np.diff(values, axis=0) / values[:-1]
+    traded = np.abs(weights.T - [0.6, 0, 0.3]).sum(axis=1) + 0.1
+    mean = returns.mean(axis=0) - 0.002 * traded
+    risk = -np.sort(returns, axis=0)[:8].mean(axis=0)
+    if "benchmark" in objective:
+        risk = (returns.T - np.diff(prices[:, 3]) / prices[:-1, 3]).var(axis=1, ddof=1)
+    score = {"max_return": mean, "max_sharpe": mean / risk, "min_risk": -risk}[objective["name"]]
+    allowed = (
+        (returns.std(axis=0, ddof=1) <= limits.get("max_volatility", 1) + 1e-9)
+        & (mean >= limits.get("min_return", -1) - 1e-9)
+        & (traded / 2 <= limits.get("max_turnover", 1) + 1e-9)
+        & (~held | (weights >= limits.get("min_weight", 0) - 1e-9)).all(axis=0)
+        & (held.sum(axis=0) >= limits.get("min_assets", 1))
+        & (held[1] | ("required" not in limits))
+        & ((held[0] != held[1]) & (weights[2] <= 0.7 + 1e-9) | ("groups" not in limits))
+    )
+    assert allowed[-1]
+    assert score[-1] == pytest.approx(score[allowed].max())
+    assert abs(result.objective.value) == pytest.approx(abs(score[-1]))
+
+
+def test_a_tiny_required_position_is_kept():
+    limits = {"min_weight": 1e-6, "required": [f"A{i}" for i in range(5)]}
+    fields = {"estimation": HELD, "objective": {"name": "max_return"}, "constraints": limits}
+    assert min(solve(market(3, 0.05)[1], fields).weights.values()) == pytest.approx(1e-6)
+
+
 def test_only_the_limits_on_weights_prove_infeasibility():
     _, dataset = market(3, 0.01)
 
@@ -111,6 +158,7 @@ def test_only_the_limits_on_weights_prove_infeasibility():
         return refusal(solve, dataset, {"estimation": HELD, "constraints": limits}).code
 
     assert code(min_return=5) == "no_solution_found"
+    assert code(max_volatility=1e-4) == "no_solution_found"
     assert code(min_weight=0.6, max_weight=0.7) == "infeasible"
 
 
