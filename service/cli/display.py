@@ -70,6 +70,9 @@ def print_result(result: Json, as_json: bool = False) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     with console.capture() as page:
         console.print(_holdings(result))
+        if exposures := result.get("group_exposures"):
+            console.print()
+            console.print(_groups(exposures))
         for paragraph in (_summary(result), _dropped(result["inputs"]["dropped"])):
             if paragraph:
                 console.print("", *map(printable, paragraph), sep="\n", soft_wrap=True)
@@ -91,22 +94,34 @@ def _holdings(result: Json) -> Table:
     return table
 
 
+def _groups(exposures: dict[str, float]) -> Table:
+    weight = Column("Net weight", justify="right", no_wrap=True)
+    table = Table(Column("Group", overflow="fold"), weight, box=None, pad_edge=False)
+    for group, exposure in exposures.items():
+        # Longs and shorts that cancel leave rounding noise.
+        table.add_row(printable(group), _percent(round(exposure, 12) + 0.0))
+    return table
+
+
 def _summary(result: Json) -> list[str]:
     objective, year, inputs, search = (result[key] for key in ("objective", "annualised", "inputs", "search"))
     sharpe = "undefined" if year["sharpe"] is None else f"{year['sharpe']:.2f}"
     data = f"{len(result['weights'])} held of {inputs['assets']} assets; "
     if inputs["observations"] is not None:
         data += f"{inputs['observations']} returns, {inputs['start']} to {inputs['end']}; "
+    turnover = result.get("turnover")
+    risk = "" if objective["risk"] == "variance" else f", with {objective['risk']} as the risk"
     rows = {
         "Per year": f"expected return {_percent(year['expected_return'])}, "
         f"volatility {_percent(year['volatility'])}, Sharpe ratio {sharpe}",
-        "Objective": f"{objective['name']} = {objective['value']:.6g} per period",
+        "Turnover": None if turnover is None else f"{_percent(round(turnover, 12))} of the portfolio",
+        "Objective": f"{objective['name']} = {objective['value']:.6g} per period{risk}",
         "Gap": _gap(objective),
         "Data": f"{data}{inputs['covariance']} covariance",
         "Search": f"{search['algorithm']}, {search['generations']} generations in {search['seconds']:.3f} s; "
         f"ended as {_STOP_REASONS.get(search['stop_reason'], search['stop_reason'])}",
     }
-    return [f"{label:<11}{text}" for label, text in rows.items()]
+    return [f"{label:<11}{text}" for label, text in rows.items() if text]
 
 
 def _gap(objective: Json) -> str:

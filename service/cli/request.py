@@ -2,14 +2,15 @@
 
 import inspect
 import json
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args
 
 import typer
 
+from optimiser.spec import ALGORITHMS
+from optimiser.spec.objective import ObjectiveName, RiskName
 from service.cli.failure import CommandError
 
 Json = dict[str, Any]
@@ -30,19 +31,36 @@ class Flag:
         return "--" + self.name.replace("_", "-")
 
 
+def _choices(names: Iterable[str], default: str) -> str:
+    return ", ".join(f"{name} (default)" if name == default else name for name in names) + "."
+
+
+_PANEL = "The job (these override --job)"
+_SET_HELP = "Any other field, such as portfolio.cost_rate=0.001. The value is JSON or a word. Repeatable."
+
 FLAGS = (
+    Flag("objective", "objective.name", str, _choices(get_args(ObjectiveName), "max_sharpe")),
+    Flag("risk", "objective.risk", str, _choices(get_args(RiskName), "variance")),
     Flag(
-        "objective", "objective.name", str, "max_sharpe (default), min_risk, max_return_to_risk, max_utility."
+        "confidence", "objective.confidence", float, "For cvar, the share of periods outside the tail: 0.95."
     ),
-    Flag("risk", "objective.risk", str, "variance (default), semivariance, cosemivariance."),
+    Flag("benchmark", "objective.benchmark", str, "For tracking_variance, the column to track."),
     Flag("target", "objective.target", float, "For semivariance, a fraction per year. Default: the mean."),
     Flag("risk_free_rate", "objective.risk_free_rate", float, "A fraction per year: 0.02 is 2%."),
     Flag("risk_aversion", "objective.risk_aversion", float, "The price of risk in max_utility."),
     Flag("max_assets", "constraints.max_assets", int, "The most assets held."),
+    Flag("min_assets", "constraints.min_assets", int, "The fewest assets held. Needs --min-weight."),
+    Flag(
+        "required", "constraints.required", list, "Assets to hold, separated by commas. Needs --min-weight."
+    ),
     Flag("min_weight", "constraints.min_weight", float, "Least size of a held position: 0.05 is 5%."),
     Flag("max_weight", "constraints.max_weight", float, "Greatest size of a position: 0.25 is 25%."),
     Flag("min_return", "constraints.min_return", float, "Least expected return, as a fraction per year."),
+    Flag(
+        "max_volatility", "constraints.max_volatility", float, "Greatest volatility, as a fraction per year."
+    ),
     Flag("allow_short", "constraints.allow_short", bool, "Let weights be negative."),
+    Flag("max_gross", "constraints.max_gross", float, "Greatest sum of absolute weights: 1.6 for 130/30."),
     Flag("universe", "universe", list, "The assets to choose from, separated by commas."),
     Flag("start", "window.start", str, "First date to use, as YYYY-MM-DD."),
     Flag("end", "window.end", str, "Last date to use, as YYYY-MM-DD."),
@@ -52,7 +70,8 @@ FLAGS = (
     Flag("valuation", "estimation.valuation", str, "rebalanced (default), buy_and_hold."),
     Flag("missing", "estimation.missing", str, "For gaps: drop_assets (default), drop_dates, error."),
     Flag("periods_per_year", "estimation.periods_per_year", float, "Default: 252, 52 or 12, from the dates."),
-    Flag("algorithm", "algorithm.name", str, "memetic (default), or one of the published algorithms."),
+    Flag("algorithm", "algorithm.name", str, _choices(ALGORITHMS, "memetic")),
+    Flag("prove", "algorithm.prove", bool, "Go on until the gap closes or the time limit passes."),
     Flag("seed", "algorithm.seed", int, "The same request and seed give the same weights."),
     Flag("time_limit", "algorithm.time_limit", float, "Seconds of search at most; 30 by default."),
     Flag("generations", "algorithm.generations", int, "The most generations."),
@@ -62,15 +81,21 @@ FLAGS = (
 
 
 def with_request_flags(command: Command) -> Command:
-    """Declare `FLAGS` to Typer in place of the command's `**flags`."""
+    """Declare `FLAGS` and `--set` to Typer in place of the command's `**flags`."""
     signature = inspect.signature(command)
     parameters = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+    setting = typer.Option("--set", metavar="PATH=VALUE", help=_SET_HELP, rich_help_panel=_PANEL)
+    annotations: dict[str, Any] = {}
     for flag in FLAGS:
-        option = typer.Option(flag.option, help=flag.help, rich_help_panel="The job (these override --job)")
-        annotation = Annotated[(str if flag.value_type is list else flag.value_type) | None, option]  # type: ignore[valid-type]
-        parameters.append(
-            inspect.Parameter(flag.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-        )
+        option = typer.Option(flag.option, help=flag.help, rich_help_panel=_PANEL)
+        annotations[flag.name] = Annotated[
+            (str if flag.value_type is list else flag.value_type) | None, option
+        ]
+    annotations["settings"] = Annotated[list[str] | None, setting]
+    parameters += [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in annotations.items()
+    ]
     command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {each.name: each.annotation for each in parameters}
     return command
@@ -81,7 +106,11 @@ def build_request(job_file: Path | None, flags: Mapping[str, Any], files: Sequen
     request = _read_job(job_file) if job_file else {}
     for flag in FLAGS:
         if (value := flags[flag.name]) is not None:
-            _set_field(request, flag, value)
+            if flag.value_type is list:
+                value = [part.strip() for part in value.split(",")]
+            _set_field(request, flag.field, value, flag.option)
+    for setting in flags["settings"] or ():
+        _set_field(request, *_parse_setting(setting), f"--set {setting}")
     for path in files:
         if not path.exists() or path.is_dir():
             raise CommandError("invalid_data", f"There is no file {path}.")
@@ -101,15 +130,32 @@ def describe_faults(faults: Iterable[tuple[str, str]]) -> str:
     return "\n".join(lines)
 
 
-def _set_field(request: Json, flag: Flag, value: Any) -> None:
-    if isinstance(value, float) and not math.isfinite(value):
-        raise CommandError("invalid_request", f"{flag.option} must be a finite number.")
-    *sections, name = flag.field.split(".")
+def _parse_setting(setting: str) -> tuple[str, Any]:
+    field, equals, text = setting.partition("=")
+    if not equals or not all(field.split(".")):
+        detail = f"--set takes PATH=VALUE, such as portfolio.cost_rate=0.001, not {setting}."
+        raise CommandError("invalid_request", detail)
+    try:
+        return field, json.loads(text)
+    except ValueError as error:
+        if text.lstrip().startswith(("{", "[", '"')):
+            raise CommandError("invalid_request", f"--set {field} is not valid JSON: {error}.") from error
+        return field, text
+
+
+def _set_field(request: Json, field: str, value: Any, option: str) -> None:
+    try:
+        json.dumps(value, allow_nan=False)
+    except ValueError as error:
+        raise CommandError("invalid_request", f"{option} must be a finite number.") from error
+    *sections, name = field.split(".")
     for section in sections:
-        request = request.setdefault(section, {})
+        if request.get(section) is None:
+            request[section] = {}
+        request = request[section]
         if not isinstance(request, dict):
-            raise CommandError("invalid_request", f"In the job file, {section} must be an object.")
-    request[name] = [part.strip() for part in value.split(",")] if flag.value_type is list else value
+            raise CommandError("invalid_request", f"For {option}, the job's {section} must be an object.")
+    request[name] = value
 
 
 def _read_job(path: Path) -> Json:
