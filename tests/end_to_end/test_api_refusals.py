@@ -4,6 +4,11 @@ from tests.support.small_market import MOMENTS, PRICES
 
 NEGATIVE = PRICES | {"values": [[10, 5], [-10.1, 5], [10.3, 5.2], [10.2, 5.3]]}
 TWO = {"kind": "moments", "assets": ["A", "B"], "mean": [0.1, 0.1]}
+TRACK = {"name": "min_risk", "risk": "tracking_variance", "benchmark": "B"}
+GROUP = {"name": "banks", "assets": ["A"]}
+SIZED = {"min_weight": 0.1}
+FORMULA = {"algorithm": {"name": "closed_form"}, "constraints": {"allow_short": True}}
+PROVE = {"algorithm": {"name": "memetic", "prove": True}}
 
 # The job's fields, where the problem points, and a word that names the cause.
 BAD_JOBS = [
@@ -24,6 +29,27 @@ BAD_JOBS = [
     ({"dataset": 5}, "/dataset", "id"),
     ({"dataset": "ds_absent"}, "/dataset", "ds_absent"),
     ({"reference": "a\0b"}, "/reference", "reference"),
+    ({"objective": {"confidence": 0.9}}, "/objective/confidence", "belongs to cvar"),
+    ({"objective": {"risk": "cvar", "confidence": 95}}, "/objective/confidence", "less than 1"),
+    ({"objective": {"risk": "cvar"}, "dataset": MOMENTS}, "/objective/risk", "holds moments"),
+    ({"objective": {"benchmark": "B"}}, "/objective/benchmark", "belongs to tracking_variance"),
+    ({"objective": TRACK | {"benchmark": None}}, "/objective/benchmark", "column to track"),
+    ({"objective": TRACK | {"benchmark": "WIG"}}, "/objective/benchmark", "WIG"),
+    ({"objective": TRACK | {"name": "max_sharpe"}}, "/objective/name", "min_risk or max_utility"),
+    ({"constraints": {"min_assets": 2}}, "/constraints/min_assets", "min_assets needs a min_weight"),
+    ({"constraints": SIZED | {"min_assets": 3}}, "/constraints/min_assets", "3 assets"),
+    ({"constraints": {"required": ["A"]}}, "/constraints/required", "required needs a min_weight"),
+    ({"constraints": SIZED | {"required": ["GONE"]}}, "/constraints/required", "GONE"),
+    ({"constraints": SIZED | {"required": ["A", "A"]}}, "/constraints/required", "more than once"),
+    ({"constraints": SIZED | {"required": ["A"]}, "universe": ["B"]}, "/constraints/required", "universe"),
+    ({"constraints": {"groups": [GROUP, GROUP]}}, "/constraints/groups", "named banks"),
+    ({"constraints": {"groups": [GROUP | {"assets": ["PKO"]}]}}, "/constraints/groups/0/assets", "PKO"),
+    ({"constraints": {"max_gross": 1.6}}, "/constraints/max_gross", "needs allow_short"),
+    ({"constraints": {"max_turnover": 0.2}}, "/constraints/max_turnover", "needs portfolio"),
+    ({"constraints": {"max_volatility": 0}}, "/constraints/max_volatility", "greater than"),
+    (FORMULA | {"portfolio": {"weights": {"A": 1}, "cost_rate": 0.01}}, "/portfolio/cost_rate", "costs"),
+    (FORMULA | {"objective": {"name": "max_return"}}, "/objective/name", "cannot honour max_return"),
+    (PROVE | {"estimation": {"valuation": "buy_and_hold"}}, "/algorithm/prove", "not convex"),
 ]
 
 

@@ -8,8 +8,12 @@ from tests.support.datasets import job, moments
 MARKET = moments([0.01, 0.02, 0.03], np.diag([0.01, 0.04, 0.09]), periods_per_year=12)
 
 
-def broken(weights, **constraints):
-    request = job(constraints=constraints)
+PAIR = {"name": "pair", "assets": ["A", "B"]}
+SHORT = {"allow_short": True}
+
+
+def broken(weights, portfolio=None, **constraints):
+    request = job(constraints=constraints, portfolio=portfolio)
     found = breaches(request, estimate(MARKET, request), np.array(weights, float))
     return {breach.limit.removeprefix("constraints."): breach.size for breach in found}
 
@@ -18,7 +22,8 @@ def broken(weights, **constraints):
     ("weights", "constraints", "expected"),
     [
         ([0.5, 0.5, 0], {"max_assets": 2, "min_weight": 0.5, "max_weight": 0.5, "min_return": 0.18}, {}),
-        ([0.5 + 5e-9, 0.5 - 5e-9, 0], {"min_weight": 0.5, "max_weight": 0.5, "min_return": 0.18}, {}),
+        ([0.5 + 5e-9, 0.5 - 5e-9, 0], {"min_weight": 0.5, "max_weight": 0.5}, {}),
+        ([0.5, 0.5, 0], {"min_return": 0.18 + 1e-10}, {}),
         ([0.5, 0.4, 0], {}, {"budget": 0.1}),
         ([0, 0, 0], {"min_return": 0.1}, {"budget": 1, "min_return": 0.1}),
         ([1.2, -0.2, 0], {}, {"long_only": 0.2}),
@@ -33,6 +38,27 @@ def broken(weights, **constraints):
         ([0.7, 0.3, 0], {"bounds": {"B": {"min_weight": 0.35}}}, {"bounds.B.min_weight": 0.05}),
         ([0.7, 0.3, 0], {"bounds": {"C": {"min_weight": 0.5}, "ABSENT": {"max_weight": 0}}}, {}),
         ([0.5, 0.5, 0], {"min_return": 0.180001}, {"min_return": 1e-6}),
+        ([0.7, 0.3, 0], {"min_assets": 2, "required": ["A", "B"]}, {}),
+        ([1, 0, 0], {"min_assets": 3, "required": ["C"]}, {"min_assets": 2, "required": 1}),
+        ([0.3, 0.3, 0.4], {"groups": [PAIR | {"min_weight": 0.6, "max_weight": 0.6, "max_assets": 2}]}, {}),
+        ([0.3, 0.3, 0.4], {"groups": [PAIR | {"max_weight": 0.5}]}, {"groups.0.max_weight": 0.1}),
+        ([0.3, 0.3, 0.4], {"groups": [PAIR | {"max_assets": 1}]}, {"groups.0.max_assets": 1}),
+        ([0.5, -0.3, 0.8], SHORT | {"groups": [PAIR | {"min_weight": 0.5}]}, {"groups.0.min_weight": 0.3}),
+        ([1.3, -0.3, 0], SHORT | {"max_gross": 1.6}, {}),
+        (
+            [1.3, -0.3, 0],
+            SHORT | {"max_gross": 1.5, "min_weight": 0.4},
+            {"max_gross": 0.1, "min_weight": 0.1},
+        ),
+        ([0.5, 0.5, 0], {"max_volatility": 0.15**0.5}, {}),
+        ([0.5, 0.5, 0], {"max_volatility": 0.3}, {"max_volatility": 0.15**0.5 - 0.3}),
+        ([0.5, 0.5, 0], {"portfolio": {"weights": {"A": 1}}, "max_turnover": 0.5}, {}),
+        ([0.5, 0.5, 0], {"portfolio": {"weights": {"C": 0.8}}, "max_turnover": 0.5}, {"max_turnover": 0.4}),
+        (
+            [0.5, 0.5, 0],
+            {"portfolio": {"weights": {}, "cost_rate": 0.01}, "min_return": 0.18},
+            {"min_return": 0.01},
+        ),
         ([np.nan, 1, 0], {}, {"finite": np.inf}),
         ([0.5, 0.5], {}, {"finite": np.inf}),
     ],

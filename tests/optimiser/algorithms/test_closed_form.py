@@ -75,3 +75,12 @@ def test_the_papers_weights_at_twice_its_risk_aversion():
     paper = {"CDR": 0.3646, "PLY": 0.2297, "CPS": 0.2176, "LPP": 0.1130, "LTS": 0.0350, "PZU": 0.0402}
     fields = {"universe": list(paper), "objective": {"name": "max_utility", "risk_aversion": 20}}
     assert solve(load_csv("wse/wig20_2019.csv"), FORMULA | fields).weights == pytest.approx(paper, abs=0.002)
+
+
+def test_least_tracking_variance_is_a_regression_on_the_benchmark():
+    # With C taking the rest of the budget, the benchmark less C is regressed on A less C and B less C.
+    relative = RETURNS - RETURNS[:, [2]]
+    slopes = np.linalg.lstsq(np.column_stack([relative[:, :2], np.ones(60)]), relative[:, 3])[0][:2]
+    objective = {"name": "min_risk", "risk": "tracking_variance", "benchmark": "D"}
+    weights = solve(MARKET, FORMULA | {"objective": objective}).weights
+    assert [weights[asset] for asset in "ABC"] == pytest.approx([*slopes, 1 - slopes.sum()])

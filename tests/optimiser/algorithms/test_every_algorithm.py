@@ -25,13 +25,25 @@ ENDLESS = {"generations": 1_000_000}
 pytestmark = pytest.mark.parametrize("name", NAMES)
 
 
+BOOK = {"weights": {MARKET.assets[0]: 0.5, MARKET.assets[3]: 0.3, MARKET.assets[20]: 0.1}, "cost_rate": 0.01}
+
+
+def objective_of(name, risk):
+    benchmark = {"benchmark": MARKET.assets[15]} if risk == "tracking_variance" else {}
+    return {"name": name, "risk": risk} | benchmark
+
+
 def run(name, fields=FIELDS, monitor=None, **parameters):
     return solve(MARKET, fields | {"algorithm": {"name": name, "generations": 3} | parameters}, monitor)
 
 
 def test_every_objective_and_risk_is_scored_as_the_verifier_scores_it(name):
     for objective, risk in product(ALGORITHMS[name].objectives, ALGORITHMS[name].risks):
-        fields = FIELDS | {"objective": {"name": objective, "risk": risk}}
+        if risk == "tracking_variance" and objective not in ("min_risk", "max_utility"):
+            continue
+        fields = FIELDS | {"objective": objective_of(objective, risk)}
+        if objective in ("max_sharpe", "max_utility", "max_return"):
+            fields["portfolio"] = BOOK
         monitor, sense = Monitor(), -1 if objective == "min_risk" else 1
         found, optimum = run(name, fields, monitor).objective, solve(MARKET, fields).objective
         rows = monitor.history().generations
@@ -43,10 +55,14 @@ def test_every_objective_and_risk_is_scored_as_the_verifier_scores_it(name):
 
 
 def test_a_portfolio_that_is_bought_and_held_is_scored_as_the_verifier_scores_it(name):
-    for risk, returns in product(["variance", "semivariance"], ["simple", "log"]):
+    for risk, returns in product(
+        ["variance", "semivariance", "cvar", "tracking_variance"], ["simple", "log"]
+    ):
         estimation = {"frequency": "weekly", "valuation": "buy_and_hold", "returns": returns}
         monitor = Monitor()
-        found = run(name, FIELDS | {"estimation": estimation, "objective": {"risk": risk}}, monitor).objective
+        objective = objective_of("max_utility" if risk == "tracking_variance" else "max_sharpe", risk)
+        fields = FIELDS | {"estimation": estimation, "objective": objective, "portfolio": BOOK}
+        found = run(name, fields, monitor).objective
         assert monitor.history().generations[-1].best == pytest.approx(found.value, rel=1e-9)
         assert found.bound is None
 
