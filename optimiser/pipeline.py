@@ -15,6 +15,8 @@ from optimiser.resolve import check_job
 from optimiser.results import build_result
 from optimiser.spec import Job, Result
 from optimiser.spec.result import Search
+from optimiser.trades.book import open_book
+from optimiser.trades.orders import plan_trades
 
 
 def solve(
@@ -36,8 +38,9 @@ def solve_estimated(dataset: Dataset, job: Job, estimates: Estimates, monitor: M
     run = import_module(f"optimiser.algorithms.{'held' if refines else parameters.name}").run
     monitor.raise_if_cancelled()
     monitor.start(parameters.time_limit, parameters.generations)
+    job, book, notices = open_book(dataset, job, estimates.sample)
     problem = build_problem(job, estimates)
-    notices = check_job(dataset, job, estimates.sample, problem.limits)
+    notices += check_job(dataset, job, estimates.sample, problem.limits)
     outcome: Outcome = run(problem, parameters, monitor)
     seconds = monitor.seconds
     if outcome.weights is None:
@@ -52,4 +55,8 @@ def solve_estimated(dataset: Dataset, job: Job, estimates: Estimates, monitor: M
         seconds=seconds,
         stop_reason=outcome.stop_reason,
     )
-    return build_result(job, estimates, outcome.weights, outcome.bound, search, notices)
+    result = build_result(job, estimates, outcome.weights, outcome.bound, search, notices)
+    if book is None:
+        return result
+    trades, notices = plan_trades(job, estimates, book, outcome.weights)
+    return result.model_copy(update={"trades": trades, "warnings": [*result.warnings, *notices]})

@@ -11,6 +11,7 @@ from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
 from optimiser.limits import Limits, build_limits
 from optimiser.spec import Constraints, Job, Notice
+from optimiser.trades.book import open_book
 
 SMALLEST_HOLDING = 1e-9
 _SLACK = 1e-10
@@ -20,7 +21,8 @@ _NO_CONSTRAINTS = Constraints()
 def resolve(dataset: Dataset, job: Job) -> Job:
     """The job as it will run. Raises the `JobError` that solving it would, where that is plain at once."""
     sample = select_sample(dataset, job)
-    check_job(dataset, job, sample, build_limits(job, sample))
+    weighted, _, _ = open_book(dataset, job, sample)
+    check_job(dataset, weighted, sample, build_limits(weighted, sample))
     return job
 
 

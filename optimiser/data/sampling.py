@@ -10,7 +10,7 @@ import numpy as np
 from optimiser.arrays import Matrix
 from optimiser.data.benchmark import without_benchmark
 from optimiser.data.dataset import Dataset
-from optimiser.data.estimates import Sample
+from optimiser.data.estimates import Dates, Sample
 from optimiser.data.gaps import close_gaps
 from optimiser.data.panel import Panel
 from optimiser.data.periods import periods_per_year, refuse_upsampling
@@ -18,6 +18,7 @@ from optimiser.data.suspects import suspect_returns
 from optimiser.data.universe import columns_of
 from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
+from optimiser.spec.estimation import Window
 from optimiser.spec.job import Job
 from optimiser.spec.result import Notice
 
@@ -113,13 +114,18 @@ def _growth(returns: Matrix, panel: Panel) -> Matrix:
     return growth
 
 
-def _cut(dataset: Dataset, job: Job) -> Panel:
-    dates, start, end = dataset.dates, job.window.start, job.window.end
-    assert dates is not None and dataset.values is not None
-    rows = slice(
+def window_rows(dates: Dates, window: Window) -> slice:
+    start, end = window.start, window.end
+    return slice(
         None if start is None else dates.searchsorted(np.datetime64(start)),
         None if end is None else dates.searchsorted(np.datetime64(end), side="right"),
     )
+
+
+def _cut(dataset: Dataset, job: Job) -> Panel:
+    dates = dataset.dates
+    assert dates is not None and dataset.values is not None
+    rows = window_rows(dates, job.window)
     dividends = None if dataset.dividends is None else dataset.dividends[rows]
     panel = Panel(dataset.kind == "prices", dataset.assets, dates[rows], dataset.values[rows], dividends)
     tracked = [] if job.objective.benchmark is None else [job.objective.benchmark]

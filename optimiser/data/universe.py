@@ -15,13 +15,13 @@ def columns_of(names: Iterable[str], assets: tuple[str, ...], field: str) -> Ind
     names = list(names)
     positions = {asset: column for column, asset in enumerate(assets)}
     if unknown := [name for name in names if name not in positions]:
-        described = listing((_with_near_matches(name, assets) for name in unknown), len(unknown))
+        described = listing((with_near_matches(name, assets) for name in unknown), len(unknown))
         detail = f"Unknown asset{'s' if len(unknown) > 1 else ''}, not in the dataset: {described}."
         raise JobError("invalid_data", detail, field)
     return np.array([positions[name] for name in names], np.int64)
 
 
-def _with_near_matches(name: str, assets: tuple[str, ...]) -> str:
+def with_near_matches(name: str, assets: tuple[str, ...]) -> str:
     by_folded = {asset.casefold(): asset for asset in assets}
     matches = [by_folded[match] for match in get_close_matches(name.casefold(), by_folded)]
     return f"{name!r} (did you mean {' or '.join(matches)}?)" if matches else repr(name)

@@ -98,6 +98,40 @@ class Search(ResultModel):
     """Why it ended."""
 
 
+class Order(ResultModel):
+    """One trade. Money is in the currency of the prices."""
+
+    asset: str
+    """What to trade."""
+    side: Literal["buy", "sell"]
+    """A sale of more than is held goes short; a purchase first covers a short position."""
+    quantity: int | float
+    """Units, always positive: whole lots, unless the order closes the position."""
+    price: float
+    """Money for one unit."""
+    value: float
+    """Quantity times price, in money to the cent."""
+    cost: float
+    """`cost_rate` times the value, in money to the cent."""
+
+
+class Trades(ResultModel):
+    """The orders that bring the book near the weights, and the book after them."""
+
+    orders: list[Order]
+    """Sales, then purchases, each largest first."""
+    holdings: dict[str, int | float]
+    """Units by asset after the orders; held assets only."""
+    cash: float
+    """Money left: cash before, plus sales, less purchases and costs. Never negative."""
+    weights: dict[str, float]
+    """The holdings as fractions of `value`, largest first. What they leave of 1 is cash."""
+    cost: float
+    """The costs of all orders, in money."""
+    value: float
+    """Holdings and cash after the orders, in money to the cent."""
+
+
 class Result(ResultModel):
     """A verified portfolio."""
 
@@ -115,6 +149,8 @@ class Result(ResultModel):
     """The net weight of each of `constraints.groups`, as a fraction of the portfolio."""
     turnover: float | None = None
     """Half the sum of absolute weight changes from `portfolio`, as a fraction; null with no `portfolio`."""
+    trades: Trades | None = None
+    """Orders in whole lots; null unless `portfolio` has `holdings` or `cash`."""
     inputs: Inputs
     """The data used."""
     search: Search

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from decimal import Decimal
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Response
@@ -10,10 +11,13 @@ from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import RowMapping
 
 from optimiser.spec import History, Result
+from optimiser.spec.result import Order
 from service.api.backend import BackendDep
 from service.api.problems import ProblemError
 from service.api.waiting import WaitDep
 from service.store.jobs import Failure
+
+CsvTable = Literal["orders", "weights"]
 
 router = APIRouter(prefix="/v1/jobs", tags=["results"])
 
@@ -27,9 +31,15 @@ async def get_result(
     backend: BackendDep,
     wait: WaitDep,
     job_id: str,
-    format: Annotated[Literal["json", "csv"], Query(description="`csv` gives the weights alone.")] = "json",
+    format: Annotated[Literal["json", "csv"], Query(description="`csv` gives one table.")] = "json",
+    table: Annotated[
+        CsvTable | None,
+        Query(description="Which, for `csv`. Default: orders if the result has trades, else weights."),
+    ] = None,
 ) -> Response:
     """The portfolio of a job that has succeeded, as often as asked; otherwise 409."""
+    if table and format != "csv":
+        raise ProblemError(422, "invalid_request", "table needs format=csv")
     row = await wait.until_ended(job_id, lambda: backend.jobs.document(job_id, "result"))
     headers = wait.headers(row)
     if row["status"] != "succeeded":
@@ -37,7 +47,8 @@ async def get_result(
     if format == "json":
         return Response(row["result"], headers=headers, media_type="application/json")
     headers["Content-Disposition"] = f'attachment; filename="{job_id}.csv"'
-    return Response(await run_in_threadpool(_as_csv, row["result"]), headers=headers, media_type="text/csv")
+    text = await run_in_threadpool(_as_csv, row["result"], table)
+    return Response(text, headers=headers, media_type="text/csv")
 
 
 @router.get("/{job_id}/history", response_model=History)
@@ -58,7 +69,24 @@ def _no_result(row: RowMapping, headers: dict[str, str]) -> ProblemError:
     return ProblemError(409, "job_not_finished", detail, headers=headers)
 
 
-def _as_csv(result: str) -> str:
-    table = io.StringIO()
-    csv.writer(table).writerows([("asset", "weight"), *json.loads(result)["weights"].items()])
-    return table.getvalue()
+def _as_csv(document: str, table: CsvTable | None) -> str:
+    result = json.loads(document)
+    trades = result.get("trades")
+    if table == "orders" and not trades:
+        detail = "this job has no orders: its portfolio gave neither holdings nor cash"
+        raise ProblemError(409, "no_orders", detail)
+    if trades and table != "weights":
+        header = list(Order.model_fields)
+        rows = [[order[column] for column in header] for order in trades["orders"]]
+    else:
+        header, rows = ["asset", "weight"], list(result["weights"].items())
+    text = io.StringIO()
+    csv.writer(text).writerows([header, *(map(_cell, row) for row in rows)])
+    return text.getvalue()
+
+
+def _cell(value: str | float) -> str:
+    """Numbers without exponents, and text that a spreadsheet will not run as a formula."""
+    if not isinstance(value, str):
+        return f"{Decimal(repr(value)):f}"
+    return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) or value[0] in "\t\r\n" else value

@@ -12,6 +12,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from rich.table import Column, Table
 
 from service.cli.failure import printable
+from service.cli.orders import balance, orders_table
 from service.cli.request import Json
 
 ShowProgress = Callable[[str, float | None], None]
@@ -73,6 +74,10 @@ def print_result(result: Json, as_json: bool = False) -> None:
         if exposures := result.get("group_exposures"):
             console.print()
             console.print(_groups(exposures))
+        if trades := result.get("trades"):
+            if trades["orders"]:
+                console.print("", orders_table(trades["orders"]))
+            console.print(f"\n{balance(trades)}", soft_wrap=True)
         for paragraph in (_summary(result), _dropped(result["inputs"]["dropped"])):
             if paragraph:
                 console.print("", *map(printable, paragraph), sep="\n", soft_wrap=True)

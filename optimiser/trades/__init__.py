@@ -1,0 +1,1 @@
+"""From a book and target weights to orders in whole lots. Nothing here imports numba."""

@@ -1,0 +1,175 @@
+"""The starting book: checked, priced and valued once."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import date
+from difflib import get_close_matches
+from fractions import Fraction
+
+import numpy as np
+
+from optimiser.data.dataset import Dataset
+from optimiser.data.estimates import Sample
+from optimiser.data.sampling import window_rows
+from optimiser.data.universe import with_near_matches
+from optimiser.data.wording import listing
+from optimiser.errors import JobError
+from optimiser.limits import build_limits
+from optimiser.spec import Job, Notice, Portfolio
+from optimiser.spec.portfolio import MOST_MONEY
+
+Quantities = dict[str, Fraction]
+
+# One wrong letter in four.
+_TYPO_LIKENESS = 0.75
+_MOST_COMPARED = 100
+_MOST_LEVERAGE = 100
+
+
+@dataclass(frozen=True)
+class Book:
+    """Exact figures. Every asset that is held or may be bought has a price and a lot."""
+
+    holdings: Quantities  # none is zero
+    cash: Fraction
+    prices: dict[str, Fraction]
+    lots: Quantities
+    cost_rate: Fraction
+    value: Fraction  # holdings and cash together
+    close_dates: dict[str, date]  # for the prices that came from the dataset
+    last_date: date | None  # of the window
+
+
+def open_book(dataset: Dataset, job: Job, sample: Sample) -> tuple[Job, Book | None, list[Notice]]:
+    """The job with its portfolio as weights, the book if it wants orders, and warnings. Raises `JobError`."""
+    portfolio = job.portfolio
+    if portfolio is None:
+        return job, None, []
+    notices = _check_names(portfolio, dataset)
+    book, weights = None, portfolio.weights or {}
+    if portfolio.wants_orders:
+        book = _value(portfolio, dataset, job, sample)
+        weights = {name: float(held * book.prices[name] / book.value) for name, held in book.holdings.items()}
+        as_weights = Portfolio.model_construct(
+            weights=weights, cost_rate=portfolio.cost_rate, holding_years=portfolio.holding_years
+        )
+        job = job.model_copy(update={"portfolio": as_weights})
+    elif (total := sum(weights.values())) > 1.001:
+        message = f"portfolio.weights sum to {total:.6g}; the excess over 1 counts as borrowed, and is sold."
+        notices.append(Notice(code="weights_above_one", message=message))
+    return job, book, [*notices, *_sold_outside(weights, dataset, sample)]
+
+
+def _exact(number: float) -> Fraction:
+    """The decimal that the caller wrote, not its nearest binary fraction."""
+    return Fraction(repr(number))
+
+
+def _value(portfolio: Portfolio, dataset: Dataset, job: Job, sample: Sample) -> Book:
+    holdings = {name: _exact(held) for name, held in (portfolio.holdings or {}).items() if held}
+    sizes = build_limits(job, sample).max_size
+    buyable = [name for name, size in zip(sample.assets, sizes, strict=True) if size > 0]
+    names = list(dict.fromkeys([*holdings, *buyable]))
+    given = portfolio.prices or {}
+    closes, close_dates, last_date = _last_closes(dataset, job, set(names) - set(given))
+    quoted = closes | given
+    for role, needed in (("held", holdings), ("in the universe", buyable)):
+        if unpriced := [name for name in needed if name not in quoted]:
+            known = set(dataset.assets)
+            named = (name if name in known else with_near_matches(name, dataset.assets) for name in unpriced)
+            cause = "none in the window" if dataset.kind == "prices" else f"only {dataset.kind}"
+            detail = (
+                f"No price for these assets, which are {role}: {listing(named, len(unpriced))}. "
+                f"The dataset has {cause}; add them to portfolio.prices."
+            )
+            raise JobError("invalid_data", detail, "portfolio.prices")
+    prices = {name: _exact(quoted[name]) for name in names}
+    lot = portfolio.lot_size
+    lots = {name: _exact(lot.get(name, 1.0) if isinstance(lot, dict) else lot) for name in names}
+    cash, cost_rate = _exact(portfolio.cash or 0.0), _exact(portfolio.cost_rate)
+    worth = [held * prices[name] for name, held in holdings.items()]
+    value = cash + sum(worth)
+    _check_value(float(value), float(sum(map(abs, worth))), portfolio)
+    return Book(holdings, cash, prices, lots, cost_rate, value, close_dates, last_date)
+
+
+def _check_value(value: float, gross: float, portfolio: Portfolio) -> None:
+    if value < 0.01:
+        fault = "orders need a positive value. Add cash, which includes the proceeds of short sales"
+    elif max(value, gross) > MOST_MONEY:
+        fault = f"above {MOST_MONEY:g}, cents cannot be kept exact. Give cash and prices in a larger unit"
+    elif gross > _MOST_LEVERAGE * value or gross * portfolio.cost_rate >= value:
+        fault = f"that is too little to trade positions of {gross:,.2f} in all. Check cash and cost_rate"
+    else:
+        return
+    field = "portfolio.holdings" if portfolio.holdings else "portfolio.cash"
+    raise JobError("invalid_data", f"Holdings and cash are worth {value:,.2f}; {fault}.", field)
+
+
+def _last_closes(
+    dataset: Dataset, job: Job, names: set[str]
+) -> tuple[dict[str, float], dict[str, date], date | None]:
+    """Each asset's last price in the window as it was uploaded, its date, and the window's last date."""
+    if dataset.kind != "prices" or not names:
+        return {}, {}, None
+    assert dataset.dates is not None and dataset.values is not None
+    rows = window_rows(dataset.dates, job.window)
+    dates, values = dataset.dates[rows][::-1], dataset.values[rows][::-1]
+    priced = ~np.isnan(values)
+    ages = priced.argmax(axis=0)
+    closes, close_dates = {}, {}
+    for column, name in enumerate(dataset.assets):
+        if name in names and priced[age := ages[column], column]:
+            closes[name], close_dates[name] = float(values[age, column]), dates[age].item()
+    return closes, close_dates, dates[priced.any(axis=1).argmax()].item()
+
+
+def _check_names(portfolio: Portfolio, dataset: Dataset) -> list[Notice]:
+    """A name outside the dataset may be a real holding, so only one that looks like a slip is refused."""
+    known, holdings, prices = set(dataset.assets), portfolio.holdings or {}, portfolio.prices or {}
+    lots = portfolio.lot_size if isinstance(portfolio.lot_size, dict) else {}
+    _refuse_typos("weights", portfolio.weights or {}, known, _TYPO_LIKENESS)
+    # A holding that comes with a price of its own is meant, however like another its name is.
+    _refuse_typos("holdings", holdings, known, 1.0)
+    known |= set(holdings)
+    notices = []
+    for field, names in (("prices", prices), ("lot_size", lots)):
+        _refuse_typos(field, names, known, _TYPO_LIKENESS)
+        if unused := [name for name in names if name not in known]:
+            message = (
+                f"portfolio.{field} names assets that are neither held nor in the dataset, to no effect: "
+                f"{listing(unused, len(unused))}."
+            )
+            notices.append(Notice(code="unused_names", message=message))
+    return notices
+
+
+def _refuse_typos(field: str, names: Collection[str], known: set[str], likeness: float) -> None:
+    if not (unknown := [name for name in names if name not in known]):
+        return
+    absent = {name.strip().casefold(): name for name in sorted(known) if name not in names}
+    for name in unknown[:_MOST_COMPARED]:
+        if matches := get_close_matches(name.strip().casefold(), absent, 1, likeness):
+            detail = (
+                f"{name!r} is not in the dataset: did you mean {absent[matches[0]]}? "
+                "If it is another asset, give it a name less like that one."
+            )
+            raise JobError("invalid_data", detail, f"portfolio.{field}")
+
+
+def _sold_outside(weights: dict[str, float], dataset: Dataset, sample: Sample) -> list[Notice]:
+    inside, known = set(sample.assets), set(dataset.assets)
+    outside = [name for name, weight in weights.items() if weight and name not in inside]
+    if not outside:
+        return []
+    dropped = {each.asset for each in sample.dropped}
+
+    def described(name: str) -> str:
+        place = "outside the universe" if name in known else "not in the dataset"
+        return f"{name} ({100 * weights[name]:.4g}%, {'dropped for gaps' if name in dropped else place})"
+
+    message = (
+        "Held but not among the assets to choose from, so sold in full, or bought back if short: "
+        f"{listing(map(described, outside), len(outside))}."
+    )
+    return [Notice(code="sold_outside_universe", message=message)]

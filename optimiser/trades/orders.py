@@ -1,0 +1,73 @@
+"""The `trades` of a result, and what to know before sending them."""
+
+from fractions import Fraction
+
+from optimiser.arrays import Vector
+from optimiser.data.estimates import Estimates
+from optimiser.data.wording import listing
+from optimiser.spec import Job, Notice
+from optimiser.spec.result import Order, Trades
+from optimiser.trades.book import Book
+from optimiser.trades.rounding import round_to_lots
+
+
+def plan_trades(job: Job, estimates: Estimates, book: Book, target: Vector) -> tuple[Trades, list[Notice]]:
+    """Orders towards verified target weights. `job` carries the book as weights."""
+    ledger, weights, broken = round_to_lots(job, estimates, book, target)
+    assets = estimates.sample.assets
+    held = {
+        assets[i]: float(weights[i]) for i in sorted(weights.nonzero()[0], key=lambda i: -abs(weights[i]))
+    }
+    entries = sorted(ledger.entries.items(), key=lambda item: (item[1].change > 0, -item[1].value, item[0]))
+    trades = Trades(
+        orders=[
+            Order(
+                asset=name,
+                side="buy" if entry.change > 0 else "sell",
+                quantity=_quantity(abs(entry.change)),
+                price=float(book.prices[name]),
+                value=float(entry.value),
+                cost=float(entry.cost),
+            )
+            for name, entry in entries
+        ],
+        holdings={name: _quantity(ledger.holdings[name]) for name in held},
+        cash=float(ledger.cash),
+        weights=held,
+        cost=float(sum(entry.cost for _, entry in entries)),
+        value=round(float(ledger.value), 2),
+    )
+    notices = [
+        Notice(
+            code="rounding_breaks_limit",
+            message=f"In whole lots, {breach.message}: {breach.limit} is broken by {breach.size:.3g}.",
+        )
+        for breach in broken
+    ]
+    wanted = [assets[i] for i in target.nonzero()[0]]
+    if lost := [name for name in wanted if name not in held]:
+        message = f"In whole lots, the target for {listing(lost, len(lost))} rounds to no position."
+        notices.append(Notice(code="rounded_to_nothing", message=message))
+    return trades, [*notices, *_price_notices(book, list(dict.fromkeys([*book.holdings, *wanted])))]
+
+
+def _quantity(units: Fraction) -> int | float:
+    return int(units) if units.denominator == 1 else float(units)
+
+
+def _price_notices(book: Book, used: list[str]) -> list[Notice]:
+    dates = {name: book.close_dates[name] for name in used if name in book.close_dates}
+    if not dates:
+        return []
+    message = (
+        f"Historical closes up to {book.last_date} stood in for the trading prices of "
+        f"{listing(dates, len(dates))}. Give portfolio.prices before sending these orders."
+    )
+    notices = [Notice(code="historical_prices", message=message)]
+    if stale := [f"{name} ({day})" for name, day in dates.items() if day != book.last_date]:
+        message = (
+            f"These were valued and traded at a close from before {book.last_date}: "
+            f"{listing(stale, len(stale))}. Check that each is still traded."
+        )
+        notices.append(Notice(code="stale_trading_price", message=message))
+    return notices
