@@ -58,5 +58,5 @@ def solve_estimated(dataset: Dataset, job: Job, estimates: Estimates, monitor: M
     result = build_result(job, estimates, outcome.weights, outcome.bound, search, notices)
     if book is None:
         return result
-    trades, notices = plan_trades(job, estimates, book, outcome.weights)
+    trades, notices = plan_trades(job, estimates, book, outcome.weights, monitor)
     return result.model_copy(update={"trades": trades, "warnings": [*result.warnings, *notices]})

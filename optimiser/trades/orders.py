@@ -5,15 +5,18 @@ from fractions import Fraction
 from optimiser.arrays import Vector
 from optimiser.data.estimates import Estimates
 from optimiser.data.wording import listing
+from optimiser.monitor import Monitor
 from optimiser.spec import Job, Notice
 from optimiser.spec.result import Order, Trades
 from optimiser.trades.book import Book
 from optimiser.trades.rounding import round_to_lots
 
 
-def plan_trades(job: Job, estimates: Estimates, book: Book, target: Vector) -> tuple[Trades, list[Notice]]:
+def plan_trades(
+    job: Job, estimates: Estimates, book: Book, target: Vector, monitor: Monitor
+) -> tuple[Trades, list[Notice]]:
     """Orders towards verified target weights. `job` carries the book as weights."""
-    ledger, weights, broken = round_to_lots(job, estimates, book, target)
+    ledger, weights, broken = round_to_lots(job, estimates, book, target, monitor)
     assets = estimates.sample.assets
     held = {
         assets[i]: float(weights[i]) for i in sorted(weights.nonzero()[0], key=lambda i: -abs(weights[i]))

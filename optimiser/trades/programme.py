@@ -6,16 +6,16 @@ One more variable is the book's value after costs. Money is in fractions of the 
 """
 
 import math
-import warnings
 from dataclasses import dataclass
 from fractions import Fraction
 
+import highspy
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from optimiser.arrays import Vector
 from optimiser.limits import Limits
+from optimiser.monitor import Monitor
 from optimiser.trades.book import Book, Quantities
 from optimiser.trades.ladders import Ladder
 
@@ -24,10 +24,16 @@ _SCALE = 1e4
 _BREACH_PENALTY = 1e3
 # A missing position weighs as much as this breach of a weight.
 _POSITION_WEIGHT = 0.01
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
 # A count of nodes, unlike a time limit, gives the same orders on every run.
-_NODES = 100
 _FEW_LADDERS = 12
-_GAP = 0.01
+_EXACT = {"mip_max_nodes": 500, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-3}
+_QUICK = {"mip_max_nodes": 50, "mip_rel_gap": 0.02, "mip_abs_gap": 0.1}
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,8 @@ class Tangent:
 class Programme:
     """`limits` are restricted to the ladders' assets, in their order."""
 
-    def __init__(self, book: Book, ladders: list[Ladder], limits: Limits) -> None:
+    def __init__(self, book: Book, ladders: list[Ladder], limits: Limits, monitor: Monitor) -> None:
+        self._monitor = monitor
         self._ladders, self._limits, self._rate = ladders, limits, float(book.cost_rate)
         units = [(each.aim, each.below, each.above, each.step) for each in ladders]
         scale = np.array([float(book.prices[each.asset] / book.value) for each in ladders])
@@ -69,32 +76,27 @@ class Programme:
         rules, rules_most = self._rules(tangents, margin)
         slacks = len(rules_most) if soft else 0
         matrix = sparse.bmat([[firm, None], [rules, -sparse.eye(len(rules_most), slacks)]]) * _SCALE
-        # The last column is fixed at 1, and makes the relative gap one of the whole distance.
-        matrix = sparse.hstack([matrix, sparse.csr_matrix((matrix.shape[0], 1))], "csr")
-        costs = np.concatenate([self._distance, [0], np.full(slacks, _BREACH_PENALTY), [self._base_distance]])
-        least = np.append(np.zeros(len(costs) - 1), 1)
-        most = np.concatenate([self._most.ravel(), [1], np.full(slacks, np.inf), [1]])
+        costs = np.concatenate([self._distance, [0], np.full(slacks, _BREACH_PENALTY)]) * _SCALE
+        most = np.concatenate([self._most.ravel(), [1], np.full(slacks, np.inf)])
+        room, columns = np.concatenate([firm_most, rules_most]) * _SCALE, np.arange(len(costs))
         # Continuous variables are in basis points too.
-        whole = np.arange(len(costs)) < 3 * count
-        unit = np.where(whole, 1, 1 / _SCALE)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Unrecognized options")  # scipy passes them on to HiGHS
-            answer = milp(
-                costs * unit * _SCALE,
-                integrality=whole,
-                bounds=Bounds(least / unit, most / unit),
-                constraints=LinearConstraint(
-                    matrix @ sparse.diags(unit), ub=np.concatenate([firm_most, rules_most]) * _SCALE
-                ),
-                options={
-                    "node_limit": _NODES,
-                    "mip_rel_gap": 0 if count <= _FEW_LADDERS else _GAP,
-                    "threads": 1,
-                },
-            )
-        if answer.x is None:
+        unit = np.where(columns < 3 * count, 1, 1 / _SCALE)
+        matrix = sparse.csr_matrix(matrix @ sparse.diags(unit))
+        highs = highspy.Highs()
+        for option, value in (_OPTIONS | (_EXACT if count <= _FEW_LADDERS else _QUICK)).items():
+            highs.setOptionValue(option, value)
+        highs.addVars(len(costs), np.zeros(len(costs)), most / unit)
+        highs.changeColsCost(len(costs), columns, costs * unit)
+        highs.changeObjectiveOffset(self._base_distance * _SCALE)
+        highs.changeColsIntegrality(3 * count, columns[: 3 * count], np.ones(3 * count, np.uint8))
+        entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        highs.addRows(len(room), np.full(len(room), -np.inf), room, *entries)
+        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(bool(self._monitor.stop_flag[0])))
+        highs.run()
+        self._monitor.raise_if_cancelled()
+        if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
-        chosen = np.rint(answer.x[: 3 * count]).astype(int).reshape(3, count).T.tolist()
+        chosen = np.rint(highs.getSolution().col_value[: 3 * count]).astype(int).reshape(3, count).T.tolist()
         return {
             each.asset: each.side * Fraction((each.above if rises else each.below) + (up - down) * each.step)
             for each, (rises, up, down) in zip(self._ladders, chosen, strict=True)

@@ -10,6 +10,7 @@ from optimiser.arrays import Vector
 from optimiser.data.estimates import Estimates
 from optimiser.limits import Limits, build_limits, restricted
 from optimiser.measures import measure
+from optimiser.monitor import Monitor
 from optimiser.spec import Job
 from optimiser.trades.book import Book, Quantities
 from optimiser.trades.ladders import affordable, build_ladders, nearest
@@ -30,7 +31,7 @@ class Rounded(NamedTuple):
     broken: list[Breach]
 
 
-def round_to_lots(job: Job, estimates: Estimates, book: Book, target: Vector) -> Rounded:
+def round_to_lots(job: Job, estimates: Estimates, book: Book, target: Vector, monitor: Monitor) -> Rounded:
     """`job` carries the book as weights."""
     assets, columns = estimates.sample.assets, target.nonzero()[0]
     ladders = build_ladders(book, {assets[i]: float(target[i]) for i in columns.tolist()})
@@ -52,7 +53,7 @@ def round_to_lots(job: Job, estimates: Estimates, book: Book, target: Vector) ->
     }:
         return found[0]
     limits = restricted(build_limits(job, estimates.sample), columns)
-    programme, tangents = Programme(book, ladders, limits), _tangents(job, estimates, limits, target)
+    programme, tangents = Programme(book, ladders, limits, monitor), _tangents(job, estimates, limits, target)
     # The programme does not see the rounding to cents, which is at most one for each order.
     cents = float((len(ladders) + len(book.holdings)) / (100 * book.value))
     spare_cash, margin, soft = 0.0, 0.0, False
