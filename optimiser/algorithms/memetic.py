@@ -13,10 +13,11 @@ import numpy as np
 from optimiser.algorithms.outcome import Outcome
 from optimiser.arrays import Matrix
 from optimiser.core.branching import explore
-from optimiser.core.evolution import GRACE, breed
+from optimiser.core.evolution import GRACE, breed, suggest
 from optimiser.core.model import LEVERAGE_LIMIT, build_model
 from optimiser.core.search import BEST, BROKEN, FIRST_MEMBER, Operator, effort_of, new_search, pool_of
 from optimiser.core.tree import new_tree, state_of
+from optimiser.feasibility import find_portfolio
 from optimiser.kinds import Goal
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
@@ -28,7 +29,7 @@ from optimiser.spec.result import StopReason
 # optimum met: a rugged landscape earns more patience than a smooth one.
 _PATIENCE, _PATIENCE_PER_OPTIMUM = 24, 12
 _MOST_IDLE_CHILDREN_PER_ASSET = 0.25
-_MOST_IDLE_WORK = 4e9
+_CHEAP_WORK, _MOST_IDLE_WORK = 4e8, 4e9
 # A small universe is cheap to search completely.
 _SMALL_UNIVERSE, _SMALL_UNIVERSE_SOLVES = 20, 5000
 _SOLVES_PER_SLICE = 500
@@ -41,11 +42,12 @@ def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
     state = _Run(problem, parameters, monitor)
     state.branch(1)
     stop_reason: StopReason = "optimal" if state.settled else state.evolve()
-    if stop_reason == "stalled" or (stop_reason == "generations" and parameters.prove):
-        if parameters.prove or not state.feasible:
-            stop_reason = state.branch(math.inf)
-        elif len(problem.mean) <= _SMALL_UNIVERSE:
-            stop_reason = state.branch(_SMALL_UNIVERSE_SOLVES)
+    if stop_reason in ("stalled", "generations") and not state.feasible:
+        stop_reason = state.find_any()
+    if stop_reason in ("stalled", "generations") and (parameters.prove or not state.feasible):
+        stop_reason = state.branch(math.inf)
+    elif stop_reason == "stalled" and len(problem.mean) <= _SMALL_UNIVERSE:
+        stop_reason = state.branch(_SMALL_UNIVERSE_SOLVES)
     return state.outcome(stop_reason)
 
 
@@ -121,6 +123,21 @@ class _Run:
                 break
         return "stalled"
 
+    def find_any(self) -> StopReason:
+        """With nothing feasible known: branch briefly, then ask a mixed-integer solver, which has cutting planes."""
+        stop_reason = self.branch(_SOLVES_PER_SLICE)
+        if stop_reason == "stalled" and not self.feasible:
+            found = find_portfolio(self._problem, self._monitor.beside(share=0.7))
+            if found.proven_empty:
+                return "optimal"
+            if found.weights is None:
+                return stop_reason
+            suggest(self._search, found.weights)
+        if stop_reason != "stalled":
+            return stop_reason
+        self._generation = min(self._generation + 1, self._parameters.generations)
+        return self.evolve()
+
     def outcome(self, stop_reason: StopReason) -> Outcome:
         self._monitor.raise_if_cancelled()
         evaluations = effort_of(self._search)[0]
@@ -147,8 +164,9 @@ class _Run:
 
     def _stalled(self) -> bool:
         _, local_optima, idle_children, idle_work = effort_of(self._search)
-        most_idle = 4 * _PATIENCE + _MOST_IDLE_CHILDREN_PER_ASSET * len(self._problem.mean)
-        patience = min(_PATIENCE + _PATIENCE_PER_OPTIMUM * (local_optima - 1), most_idle)
+        patience: float = _PATIENCE + _PATIENCE_PER_OPTIMUM * (local_optima - 1)
+        if idle_work >= _CHEAP_WORK:
+            patience = min(patience, 4 * _PATIENCE + _MOST_IDLE_CHILDREN_PER_ASSET * len(self._problem.mean))
         return idle_children >= patience or idle_work >= _MOST_IDLE_WORK
 
     def _record(self) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optimiser.arrays import Matrix
+from optimiser.arrays import Matrix, Vector
 from optimiser.core.jit import kernel, routine
 from optimiser.core.local_search import climb
 from optimiser.core.qp import must_stop
@@ -11,6 +11,9 @@ from optimiser.core.screening import fits_groups
 from optimiser.core.search import BEST, BROKEN, CHILD, FIRST_MEMBER, OPERATORS, Operator, Search, copy_row
 
 _IMMIGRANT_SHARE = 0.2
+# Where buy-ins nearly fill the budget, no single move leads to one more holding. So some children may get
+# more than they can afford, and have to swap their way to smaller buy-ins.
+_STRETCHED_SHARE, _NEARLY_FULL = 0.6, 0.6
 _CERTAIN = 1e9  # a priority above any weight
 # Seconds past the time limit that may go into finding a first feasible portfolio.
 GRACE = 1.0
@@ -40,7 +43,7 @@ def _stranger(search: Search) -> int:
 
 
 @routine
-def _assemble(search: Search, count: int, target: int) -> bool:
+def _assemble(search: Search, count: int, target: int, stretched: bool) -> bool:
     """Make the child of about `target` candidates by priority. False if the limits on counts cannot be met."""
     model = search.sub.model
     labels, chosen, appeal, group_counts = search.labels, search.chosen, search.appeal, search.group_counts
@@ -54,7 +57,7 @@ def _assemble(search: Search, count: int, target: int) -> bool:
         appeal[asset] = -1.0
         side = 1.0 if chosen[asset] > 0.0 else -1.0
         needed = model.required[asset] or held < model.min_assets
-        affordable = model.allow_short or least + model.min_size[asset] <= 1.0 + 1e-9
+        affordable = stretched or model.allow_short or least + model.min_size[asset] <= 1.0 + 1e-9
         wanted = needed or (affordable and (held < target or (most < 1.0 - 1e-9 and side > 0.0)))
         if wanted and held < model.max_assets and fits_groups(search, -1, asset):
             assets[held], weights[held] = asset, chosen[asset]
@@ -79,7 +82,7 @@ def _assemble(search: Search, count: int, target: int) -> bool:
 
 
 @routine
-def _conceive(search: Search, seeding: bool) -> bool:
+def _conceive(search: Search, seeding: bool, stretched: bool) -> bool:
     """Make the child from two members, or by rounding the relaxation: first plainly, then at random."""
     model, rng, relaxed = search.sub.model, search.rng, search.relaxed
     assets, weights, counts, lineage = search.assets, search.weights, search.counts, search.lineage
@@ -103,8 +106,12 @@ def _conceive(search: Search, seeding: bool) -> bool:
         for operator in range(OPERATORS):
             lineage[CHILD, operator] = lineage[fitter, operator]
         lineage[CHILD, Operator.CROSSOVER.value] += 1.0
-    target = max(target, model.min_assets)
-    strangers = 0 if is_first else int(uniform(rng) ** 2 * (2 + min(target, 24) / 2)) + (search.members < 3)
+    target = max(target + (stretched and uniform(rng) < 0.5), model.min_assets)
+    strangers = (
+        0
+        if is_first
+        else int(uniform(rng) ** 2 * (2 + min(target, 24) / 2)) + (search.members < 3 or stretched)
+    )
     lineage[CHILD, Operator.MUTATION.value] += strangers > 0
     # Those beyond `strangers` have no priority: they only fill a child that would be too small.
     for index in range(strangers + (4 * model.min_assets if count < 2 * model.min_assets else 0)):
@@ -117,7 +124,20 @@ def _conceive(search: Search, seeding: bool) -> bool:
             flip = -1.0 if model.allow_short and not is_first and uniform(rng) < 0.2 else 1.0
             count = _propose(search, count, asset, search.entry_side[asset] / target, _CERTAIN**2)
             search.chosen[asset] *= flip
-    return _assemble(search, count, target)
+    return _assemble(search, count, target, stretched)
+
+
+@kernel
+def suggest(search: Search, weights: Vector) -> None:
+    """Make these weights the next child. They must keep the limits on counts."""
+    held = 0
+    for asset in range(len(weights)):
+        if weights[asset] != 0.0 and held < search.sub.model.max_assets:
+            search.assets[CHILD, held], search.weights[CHILD, held] = asset, weights[asset]
+            held += 1
+    search.lineage[CHILD] = 0.0
+    search.lineage[CHILD, Operator.BRANCH_AND_BOUND.value] = 1.0
+    search.counts[CHILD], search.suggested = held, True
 
 
 @kernel
@@ -130,12 +150,17 @@ def breed(search: Search, seeding: bool, discarded: Matrix) -> int:
     for _ in range(population):
         if merits[BEST] == np.inf or must_stop(qp):
             break
-        conceived = _conceive(search, seeding)
+        buy_ins = 0.0
+        for index in range(search.counts[BEST]):
+            buy_ins += search.sub.model.min_size[search.assets[BEST, index]]
+        stretched = buy_ins > _NEARLY_FULL and uniform(search.rng) < _STRETCHED_SHARE
+        conceived = search.suggested or _conceive(search, seeding, stretched)
+        search.suggested = False
         search.idle_children += 1
         qp.work += 10 * len(search.relaxed)
         if not conceived:
             continue
-        loser, is_new = CHILD, climb(search)
+        loser, is_new = CHILD, climb(search, stretched)
         for member in range(FIRST_MEMBER, FIRST_MEMBER + search.members):
             is_new &= keys[member] != keys[CHILD]
             loser = member if merits[member] < merits[loser] else loser

@@ -53,7 +53,7 @@ def _remember(search: Search, key: int, merit: float) -> int:
 
 
 @routine
-def climb(search: Search) -> bool:
+def climb(search: Search, keep_count: bool) -> bool:
     """Solve the child's support and improve it. Returns false if it joined a path that was climbed before."""
     sub, tried_keys, tried_merits, climbed = (
         search.sub,
@@ -75,7 +75,12 @@ def climb(search: Search) -> bool:
         climbed[entry] = 1
         at_best = search.keys[CHILD] == search.keys[BEST]
         price_assets(sub)
-        moves = screen(search, build_local_model(search), _MOVES_AT_BEST if at_best else _MOVES)
+        moves = screen(
+            search,
+            build_local_model(search),
+            _MOVES_AT_BEST if at_best else _MOVES,
+            keep_count and not at_best,
+        )
         doubts = _DOUBTFUL_MOVES_AT_BEST if at_best else _DOUBTFUL_MOVES
         moved = False
         for move in range(moves.count):

@@ -145,8 +145,8 @@ def _load_block(
 
 
 @routine
-def screen(search: Search, local: LocalModel, wanted: int) -> Moves:
-    """The `wanted` best moves that keep the limits on counts."""
+def screen(search: Search, local: LocalModel, wanted: int, keep_count: bool) -> Moves:
+    """The `wanted` best moves that keep the limits on counts, and leave the buy-ins affordable if they were."""
     model, qp = search.sub.model, search.sub.qp
     held, assets, weights = search.counts[CHILD], search.assets[CHILD], search.weights[CHILD]
     inverse, removal, required, counted = local.inverse, local.removal, model.required, model.counted
@@ -158,9 +158,16 @@ def screen(search: Search, local: LocalModel, wanted: int) -> Moves:
         for slot in range(held):
             search.group_counts[group] += counted[group, assets[slot]]
     to_beat = limit = 0.0 if local.exact else np.inf
-    for slot in range(held if held > model.min_assets else 0):
-        if model.min_size[assets[slot]] > 0.0 and not required[assets[slot]] and removal[slot] < to_beat:
-            to_beat = min(limit, _note(moves, slot, -1, 0.0, removal[slot]))
+    min_size, spare = model.min_size, 1.0 + 1e-9
+    for slot in range(held):
+        spare -= min_size[assets[slot]]
+        change = removal[slot]
+        if keep_count:  # drop only to become feasible, and then only if no swap helps
+            change = np.inf if search.sub.violation == 0.0 else max(change, -1e-300)
+        can_drop = held > model.min_assets and min_size[assets[slot]] > 0.0 and not required[assets[slot]]
+        if can_drop and change < to_beat:
+            to_beat = min(limit, _note(moves, slot, -1, 0.0, change))
+    spare = np.inf if model.allow_short or spare < 0.0 else spare
 
     sides = np.empty(len(model.mean))
     count, size, trade_price = _newcomers(search, local, sides), len(inverse), qp.trade_price
@@ -173,9 +180,10 @@ def screen(search: Search, local: LocalModel, wanted: int) -> Moves:
             if slot >= 0 and required[assets[slot]]:
                 continue
             image = images[slot]  # the last row is zero, which suits a plain add
-            stiffness, weight, base = 0.0, 0.0, 0.0
+            stiffness, weight, base, room = 0.0, 0.0, 0.0, spare
             if slot >= 0:
                 stiffness, weight, base = 1.0 / inverse[slot, slot], weights[slot], removal[slot]
+                room += min_size[assets[slot]]
             promising = 0
             for index in range(_BLOCK):
                 pull, current = image[index] * stiffness, facts[_CURRENT, index]
@@ -187,9 +195,8 @@ def screen(search: Search, local: LocalModel, wanted: int) -> Moves:
                 best = max((slope + trade_price) * reach, min((slope - trade_price) * reach, current))
                 sizes[index] = best = min(max(best, facts[_LEAST, index]), facts[_MOST, index])
                 traded = abs(best - current) - abs(current)
-                changes[index] = change = (
-                    base + best * (slope + 0.5 * curvature * best) + trade_price * traded
-                )
+                change = base + best * (slope + 0.5 * curvature * best) + trade_price * traded
+                changes[index] = change = change if facts[_LEAST, index] <= room else np.inf
                 promising += change < to_beat
             for index in range(len(block) if promising else 0):
                 if changes[index] < to_beat and fits_groups(

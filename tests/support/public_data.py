@@ -88,3 +88,58 @@ def sharpe_cases():
         )
         for row in csv.DictReader(path.read_text().splitlines())
     ]
+
+
+BUY_IN_INSTANCES = [f"pard{size}_{letter}" for size in (200, 300, 400) for letter in "abc"]
+
+
+def load_buy_in(name):
+    """One of Frangioni and Gentile's instances: the dataset, the job, and the published lower and upper bounds."""
+
+    def lines(suffix):
+        return data_path(f"buy-in/{name}.{suffix}").read_text().splitlines()
+
+    count = int(lines("txt")[0])
+    assets = [f"A{number}" for number in range(1, count + 1)]
+    mean = np.loadtxt(lines("txt")[1 : count + 1])[:, 0]
+    covariance = np.array(" ".join(lines("mat")[1:]).split(), float).reshape(count, count)
+    sizes = [
+        {"min_weight": least, "max_weight": most} for least, most in np.loadtxt(lines("bds")[:count]).tolist()
+    ]
+    constraints = {"min_return": float(lines("rho")[0]), "bounds": dict(zip(assets, sizes, strict=True))}
+    moments = {"kind": "moments", "assets": assets, "mean": mean.tolist(), "covariance": covariance.tolist()}
+    published = data_path("buy-in/best-bounds.txt").read_text().split()
+    upper, lower = map(float, published[published.index(name) + 1 :][:2])
+    return (
+        Dataset.from_json(moments),
+        {"objective": {"name": "min_risk"}, "constraints": constraints},
+        lower,
+        upper,
+    )
+
+
+def sp500_mandates():
+    """Three jobs on the daily S&P 500 file. The file has no sectors, so the groups are 11 arbitrary slices."""
+    stocks = [asset for asset in load_csv("us/sp500_2015_2020.csv").assets if asset != "SP500_INDEX"]
+    groups = [
+        {"name": f"G{number}", "assets": stocks[number::11], "min_weight": 0.04, "max_weight": 0.15}
+        for number in range(11)
+    ]
+    book = np.random.default_rng(0).choice(stocks, 40, replace=False).tolist()
+    sectors = {"max_assets": 40, "min_weight": 0.01, "max_weight": 0.05, "groups": groups}
+    return {
+        "mandate": {
+            "universe": stocks,
+            "constraints": sectors | {"max_turnover": 0.2},
+            "portfolio": {"weights": dict.fromkeys(book, 1 / 40), "cost_rate": 0.001},
+        },
+        "tracking": {
+            "objective": {"name": "min_risk", "risk": "tracking_variance", "benchmark": "SP500_INDEX"},
+            "constraints": {"max_assets": 25},
+        },
+        "cvar": {
+            "universe": stocks,
+            "objective": {"name": "min_risk", "risk": "cvar"},
+            "constraints": {"max_assets": 20},
+        },
+    }
