@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +36,8 @@ def _choices(names: Iterable[str], default: str) -> str:
     return ", ".join(f"{name} (default)" if name == default else name for name in names) + "."
 
 
+# pydantic puts the algorithm's name in a parameter's path, where the request has none.
+_ALGORITHM_TAG = re.compile(rf"^algorithm\.({'|'.join(ALGORITHMS)})\.")
 _PANEL = "The job (these override --job)"
 _SET_HELP = "Any other field, such as portfolio.cost_rate=0.001. The value is JSON or a word. Repeatable."
 
@@ -126,7 +129,10 @@ def build_request(job_file: Path | None, flags: Mapping[str, Any], files: Sequen
 def describe_faults(faults: Iterable[tuple[str, str]]) -> str:
     """A line for each (dotted field, message), with the flag that sets the field."""
     options = {flag.field: f" ({flag.option})" for flag in FLAGS}
-    lines = [f"{field}{options.get(field, '')}: {message}" if field else message for field, message in faults]
+    lines = []
+    for path, message in faults:
+        field = _ALGORITHM_TAG.sub("algorithm.", path)
+        lines.append(f"{field}{options.get(field, '')}: {message}" if field else message)
     return "\n".join(lines)
 
 

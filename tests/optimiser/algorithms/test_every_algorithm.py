@@ -1,6 +1,8 @@
 """What every algorithm that evolves weights promises, whatever its operators."""
 
+import json
 import threading
+from functools import cache
 from itertools import pairwise, product
 
 import pytest
@@ -33,6 +35,11 @@ def objective_of(name, risk):
     return {"name": name, "risk": risk} | benchmark
 
 
+@cache
+def optimum_of(request):
+    return solve(MARKET, json.loads(request)).objective
+
+
 def run(name, fields=FIELDS, monitor=None, **parameters):
     return solve(MARKET, fields | {"algorithm": {"name": name, "generations": 3} | parameters}, monitor)
 
@@ -45,7 +52,7 @@ def test_every_objective_and_risk_is_scored_as_the_verifier_scores_it(name):
         if objective in ("max_sharpe", "max_utility", "max_return"):
             fields["portfolio"] = BOOK
         monitor, sense = Monitor(), -1 if objective == "min_risk" else 1
-        found, optimum = run(name, fields, monitor).objective, solve(MARKET, fields).objective
+        found, optimum = run(name, fields, monitor).objective, optimum_of(json.dumps(fields))
         rows = monitor.history().generations
         assert rows[-1].best == pytest.approx(found.value, rel=1e-9)
         assert all(sense * (later.best - earlier.best) >= 0 for earlier, later in pairwise(rows))

@@ -6,7 +6,7 @@ from optimiser import solve
 from optimiser.spec import Job
 from service.cli.display import print_result
 from service.cli.failure import CommandError
-from service.cli.request import FLAGS, build_request
+from service.cli.request import FLAGS, build_request, describe_faults
 from tests.support.datasets import moments
 
 MANUAL = (Path(__file__).parents[3] / "docs" / "command-line.md").read_text()
@@ -53,6 +53,10 @@ def test_set_reaches_any_field_and_has_the_last_word():
 def test_a_bad_setting_is_refused(setting, cause):
     with pytest.raises(CommandError, match=cause):
         request_of(setting, max_assets=5)
+
+
+def test_a_fault_in_a_parameter_names_its_path_and_flag():
+    assert describe_faults([("algorithm.pso.prove", "unknown")]) == "algorithm.prove (--prove): unknown"
 
 
 def test_the_summary_shows_groups_and_turnover(capsys):
