@@ -44,7 +44,13 @@ def _solve(lease: Lease, monitor: Monitor) -> Result | Failure | None:
         # A dataset can be deleted only once its jobs have ended.
         return None
     except JobError as error:
-        return Failure(code=error.code, detail=error.detail, field=error.field)
+        return Failure(
+            code=error.code,
+            detail=error.detail,
+            field=error.field,
+            conflicts=error.conflicts,
+            remedies=error.remedies,
+        )
     except OUTAGES:
         raise
     except MemoryError:

@@ -40,6 +40,11 @@ class Failure(ResultModel):
     """What went wrong, and what to change."""
     field: str | None = None
     """The dotted path of the request field at fault, if one is."""
+    conflicts: list[list[str]] = []
+    """Sets of limits that cannot all hold, as dotted paths."""
+    remedies: list[dict[str, int | float | None]] = []
+    """Alternatives, each enough for a portfolio to exist: new values by dotted path, in the request's units.
+    Null takes an asset out of `required`."""
 
 
 @dataclass(frozen=True)

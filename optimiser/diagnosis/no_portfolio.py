@@ -1,0 +1,91 @@
+"""Why a search ended without a portfolio."""
+
+from optimiser.algorithms.outcome import Outcome
+from optimiser.data.estimates import Estimates
+from optimiser.diagnosis.conflicts import find_conflict
+from optimiser.diagnosis.remedies import joint_remedy, single_remedies
+from optimiser.diagnosis.rules import Rule, lifting, rules_of
+from optimiser.diagnosis.trials import Trials
+from optimiser.diagnosis.wording import describe_conflict, describe_remedies, describe_rules
+from optimiser.errors import ErrorCode, JobError
+from optimiser.monitor import Monitor
+from optimiser.spec import Job
+
+_MOST_DESCRIBED = 3
+
+
+def explain(job: Job, estimates: Estimates, outcome: Outcome, monitor: Monitor) -> JobError:
+    proven, is_memetic = outcome.stop_reason == "optimal", job.algorithm.name == "memetic"
+    trials, rules = Trials(job, estimates, monitor), rules_of(job)
+    # Drifting weights have a return and a volatility that no trial can bound.
+    drifts = job.estimation.valuation == "buy_and_hold"
+    lifted = [rule for rule in rules if drifts and rule.name in ("min_return", "max_volatility")]
+    rules = [rule for rule in rules if rule not in lifted]
+    must_beat_rate = trials.must_beat_rate = job.objective.is_ratio and not drifts
+    if (drifts or not proven) and not trials.ask(lifting(lifted)).proven_empty:
+        return _not_found(job)
+
+    trials.must_beat_rate = False
+    # Left open, "nothing within the limits beats the rate" is still true, and "infeasible" might not be.
+    rate_is_cause = trials.must_beat_rate = must_beat_rate and not trials.ask({}).proven_empty
+    conflict = find_conflict(trials, rules, lifted)
+    if not conflict and not rate_is_cause:
+        return _not_found(job)
+    trials.must_beat_rate = must_beat_rate
+    conflicts, remedies = [conflict], single_remedies(trials, conflict, lifted)
+    if conflict and not remedies:
+        conflicts, remedies = joint_remedy(trials, rules, conflict, lifted)
+
+    code: ErrorCode = "no_positive_return" if rate_is_cause else "infeasible"
+    sentences = [
+        _below_rate(job, trials, conflict) if rate_is_cause else describe_conflict(job, conflict, remedies)
+    ]
+    beating = " and beat the risk-free rate" if must_beat_rate else ""
+    sentences += [
+        f"Nor can a portfolio keep {describe_rules(job, other)}{beating}."
+        for other in conflicts[1:_MOST_DESCRIBED]
+    ]
+    if remedies or not rate_is_cause:
+        sentences.append(describe_remedies(job, remedies))
+    if rate_is_cause:
+        sentences.append("Use min_risk or max_utility to do without a positive excess return.")
+    if drifts and (lifted or job.objective.is_ratio):
+        sentences.append("With buy_and_hold, this covers the limits on weights, not return or volatility.")
+    if remedies and not is_memetic:
+        sentences.append(
+            f"If {job.algorithm.name} misses the few portfolios that are then left, use memetic."
+        )
+    at_fault = [*(remedies[0] if remedies else ()), *conflict]
+    return JobError(
+        code,
+        " ".join(sentences),
+        "objective.name" if rate_is_cause else _request_field(at_fault[0]),
+        conflicts=[[rule.field for rule in each] for each in conflicts if each],
+        remedies=[{rule.field: value for rule, value in remedy.items()} for remedy in remedies],
+    )
+
+
+def _request_field(rule: Rule) -> str:
+    return "constraints.required" if rule.name == "required" else rule.field
+
+
+def _below_rate(job: Job, trials: Trials, conflict: list[Rule]) -> str:
+    within = f" within {describe_rules(job, conflict)}" if conflict else ""
+    claim = f"No portfolio{within} beats the risk-free rate of {job.objective.risk_free_rate:g}"
+    if not (job.portfolio and job.portfolio.cost_rate):
+        return f"{claim}."
+    if trials.ask({}, free_trades=True).weights is None:
+        return f"{claim} after costs."
+    return (
+        f"{claim} after costs, though one does before them: check cost_rate {job.portfolio.cost_rate:g} "
+        f"and holding_years {job.portfolio.holding_years:g}."
+    )
+
+
+def _not_found(job: Job) -> JobError:
+    detail = (
+        f"{job.algorithm.name} found no portfolio that keeps every limit"
+        f"{' and beats the risk-free rate' if job.objective.is_ratio else ''}, nor a proof that there is none. "
+        f"Give it longer, {'' if job.algorithm.name == 'memetic' else 'use memetic, '}or loosen a limit."
+    )
+    return JobError("no_solution_found", detail)

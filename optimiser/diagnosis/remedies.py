@@ -1,0 +1,91 @@
+"""The nearest values that work. Each is backed by a portfolio that keeps the whole request so changed."""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+from optimiser.arrays import Vector
+from optimiser.diagnosis.conflicts import find_conflict
+from optimiser.diagnosis.rules import Rule, Values, lifting
+from optimiser.diagnosis.trials import Trials
+from optimiser.kinds import Goal
+
+_MOST_REMEDIES, _MOST_TRIED, _MOST_CONFLICTS = 3, 12, 8
+_DIGITS, _FINEST = 3, 1e-6
+_GOALS = {"min_return": Goal.UTILITY, "max_volatility": Goal.LEAST_RISK}
+
+
+def single_remedies(trials: Trials, conflict: list[Rule], lifted: list[Rule]) -> list[Values]:
+    """Changes to one rule that are enough. Such a rule is in every conflict, so in this one."""
+    remedies: list[Values] = []
+    for rule in conflict[:_MOST_TRIED]:
+        weights = trials.ask(lifting([*lifted, rule])).weights
+        if weights is not None and (remedy := _tightened(trials, [rule], lifted, weights)):
+            remedies.append(remedy)
+        if len(remedies) == _MOST_REMEDIES:
+            break
+    return remedies
+
+
+def joint_remedy(
+    trials: Trials, rules: list[Rule], conflict: list[Rule], lifted: list[Rule]
+) -> tuple[list[list[Rule]], list[Values]]:
+    """Lift a rule from one conflict after another until a portfolio exists: the conflicts, and any remedy."""
+    conflicts: list[list[Rule]] = []
+    changed: list[Rule] = []
+    while conflict and len(conflicts) < _MOST_CONFLICTS:
+        conflicts.append(conflict)
+        changed.append(conflict[0])
+        weights, proven_empty = trials.ask(lifting([*lifted, *changed]))
+        if weights is not None:
+            remedy = _tightened(trials, changed, lifted, weights)
+            return conflicts, [remedy] if remedy else []
+        if not proven_empty:
+            break
+        conflict = find_conflict(trials, [rule for rule in rules if rule not in changed], lifted + changed)
+    return conflicts, []
+
+
+def _tightened(trials: Trials, changed: list[Rule], lifted: list[Rule], weights: Vector) -> Values:
+    """Bring each lifted rule back as far as it will go, starting with the one a desk would least change."""
+    values = lifting([*lifted, *changed])
+    for rule in reversed(changed):
+        restored = trials.ask(values | {rule: rule.value}).weights if len(changed) > 1 else None
+        if restored is not None:
+            values[rule], weights = rule.value, restored
+        elif rule.name != "required":
+            values[rule], weights = _nearest(trials, rule, values, weights)
+    return {rule: values[rule] for rule in changed if values[rule] != rule.value}
+
+
+def _nearest(trials: Trials, rule: Rule, values: Values, weights: Vector) -> tuple[float, Vector]:
+    """The value nearest to the request's that has a portfolio, and that portfolio."""
+    if rule.name in _GOALS and (best := trials.best(values, _GOALS[rule.name])) is not None:
+        return _rounded(rule, trials.needed(rule, best)), best
+    fails, works = rule.value, _rounded(rule, trials.needed(rule, weights))
+    while abs(works - fails) > _FINEST and (middle := _between(rule, fails, works)) is not None:
+        if (found := trials.ask({**values, rule: middle}).weights) is None:
+            fails = middle
+        else:
+            needed = _rounded(rule, trials.needed(rule, found))
+            works, weights = min(middle, needed, key=lambda value: rule.looser * value), found
+    return works, weights
+
+
+def _between(rule: Rule, fails: float, works: float) -> float | None:
+    low, high = sorted((fails, works))
+    middle = (low + high) / 2
+    middle = round(middle) if rule.name.endswith("assets") else float(f"{middle:.{_DIGITS}g}")
+    return middle if low < middle < high else None
+
+
+def _rounded(rule: Rule, value: float) -> float:
+    """To a few digits, on the side that allows more."""
+    if rule.name.endswith("assets"):
+        return round(value)
+    if value == rule.value:
+        return value
+    if rule.name == "max_volatility":
+        # At the very least volatility only one portfolio is left, which rounding can lose.
+        value = max(value * (1 + 1e-7), _FINEST)
+    rounding = ROUND_CEILING if rule.looser > 0 else ROUND_FLOOR
+    # The twelve places keep rounding noise from turning 0.25 into 0.251.
+    return float(Context(_DIGITS, rounding).create_decimal(f"{value:.12f}")) + 0.0

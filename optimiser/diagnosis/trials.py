@@ -1,0 +1,85 @@
+"""Whether a job would have a portfolio if some of its rules had other values."""
+
+import math
+from dataclasses import replace
+from time import perf_counter
+
+from optimiser.algorithms import memetic
+from optimiser.arrays import Vector
+from optimiser.data.estimates import Estimates
+from optimiser.diagnosis.rules import Rule, Values, edited
+from optimiser.feasibility import Feasibility, find_portfolio, least_excess_return
+from optimiser.kinds import Goal, Risk
+from optimiser.limits import build_limits
+from optimiser.monitor import Monitor
+from optimiser.problem import Problem, build_problem
+from optimiser.spec import Job
+from optimiser.spec.algorithms.memetic import Memetic
+from optimiser.verify import breaches
+
+_SECONDS, _SECONDS_EACH = 6.0, 1.0
+# Up to this many assets, the search settles a question sooner than HiGHS can be set up.
+_SMALL_UNIVERSE = 12
+_BRIEF = Memetic(population=4, generations=3)
+
+
+class Trials:
+    """Asks about one job, within one allowance of time. Once that is spent, every question stays open."""
+
+    def __init__(self, job: Job, estimates: Estimates, monitor: Monitor) -> None:
+        self._job, self._estimates, self._monitor = job, estimates, monitor
+        self._deadline = perf_counter() + _SECONDS
+        problem = build_problem(job, estimates)
+        self._least_return = problem.hurdle + least_excess_return(problem)
+        self._problem = replace(
+            problem,
+            goal=Goal.LEAST_RISK,
+            risk=Risk.QUADRATIC,
+            risk_matrix=problem.covariance,
+            scenarios=None,
+            risk_aversion=0.0,
+            buy_and_hold=None,
+        )
+        self.must_beat_rate = job.objective.is_ratio
+
+    @property
+    def share_left(self) -> float:
+        return (self._deadline - perf_counter()) / _SECONDS
+
+    def ask(self, values: Values, *, free_trades: bool = False) -> Feasibility:
+        if self.share_left <= 0:
+            return Feasibility(None, False)
+        problem = self._posed(values)
+        if free_trades:
+            problem = replace(problem, limits=replace(problem.limits, cost=0.0))
+        is_small = len(problem.mean) <= _SMALL_UNIVERSE
+        if not is_small:
+            found, cap = find_portfolio(problem, self._side_monitor()), problem.limits.max_variance
+            if found.weights is None or found.weights @ problem.covariance @ found.weights <= cap:
+                return found
+        outcome = memetic.run(problem, Memetic() if is_small else _BRIEF, self._side_monitor())
+        return Feasibility(outcome.weights, outcome.weights is None and outcome.stop_reason == "optimal")
+
+    def best(self, values: Values, goal: Goal) -> Vector | None:
+        """The portfolio of least variance, or with `Goal.UTILITY` of greatest return."""
+        if self.share_left <= 0:
+            return None
+        return memetic.run(replace(self._posed(values), goal=goal), Memetic(), self._side_monitor()).weights
+
+    def needed(self, rule: Rule, weights: Vector) -> float:
+        """The value nearest to the request's at which these weights keep the rule."""
+        if rule.asset is not None and rule.name == "required":
+            return float(weights[self._estimates.sample.assets.index(rule.asset)] != 0)
+        broken = breaches(self._job, self._estimates, weights)
+        sizes = [breach.size for breach in broken if breach.limit == rule.field]
+        return rule.value + rule.looser * max(sizes, default=0)
+
+    def _posed(self, values: Values) -> Problem:
+        limits = build_limits(edited(self._job, values), self._estimates.sample)
+        floor = self._least_return if self.must_beat_rate else -math.inf
+        return replace(self._problem, limits=replace(limits, min_return=max(limits.min_return, floor)))
+
+    def _side_monitor(self) -> Monitor:
+        side = self._monitor.beside()
+        side.start(max(min(_SECONDS_EACH, self._deadline - perf_counter()), 1e-3), 1)
+        return side

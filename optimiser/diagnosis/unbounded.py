@@ -1,0 +1,38 @@
+"""Why an objective has no maximum."""
+
+import numpy as np
+
+from optimiser.arrays import Vector
+from optimiser.core.model import LEVERAGE_LIMIT
+from optimiser.data.estimates import Estimates
+from optimiser.data.wording import listing
+from optimiser.errors import JobError
+from optimiser.spec import Job
+
+
+def explain_unbounded(job: Job, estimates: Estimates, weights: Vector) -> JobError:
+    name, risk, assets = job.objective.name, job.objective.risk, estimates.sample.assets
+    if np.abs(weights).max() >= LEVERAGE_LIMIT * (1 - 1e-9):
+        detail = f"{name} keeps improving as long and short positions grow. Set max_gross or max_weight."
+        return JobError("unbounded", detail, "constraints.allow_short")
+    held = [assets[index] for index in np.argsort(-np.abs(weights)).tolist() if abs(weights[index]) > 1e-5]
+    riskless = "a CVaR at or below zero, which counts as no risk," if risk == "cvar" else f"no {risk}"
+    detail = (
+        f"{name} has no maximum: within the limits, a portfolio of {listing(held, len(held))} has {riskless} "
+        f"on this data and does not fall short of the risk-free rate. {', or '.join(_cures(job, estimates))}."
+    )
+    return JobError("unbounded", detail, "objective.name")
+
+
+def _cures(job: Job, estimates: Estimates) -> list[str]:
+    objective, cures = job.objective, ["Leave out assets that carry no risk, such as cash"]
+    if estimates.sample.returns is not None:
+        cures.append("use a longer window")
+        reads_covariance = objective.risk == "variance" and job.estimation.valuation != "buy_and_hold"
+        if reads_covariance and estimates.estimator != "ledoit_wolf":
+            cures.append("use the ledoit_wolf covariance")
+    if objective.risk == "cvar":
+        cures.append("raise confidence")
+    if objective.target is not None:
+        cures.append("raise target")
+    return [*cures, "use min_risk or max_utility"]
