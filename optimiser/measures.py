@@ -14,6 +14,8 @@ from optimiser.spec.objective import Objective
 
 # A risk is zero when its terms cancel to this share of their size: the rest is arithmetic.
 ZERO_RISK = 1e-14
+# A portfolio of cash has no terms, yet its figures are only as precise as those of the assets that it passed over.
+_MARKET_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,7 @@ def measure(job: Job, estimates: Estimates, weights: Vector) -> Measures:
         turnover = math.fsum(abs(target.get(name, 0) - before.get(name, 0)) for name in target | before) / 2
         cost = 2 * turnover * book.cost_rate / (book.holding_years * sample.periods_per_year)
     expected_return = float(gains.sum()) - cost
+    market_risk = float(estimates.covariance.trace()) / len(weights)
     return Measures(
         expected_return=expected_return,
         excess_return=expected_return - objective.risk_free_rate / sample.periods_per_year,
@@ -86,8 +89,8 @@ def measure(job: Job, estimates: Estimates, weights: Vector) -> Measures:
         risk=risk.total,
         risk_terms=risk.terms,
         turnover=turnover,
-        gross_return=float(np.abs(gains).sum()) + cost,
-        gross_risk=risk.gross,
+        gross_return=float(np.abs(gains).sum()) + cost + _MARKET_SHARE * float(np.abs(sample.mean).max()),
+        gross_risk=risk.gross + _MARKET_SHARE * (market_risk**0.5 if risk.signed else market_risk),
     )
 
 

@@ -2,7 +2,7 @@
 
 1. Solve the convex relaxation. It gives the bound, and is the answer if it keeps the discrete limits.
 2. Evolve supports until the best stalls.
-3. Branch and bound from that portfolio: briefly, unless a proof is wanted or nothing feasible is known.
+3. Branch and bound from that portfolio: if the universe is small, a proof is wanted, or nothing is feasible.
 """
 
 import math
@@ -18,7 +18,6 @@ from optimiser.core.model import LEVERAGE_LIMIT, build_model
 from optimiser.core.search import BEST, BROKEN, FIRST_MEMBER, Operator, effort_of, new_search, pool_of
 from optimiser.core.tree import new_tree, state_of
 from optimiser.feasibility import find_portfolio
-from optimiser.kinds import Goal
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
 from optimiser.spec.algorithms.memetic import Memetic
@@ -30,8 +29,8 @@ from optimiser.spec.result import StopReason
 _PATIENCE, _PATIENCE_PER_OPTIMUM = 24, 12
 _MOST_IDLE_CHILDREN_PER_ASSET = 0.25
 _CHEAP_WORK, _MOST_IDLE_WORK = 4e8, 4e9
-# A small universe is cheap to search completely.
-_SMALL_UNIVERSE, _SMALL_UNIVERSE_SOLVES = 20, 5000
+# A small universe is often cheap to search completely.
+_SMALL_UNIVERSE, _SMALL_UNIVERSE_EFFORT = 50, 2_000_000  # solves x assets squared
 _SOLVES_PER_SLICE = 500
 _MOST_NODES = 8_000_000  # about 320 MB
 _MOST_DISCARDED = 300
@@ -47,7 +46,7 @@ def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
     if stop_reason in ("stalled", "generations") and (parameters.prove or not state.feasible):
         stop_reason = state.branch(math.inf)
     elif stop_reason == "stalled" and len(problem.mean) <= _SMALL_UNIVERSE:
-        stop_reason = state.branch(_SMALL_UNIVERSE_SOLVES)
+        stop_reason = state.branch(_SMALL_UNIVERSE_EFFORT // len(problem.mean) ** 2)
     return state.outcome(stop_reason)
 
 
@@ -112,7 +111,7 @@ class _Run:
             explore(self._search, self._tree, solves)
             most_solves -= solves
             if self.feasible and not self._parameters.prove:
-                most_solves = min(most_solves, _SMALL_UNIVERSE_SOLVES)
+                most_solves = min(most_solves, _SMALL_UNIVERSE_EFFORT // len(self._problem.mean) ** 2)
             self._record()
             if self.settled:
                 return "optimal"
@@ -143,8 +142,6 @@ class _Run:
         evaluations = effort_of(self._search)[0]
         held, best = self._counts[BEST], float(self._merits[BEST])
         bound = max(state_of(self._tree)[0], best) * self._units.value
-        if self._problem.goal == Goal.LEAST_RISK and abs(best) < _ROUNDING:
-            bound = min(bound, 0.0)
         known_bound = bound if math.isfinite(bound) else None
         if not self.feasible:
             return Outcome(None, self._generation, evaluations, stop_reason, known_bound)

@@ -9,13 +9,14 @@ from enum import IntEnum
 
 import numpy as np
 
-from optimiser.core.face import admit, enter_segment, has_drifted, place_rows
+from optimiser.core.face import admit, enter_segment, has_drifted, place_rows, undo_drift
 from optimiser.core.jit import routine
 from optimiser.core.kkt import border, exchange, solve_column, toggle
 from optimiser.core.pricing import steepest, update_gradient
 from optimiser.core.qp import Qp, must_stop
 
 _OVERSHOOT = 1e-12  # lets the ratio test choose a large pivot among near ties (Harris)
+_NOISE_MARGIN = 100.0
 _FAR = 1e30
 _NEWTON_STEPS_BEFORE_REBUILD = 5
 _MOST_REBUILDS = 20
@@ -33,7 +34,7 @@ class Status(IntEnum):
 def _move(qp: Qp, scale: float, released: int, direction: float, limit: float) -> tuple[float, int]:
     """Step along `scale` x `qp.image`, up to `limit`. Returns the step and the element that blocked it, or -1.
 
-    If a variable is being released, `released` is its element and `direction` its rate.
+    `released` is the element being released, or -1; if it is a variable, `direction` is its rate.
     """
     rows, size, rate, value, floor, ceiling = qp.rows, qp.size, qp.rate, qp.value, qp.floor, qp.ceiling
     image, slot, coefficients, terms = qp.image, qp.slot, qp.coefficients, qp.row_terms
@@ -53,6 +54,11 @@ def _move(qp: Qp, scale: float, released: int, direction: float, limit: float) -
     for row in range(qp.hard_rows):
         rate[row] += terms[0, row] * traded + terms[1, row] * gross
 
+    # Active rows should stand still. What they do instead is rounding, and a row that depends on them shares it.
+    member, noise = qp.member, 0.0
+    for own in range(qp.slots):
+        if member[own] < rows and member[own] != released:
+            noise = max(noise, _NOISE_MARGIN * abs(rate[member[own]]))
     elements, step, blocker = rows + size, limit, -1
     for element in range(elements):
         reached = value[element] + step * rate[element]
@@ -61,7 +67,7 @@ def _move(qp: Qp, scale: float, released: int, direction: float, limit: float) -
             room = (
                 ceiling[element] - value[element] if rate[element] > 0.0 else value[element] - floor[element]
             )
-            if max(room, 0.0) + _OVERSHOOT < step * speed:
+            if speed > noise and max(room, 0.0) + _OVERSHOOT < step * speed:
                 step, blocker = (max(room, 0.0) + _OVERSHOOT) / speed, element
     if blocker >= 0:
         for element in range(elements):
@@ -169,7 +175,7 @@ def minimise(qp: Qp) -> Status:
                 sound, repeats = step >= 0.0, 0
                 stalls = 0 if step > _OVERSHOOT else stalls + 1
             elif has_drifted(qp):
-                sound = False
+                sound = undo_drift(qp)
             else:
                 return Status.SOLVED if qp.violation == 0.0 else Status.INFEASIBLE
         if not sound or repeats > _NEWTON_STEPS_BEFORE_REBUILD:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from optimiser.core.jit import routine
-from optimiser.core.kkt import border, toggle
+from optimiser.core.kkt import border, solve_column, toggle
 from optimiser.core.qp import Qp, must_stop
 
 ROW_TOLERANCE = 1e-10
@@ -129,3 +129,27 @@ def has_drifted(qp: Qp) -> bool:
         elif not qp.floor[row] - allowed <= value <= qp.ceiling[row] + allowed:
             return True
     return False
+
+
+@routine
+def undo_drift(qp: Qp) -> bool:
+    """Move the free variables so that the active rows are on their limits again. False if one would not fit."""
+    evaluate_rows(qp, qp.rows)
+    member, value, column, image, terms = qp.member, qp.value, qp.column, qp.image, qp.row_terms
+    for own in range(qp.slots):
+        element = member[own]
+        column[own] = 0.0
+        if element < qp.hard_rows:
+            below, above = terms[2, element] - value[element], terms[3, element] - value[element]
+            column[own] = below if abs(below) < abs(above) else above
+        elif element < qp.rows:
+            column[own] = -value[element]
+    solve_column(qp, image)
+    fits = True
+    for own in range(qp.slots):
+        element = member[own]
+        if element >= qp.rows:
+            value[element] += image[own]
+            fits &= qp.floor[element] - 1e-12 <= value[element] <= qp.ceiling[element] + 1e-12
+    evaluate_rows(qp, qp.rows)
+    return fits and not has_drifted(qp)

@@ -13,8 +13,8 @@ from optimiser.kinds import Risk
 _AT_THE_KINK = 1e-13  # a scenario this near zero may count as a shortfall or not
 _MOST_NEWTON_STEPS = 100
 _MOST_HALVINGS = 40
-_VARIANCE_TOLERANCE = 1e-10
-_NARROWEST_BRACKET = 1e-14
+_VARIANCE_TOLERANCE = 2e-9
+_NARROWEST_BRACKET = 1e-13
 _MOST_SHARE_STEPS = 200
 
 
@@ -130,21 +130,20 @@ def solve_capped(sub: Subproblem, risk_weight: float, return_weight: float) -> S
     cap = sub.model.max_variance
     size = max(risk_weight, return_weight)
     low, high, low_gap, high_gap = 0.0, 1.0, 0.0, np.nan
-    share, last_side = 0.0, 0
+    share, last_side, nudge = 0.0, 0, 0.0
     for _ in range(_MOST_SHARE_STEPS):
         status = _solve_weighted(sub, (1 - share) * risk_weight, share * size, (1 - share) * return_weight)
         if cap == np.inf or sub.violation > 0.0:
             return status
-        over = sub.variance > cap * (1 + _VARIANCE_TOLERANCE) + 1e-18
-        gap = math.sqrt(sub.variance) - math.sqrt(cap)
+        over = sub.variance > cap * (1 + _VARIANCE_TOLERANCE)
+        gap = (math.sqrt(sub.variance) - math.sqrt(cap)) / (math.sqrt(sub.variance) + math.sqrt(cap))
         if over and (share == 1.0 or status != Status.SOLVED):
             sub.violation = gap
             return Status.INFEASIBLE if status == Status.SOLVED else status
         # What the unused variance is worth at this share: the distance from the true optimum.
         forgone = share * size * (cap - sub.variance)
         scale = (1 - share) * (risk_weight * abs(sub.risk) + return_weight * abs(sub.excess) + 1e-4 * size)
-        close = forgone <= _VARIANCE_TOLERANCE * scale or high - low < _NARROWEST_BRACKET
-        if not over and (close or status != Status.SOLVED):
+        if not over and (forgone <= _VARIANCE_TOLERANCE * scale or nudge > 0.0 or status != Status.SOLVED):
             if 1e-6 < share < 1 - 1e-6:
                 sub.variance_share = share
             return status
@@ -157,11 +156,12 @@ def solve_capped(sub: Subproblem, risk_weight: float, return_weight: float) -> S
         last_side = 1 if over else -1
         if math.isnan(high_gap):
             share = sub.variance_share if share == 0.0 else 1.0
+        elif high - low < _NARROWEST_BRACKET:
+            # The solves' own rounding now decides the side, so edge into the safe one.
+            nudge = 4 * nudge + _NARROWEST_BRACKET
+            share = min(high + nudge, 1.0)
         else:
             share = low + (high - low) * low_gap / (low_gap - high_gap)
-            if high - low < _NARROWEST_BRACKET:
-                share = high
-            elif not low < share < high:
-                share = (low + high) / 2
-    sub.violation = max(math.sqrt(sub.variance) - math.sqrt(cap), 0.0)
+            share = share if low < share < high else (low + high) / 2
+    sub.violation = gap if over else 0.0
     return Status.UNFINISHED

@@ -1,6 +1,7 @@
 """The default solver against brute force with an outside solver, on small random problems."""
 
 import os
+from itertools import product
 
 import numpy as np
 import pytest
@@ -14,8 +15,14 @@ from tests.support.problems import MIXES, random_mandate, random_problem
 PROBLEMS = int(os.environ.get("EVOFOLIO_TEST_PROBLEMS", MIXES))
 
 
-@pytest.mark.parametrize("seed", range(PROBLEMS))
-@pytest.mark.parametrize("draw", [random_problem, random_mandate])
+# A group that repeats the budget, on nearly collinear assets; a volatility limit at the edge of
+# rounding; an optimum of exactly zero.
+DELICATE = [(random_mandate, 2327), (random_mandate, 3322), (random_mandate, 5099)]
+
+
+@pytest.mark.parametrize(
+    ("draw", "seed"), [*product([random_problem, random_mandate], range(PROBLEMS)), *DELICATE]
+)
 def test_outcome_value_and_bound_agree_with_brute_force(draw, seed):
     _, dataset, job = draw(seed)
     estimates = estimate(dataset, job)

@@ -63,8 +63,6 @@ def test_conflicts_are_true_and_irreducible_and_remedies_work_and_are_near(seed)
     for remedy in error.remedies:
         assert brute_force(changed(whole, remedy), estimates).status not in NONE_EXISTS
         after = error_of(dataset, changed(job, remedy))
-        if seed == 42 and after is not None and after.code == "no_solution_found":
-            pytest.xfail("memetic misses a ratio's last few portfolios under a tight max_volatility")
         assert after is None or after.code == "unbounded"
         for field, value in remedy.items():
             if value is not None:
