@@ -13,8 +13,9 @@ if TYPE_CHECKING:
     from optimiser.errors import CancelledError, JobError
     from optimiser.monitor import Monitor
     from optimiser.pipeline import solve
+    from optimiser.studies.running import run_study
 
-__all__ = ["CancelledError", "Dataset", "JobError", "Monitor", "read_dataset", "solve"]
+__all__ = ["CancelledError", "Dataset", "JobError", "Monitor", "read_dataset", "run_study", "solve"]
 
 _HOMES = {
     "CancelledError": "errors",
@@ -22,6 +23,7 @@ _HOMES = {
     "JobError": "errors",
     "Monitor": "monitor",
     "read_dataset": "data.reading",
+    "run_study": "studies.running",
     "solve": "pipeline",
 }
 

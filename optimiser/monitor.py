@@ -23,6 +23,7 @@ class Monitor:
     def __init__(self) -> None:
         # An array, so that compiled code can read it without the GIL.
         self.stop_flag: Indices = np.zeros(1, np.int64)
+        self.members: tuple[int, int] | None = None  # a study's, done and in all
         self.start(math.inf, 1)
 
     def cancel(self) -> None:
@@ -30,6 +31,9 @@ class Monitor:
         self.stop_flag[0] = 1
 
     def progress(self) -> Progress:
+        if self.members is not None:
+            done, total = self.members
+            return Progress(fraction=done / total, members_done=done, members_total=total)
         if self._latest is None:
             return Progress()
         generation, _, _, best, _ = self._latest

@@ -5,13 +5,14 @@ from importlib import import_module
 from typing import Any
 
 from optimiser.algorithms.outcome import Outcome
+from optimiser.checks import check_job
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import estimate
 from optimiser.diagnosis import explain_no_portfolio, explain_unbounded
+from optimiser.errors import JobError
 from optimiser.monitor import Monitor
 from optimiser.problem import build_problem
-from optimiser.resolve import check_job
 from optimiser.results import build_result
 from optimiser.spec import Job, Result
 from optimiser.spec.result import Search
@@ -28,10 +29,14 @@ def solve(
     after `monitor.cancel()`.
     """
     job = job if isinstance(job, Job) else Job.model_validate(job or {})
+    if job.kind != "optimise":
+        raise JobError("invalid_request", f"A {job.kind} job is a study: call run_study.", "kind")
     return solve_estimated(dataset, job, estimate(dataset, job), monitor or Monitor())
 
 
-def solve_estimated(dataset: Dataset, job: Job, estimates: Estimates, monitor: Monitor) -> Result:
+def solve_estimated(
+    dataset: Dataset, job: Job, estimates: Estimates, monitor: Monitor, orders: bool = True
+) -> Result:
     """`solve` for a caller that already has the job's estimates."""
     parameters = job.algorithm
     refines = parameters.name == "memetic" and job.estimation.valuation == "buy_and_hold"
@@ -56,7 +61,7 @@ def solve_estimated(dataset: Dataset, job: Job, estimates: Estimates, monitor: M
         stop_reason=outcome.stop_reason,
     )
     result = build_result(job, estimates, outcome.weights, outcome.bound, search, notices)
-    if book is None:
+    if book is None or not orders:
         return result
     trades, notices = plan_trades(job, estimates, book, outcome.weights, monitor)
     return result.model_copy(update={"trades": trades, "warnings": [*result.warnings, *notices]})

@@ -8,12 +8,11 @@ from sqlalchemy import Engine
 from optimiser.errors import CancelledError, JobError
 from optimiser.monitor import Monitor
 from optimiser.pipeline import solve
-from optimiser.spec import Job, Result
+from optimiser.spec import Failure, Job, Result
 from service.settings import Settings
 from service.store.database import OUTAGES
 from service.store.datasets import DatasetStore
 from service.store.errors import NotFoundError
-from service.store.jobs import Failure
 from service.store.leases import Lease, claim
 from worker.heartbeat import heartbeat
 
@@ -44,13 +43,7 @@ def _solve(lease: Lease, monitor: Monitor) -> Result | Failure | None:
         # A dataset can be deleted only once its jobs have ended.
         return None
     except JobError as error:
-        return Failure(
-            code=error.code,
-            detail=error.detail,
-            field=error.field,
-            conflicts=error.conflicts,
-            remedies=error.remedies,
-        )
+        return Failure.of(error)
     except OUTAGES:
         raise
     except MemoryError:

@@ -4,6 +4,7 @@ from optimiser.spec.algorithms import ALGORITHMS
 from optimiser.spec.constraints import AssetBounds, Constraints, Group
 from optimiser.spec.dataset import DatasetJson, MomentsJson, SeriesJson
 from optimiser.spec.estimation import Estimation, Window
+from optimiser.spec.failure import Failure
 from optimiser.spec.history import History, Progress
 from optimiser.spec.job import Job
 from optimiser.spec.objective import Objective
@@ -16,6 +17,7 @@ __all__ = [
     "Constraints",
     "DatasetJson",
     "Estimation",
+    "Failure",
     "Group",
     "History",
     "Job",

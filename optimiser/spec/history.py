@@ -49,3 +49,7 @@ class Progress(ResultModel):
     """Generations completed."""
     best: float | None = None
     """The best value so far, in the units of `objective.value`."""
+    members_done: int | None = None
+    """In a study, how many of its optimisations have ended."""
+    members_total: int | None = None
+    """In a study, how many optimisations it has."""

@@ -12,12 +12,14 @@ from optimiser.spec.estimation import Estimation, Window
 from optimiser.spec.objective import Objective
 from optimiser.spec.portfolio import Portfolio
 
+STUDY_KINDS = ("frontier", "rolling", "compare", "rank")
+
 
 class Job(RequestModel):
     """Everything about a job but its dataset."""
 
-    kind: Literal["optimise"] = "optimise"
-    """What to compute."""
+    kind: Literal["optimise", "frontier", "rolling", "compare", "rank"] = "optimise"
+    """What to compute: one portfolio, or a study of many that is set out in the section of that name."""
     universe: Annotated[Names, Field(min_length=1)] | None = None
     """The assets to choose from; all of the dataset's if null."""
     window: Window = Window()
@@ -34,6 +36,17 @@ class Job(RequestModel):
     """The search and its parameters."""
     reference: Name | None = None
     """The caller's own label."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _study_has_its_section(cls, fields: object) -> object:
+        if not isinstance(fields, dict):
+            return fields
+        kind = fields.get("kind", "optimise")
+        for section in STUDY_KINDS:
+            if section != kind and fields.get(section) is not None:
+                raise field_error(section, f"this section needs kind {section}, and the job's kind is {kind}")
+        return fields | {kind: {}} if kind in STUDY_KINDS and fields.get(kind) is None else fields
 
     @model_validator(mode="after")
     def _has_a_start(self) -> Self:

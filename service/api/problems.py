@@ -12,10 +12,10 @@ from sqlalchemy.exc import ProgrammingError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from optimiser.spec import Failure
 from optimiser.spec.base import ResultModel
 from service.store.database import OUTAGES
 from service.store.errors import DatasetInUseError, NotFoundError
-from service.store.jobs import Failure
 
 logger = logging.getLogger(__name__)
 

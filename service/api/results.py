@@ -10,12 +10,11 @@ from fastapi import APIRouter, Query, Response
 from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import RowMapping
 
-from optimiser.spec import History, Result
+from optimiser.spec import Failure, History, Result
 from optimiser.spec.result import Order
 from service.api.backend import BackendDep
 from service.api.problems import ProblemError
 from service.api.waiting import WaitDep
-from service.store.jobs import Failure
 
 CsvTable = Literal["orders", "weights"]
 

@@ -8,9 +8,8 @@ from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 from pydantic import AfterValidator, Discriminator, Tag
 from sqlalchemy import RowMapping
 
-from optimiser.spec import Job, MomentsJson, Notice, Progress, SeriesJson
+from optimiser.spec import Failure, Job, MomentsJson, Notice, Progress, SeriesJson
 from optimiser.spec.base import Name, ResultModel
-from service.store.jobs import Failure
 from service.store.rows import Rows
 from service.store.tables import Status
 

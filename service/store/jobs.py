@@ -9,9 +9,7 @@ from psycopg.errors import ForeignKeyViolation
 from sqlalchemy import Engine, RowMapping, delete, func, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
-from optimiser.errors import ErrorCode
 from optimiser.spec import Job
-from optimiser.spec.base import ResultModel
 from service.store.errors import NotFoundError
 from service.store.rows import Rows, read_one, read_page
 from service.store.tables import UNFINISHED, jobs
@@ -29,22 +27,6 @@ _DESCRIPTION = jobs.c[
     "started_at",
     "finished_at",
 ]
-
-
-class Failure(ResultModel):
-    """Why a job failed."""
-
-    code: ErrorCode
-    """A stable name for the cause."""
-    detail: str
-    """What went wrong, and what to change."""
-    field: str | None = None
-    """The dotted path of the request field at fault, if one is."""
-    conflicts: list[list[str]] = []
-    """Sets of limits that cannot all hold, as dotted paths."""
-    remedies: list[dict[str, int | float | None]] = []
-    """Alternatives, each enough for a portfolio to exist: new values by dotted path, in the request's units.
-    Null takes an asset out of `required`."""
 
 
 @dataclass(frozen=True)

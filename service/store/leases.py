@@ -10,8 +10,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Engine, Interval, func, literal, select, update
 
-from optimiser.spec import History, Progress, Result
-from service.store.jobs import Failure
+from optimiser.spec import Failure, History, Progress, Result
 from service.store.tables import jobs
 
 SWEEP_BATCH = 500

@@ -2,11 +2,10 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from optimiser.spec import History, Progress
+from optimiser.spec import Failure, History, Progress
 from service.api import waiting
 from service.api.backend import Backend
 from service.settings import Settings
-from service.store.jobs import Failure
 from service.store.leases import claim
 from tests.support.servers import new_database, wait_until
 from tests.support.small_market import MOMENTS

@@ -3,9 +3,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 from sqlalchemy import func, select
 
-from optimiser.spec import History, Progress
+from optimiser.spec import Failure, History, Progress
 from service.store import leases
-from service.store.jobs import Failure
 from service.store.tables import jobs
 
 EXPIRED = -1

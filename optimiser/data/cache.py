@@ -1,0 +1,35 @@
+"""Estimates kept for the jobs that share them, as the members of a study do."""
+
+from cachetools import LRUCache
+
+from optimiser.data.dataset import Dataset
+from optimiser.data.estimates import Estimates
+from optimiser.data.estimators import estimate
+from optimiser.spec import Job
+
+# All that `estimate` reads of a job.
+_KEY = {"universe": True, "window": True, "estimation": True, "objective": {"risk", "benchmark"}}
+_BYTES_PER_NAME = 200
+
+
+class EstimateCache:
+    """The most recently used estimates, up to `most_bytes` in all. For one thread."""
+
+    def __init__(self, most_bytes: int) -> None:
+        self._kept: LRUCache[tuple[str, str], Estimates] = LRUCache(most_bytes, getsizeof=_bytes)
+
+    def estimate(self, dataset: Dataset, job: Job) -> Estimates:
+        key = dataset.id, job.model_dump_json(include=_KEY)  # type: ignore[arg-type]
+        estimates = self._kept.get(key)
+        if estimates is None:
+            estimates = estimate(dataset, job)
+            if _bytes(estimates) <= self._kept.maxsize:
+                self._kept[key] = estimates
+        return estimates
+
+
+def _bytes(estimates: Estimates) -> int:
+    sample = estimates.sample
+    arrays = estimates.covariance, sample.returns, sample.growth
+    names = len(sample.assets) + len(sample.dropped) + 20
+    return sum(array.nbytes for array in arrays if array is not None) + _BYTES_PER_NAME * names

@@ -1,0 +1,1 @@
+"""The sections and results of the studies, one module each."""

@@ -1,0 +1,16 @@
+"""The study of each kind."""
+
+from optimiser.data.dataset import Dataset
+from optimiser.spec import Job
+from optimiser.studies.study import Study
+
+STUDIES: dict[str, type[Study]] = {
+    # One a line.
+}
+
+
+def open_study(dataset: Dataset, job: Job) -> Study:
+    """Raises `JobError` if it is too large."""
+    study = STUDIES[job.kind](dataset, job)
+    study.check_size()
+    return study

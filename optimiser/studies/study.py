@@ -1,0 +1,88 @@
+"""What a study is to whoever runs it, in one process or across workers."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from optimiser.data.dataset import Dataset
+from optimiser.data.wording import listing
+from optimiser.errors import JobError
+from optimiser.results import VERSION
+from optimiser.spec import Job, Notice
+from optimiser.spec.studies.base import MOST_MEMBERS, Member, StudyResult
+
+
+class Finished(Member):
+    """A member as its study sees it."""
+
+    operators: dict[str, float] = {}
+
+    def public(self) -> dict[str, Any]:
+        """The fields of a `Member`, to build one of its subclasses from."""
+        return {name: getattr(self, name) for name in Member.model_fields}
+
+
+class Study(ABC):
+    """Members come in stages, since some depend on the results of others.
+
+    A study may be opened afresh in another process between any two calls, so each method depends only on the
+    dataset, the job and its arguments. `done` always holds all earlier stages' members, in the order planned.
+    """
+
+    def __init__(self, dataset: Dataset, job: Job) -> None:
+        self.dataset, self.job = dataset, job
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """How many members there are in all stages, at most. Quick."""
+
+    @abstractmethod
+    def check(self) -> None:
+        """Raise the `JobError` that is plain at submission. Quick, whatever the size."""
+
+    @abstractmethod
+    def plan(self, done: Sequence[Finished]) -> list[Job]:
+        """The next stage's members, which may run in any order; none once the study is complete."""
+
+    @abstractmethod
+    def combine(self, done: Sequence[Finished]) -> StudyResult:
+        """The result. Raises `JobError` if no member succeeded."""
+
+    def member(self, **sections: Any) -> Job:
+        """The study's job as one optimisation, with these sections (as models, not JSON) replaced."""
+        return self.job.model_copy(update={"kind": "optimise", self.job.kind: None, **sections})
+
+    def check_size(self) -> None:
+        if self.size > MOST_MEMBERS:
+            detail = (
+                f"This study has {self.size:,} optimisations, and the most is {MOST_MEMBERS:,}. Split it."
+            )
+            raise JobError("invalid_request", detail, self.job.kind)
+
+    def summary(
+        self, labelled: Sequence[tuple[str, Member]], notices: Sequence[Notice] = ()
+    ) -> dict[str, Any]:
+        """The fields of a `StudyResult`. Raises the commonest error if every member failed."""
+        failures = [(label, member.error) for label, member in labelled if member.error is not None]
+        warnings = list(notices)
+        if failures and len(failures) == len(labelled):
+            code = Counter(error.code for _, error in failures).most_common(1)[0][0]
+            label, error = next(failure for failure in failures if failure[1].code == code)
+            detail = f"No member of the study succeeded. For {label}: {error.detail}"
+            raise JobError(code, detail, error.field, conflicts=error.conflicts)
+        if failures:
+            named = listing((f"{label} ({error.code})" for label, error in failures), len(failures))
+            message = f"{len(failures):,} of {len(labelled):,} members failed: {named}."
+            warnings.append(Notice(code="failed_members", message=message))
+        # What a member warns of matters to the study too, but once is enough.
+        seen: dict[str, list[tuple[str, Notice]]] = {}
+        for label, member in labelled:
+            for notice in member.portfolio.warnings if member.portfolio else ():
+                seen.setdefault(notice.code, []).append((label, notice))
+        for (label, notice), *others in seen.values():
+            where = f"In {label}{f' and {len(others):,} more' if others else ''}: "
+            everywhere = len(others) + 1 == len(labelled) and all(other == notice for _, other in others)
+            warnings.append(notice if everywhere else Notice(code=notice.code, message=where + notice.message))
+        return {"kind": self.job.kind, "warnings": warnings, "version": VERSION}
