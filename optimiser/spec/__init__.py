@@ -10,6 +10,7 @@ from optimiser.spec.job import Job
 from optimiser.spec.objective import Objective
 from optimiser.spec.portfolio import Portfolio
 from optimiser.spec.result import Notice, Result
+from optimiser.spec.studies.rank import Rank, RankResult
 
 __all__ = [
     "ALGORITHMS",
@@ -26,6 +27,8 @@ __all__ = [
     "Objective",
     "Portfolio",
     "Progress",
+    "Rank",
+    "RankResult",
     "Result",
     "SeriesJson",
     "Window",

@@ -11,6 +11,7 @@ from optimiser.spec.constraints import Constraints
 from optimiser.spec.estimation import Estimation, Window
 from optimiser.spec.objective import Objective
 from optimiser.spec.portfolio import Portfolio
+from optimiser.spec.studies.rank import Rank
 
 STUDY_KINDS = ("frontier", "rolling", "compare", "rank")
 
@@ -34,6 +35,8 @@ class Job(RequestModel):
     """What is held now, and what trading costs."""
     algorithm: Algorithm = Memetic()
     """The search and its parameters."""
+    rank: Rank | None = None
+    """The subsets and criteria of a `rank` study."""
     reference: Name | None = None
     """The caller's own label."""
 
@@ -47,6 +50,15 @@ class Job(RequestModel):
             if section != kind and fields.get(section) is not None:
                 raise field_error(section, f"this section needs kind {section}, and the job's kind is {kind}")
         return fields | {kind: {}} if kind in STUDY_KINDS and fields.get(kind) is None else fields
+
+    @model_validator(mode="before")
+    @classmethod
+    def _rank_maximises_utility(cls, fields: object) -> object:
+        if isinstance(fields, dict) and fields.get("kind") == "rank":
+            objective = fields.get("objective", {})
+            if isinstance(objective, dict):
+                return fields | {"objective": {"name": "max_utility"} | objective}
+        return fields
 
     @model_validator(mode="after")
     def _has_a_start(self) -> Self:

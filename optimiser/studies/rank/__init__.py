@@ -1,0 +1,1 @@
+"""Ranking the utility portfolios of subsets of each size, after Giemza (2021)."""
