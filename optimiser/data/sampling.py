@@ -66,7 +66,7 @@ def _moments_sample(dataset: Dataset, job: Job) -> Sample:
 def _series_sample(dataset: Dataset, job: Job) -> Sample:
     assert dataset.dates is not None
     estimation = job.estimation
-    panel = _cut(dataset, job).with_dividends_on_priced_dates().without_empty_dates()
+    panel = cut_panel(dataset, job).with_dividends_on_priced_dates().without_empty_dates()
     least_dates = LEAST_RETURNS + panel.is_prices
     _require_dates(panel, least_dates, dataset, job)
     if estimation.frequency != "native":
@@ -122,7 +122,7 @@ def window_rows(dates: Dates, window: Window) -> slice:
     )
 
 
-def _cut(dataset: Dataset, job: Job) -> Panel:
+def cut_panel(dataset: Dataset, job: Job) -> Panel:
     dates = dataset.dates
     assert dates is not None and dataset.values is not None
     rows = window_rows(dates, job.window)

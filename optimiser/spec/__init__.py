@@ -11,6 +11,7 @@ from optimiser.spec.objective import Objective
 from optimiser.spec.portfolio import Portfolio
 from optimiser.spec.result import Notice, Result
 from optimiser.spec.studies.rank import Rank, RankResult
+from optimiser.spec.studies.rolling import Rolling, RollingResult
 
 __all__ = [
     "ALGORITHMS",
@@ -30,6 +31,8 @@ __all__ = [
     "Rank",
     "RankResult",
     "Result",
+    "Rolling",
+    "RollingResult",
     "SeriesJson",
     "Window",
 ]

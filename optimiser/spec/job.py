@@ -12,6 +12,7 @@ from optimiser.spec.estimation import Estimation, Window
 from optimiser.spec.objective import Objective
 from optimiser.spec.portfolio import Portfolio
 from optimiser.spec.studies.rank import Rank
+from optimiser.spec.studies.rolling import Rolling
 
 STUDY_KINDS = ("frontier", "rolling", "compare", "rank")
 
@@ -37,6 +38,8 @@ class Job(RequestModel):
     """The search and its parameters."""
     rank: Rank | None = None
     """The subsets and criteria of a `rank` study."""
+    rolling: Rolling | None = None
+    """The windows of a rolling study."""
     reference: Name | None = None
     """The caller's own label."""
 

@@ -3,11 +3,13 @@
 from optimiser.data.dataset import Dataset
 from optimiser.spec import Job
 from optimiser.studies.rank.study import RankStudy
+from optimiser.studies.rolling.study import RollingStudy
 from optimiser.studies.study import Study
 
 STUDIES: dict[str, type[Study]] = {
     # One a line.
     "rank": RankStudy,
+    "rolling": RollingStudy,
 }
 
 
