@@ -10,16 +10,22 @@ from optimiser.spec.job import Job
 from optimiser.spec.objective import Objective
 from optimiser.spec.portfolio import Portfolio
 from optimiser.spec.result import Notice, Result
+from optimiser.spec.studies.compare import Compare, CompareResult
+from optimiser.spec.studies.frontier import Frontier, FrontierResult
 from optimiser.spec.studies.rank import Rank, RankResult
 from optimiser.spec.studies.rolling import Rolling, RollingResult
 
 __all__ = [
     "ALGORITHMS",
     "AssetBounds",
+    "Compare",
+    "CompareResult",
     "Constraints",
     "DatasetJson",
     "Estimation",
     "Failure",
+    "Frontier",
+    "FrontierResult",
     "Group",
     "History",
     "Job",

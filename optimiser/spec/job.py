@@ -11,6 +11,8 @@ from optimiser.spec.constraints import Constraints
 from optimiser.spec.estimation import Estimation, Window
 from optimiser.spec.objective import Objective
 from optimiser.spec.portfolio import Portfolio
+from optimiser.spec.studies.compare import Compare, with_variants
+from optimiser.spec.studies.frontier import Frontier, with_least_risk
 from optimiser.spec.studies.rank import Rank
 from optimiser.spec.studies.rolling import Rolling
 
@@ -40,6 +42,10 @@ class Job(RequestModel):
     """The subsets and criteria of a `rank` study."""
     rolling: Rolling | None = None
     """The windows of a rolling study."""
+    frontier: Frontier | None = None
+    """With kind `frontier`, the returns at which to find the least risk."""
+    compare: Compare | None = None
+    """With kind `compare`, the algorithms to run and how often."""
     reference: Name | None = None
     """The caller's own label."""
 
@@ -52,7 +58,11 @@ class Job(RequestModel):
         for section in STUDY_KINDS:
             if section != kind and fields.get(section) is not None:
                 raise field_error(section, f"this section needs kind {section}, and the job's kind is {kind}")
-        return fields | {kind: {}} if kind in STUDY_KINDS and fields.get(kind) is None else fields
+        if kind in STUDY_KINDS and fields.get(kind) is None:
+            fields = fields | {kind: {}}
+        if kind == "frontier":
+            return with_least_risk(fields)
+        return with_variants(fields) if kind == "compare" else fields
 
     @model_validator(mode="before")
     @classmethod

@@ -2,6 +2,8 @@
 
 from optimiser.data.dataset import Dataset
 from optimiser.spec import Job
+from optimiser.studies.compare import CompareStudy
+from optimiser.studies.frontier import FrontierStudy
 from optimiser.studies.rank.study import RankStudy
 from optimiser.studies.rolling.study import RollingStudy
 from optimiser.studies.study import Study
@@ -10,6 +12,8 @@ STUDIES: dict[str, type[Study]] = {
     # One a line.
     "rank": RankStudy,
     "rolling": RollingStudy,
+    "frontier": FrontierStudy,
+    "compare": CompareStudy,
 }
 
 
