@@ -64,7 +64,7 @@ def build_result(
             for group in job.constraints.groups
         },
         turnover=measures.turnover,
-        inputs=_inputs(estimates),
+        inputs=describe_inputs(estimates),
         search=search,
         warnings=[*sample.warnings, *suspects, *_singularity(job, estimates), *notices],
         version=VERSION,
@@ -117,7 +117,7 @@ def _judge(objective: Objective, measures: Measures, bound: float | None) -> Obj
     )
 
 
-def _inputs(estimates: Estimates) -> Inputs:
+def describe_inputs(estimates: Estimates) -> Inputs:
     sample = estimates.sample
     return Inputs(
         assets=len(sample.assets),

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, Strict, field_validator
 
 from optimiser.spec.base import Number, RequestModel, ResultModel
+from optimiser.spec.result import Inputs
 from optimiser.spec.studies.base import Member, StudyResult
 
 Selection = Literal["lowest_correlation", "highest_return"]
@@ -102,6 +103,8 @@ class RankResult(StudyResult):
 
     kind: Literal["rank"]
     """The kind of study."""
+    inputs: Inputs
+    """The data of the whole universe, from which the subsets were chosen."""
     rankings: list[Ranking]
     """By selection, then risk aversion, in the request's order."""
     comparisons: list[RankComparison]

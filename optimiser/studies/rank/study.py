@@ -14,6 +14,7 @@ from optimiser.data.sampling import select_sample
 from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
 from optimiser.limits import Limits, build_limits
+from optimiser.results import describe_inputs
 from optimiser.spec import Job, Notice
 from optimiser.spec.studies.rank import (
     RankComparison,
@@ -98,7 +99,9 @@ class RankStudy(Study):
             for first, second in combinations(rankings, 2)
             if first.selection == second.selection
         ]
-        return RankResult(rankings=rankings, comparisons=comparisons, **fields)
+        return RankResult(
+            inputs=describe_inputs(self._estimates), rankings=rankings, comparisons=comparisons, **fields
+        )
 
     def _order(self) -> list[tuple[Selection, float, int]]:
         return list(product(self._rank.selections, self._rank.risk_aversions, self._sizes))
