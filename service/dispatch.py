@@ -1,4 +1,4 @@
-"""Waking a worker through the broker. A message holds only a job's id, and may be lost or repeated."""
+"""Waking a worker through the broker. A message only names a job, and may be lost or repeated."""
 
 import logging
 import re
@@ -8,6 +8,7 @@ from celery import Celery
 logger = logging.getLogger(__name__)
 
 RUN_JOB_TASK = "evofolio.run_job"
+_LOWEST_PRIORITY = 9
 
 
 def celery_app(broker_url: str) -> Celery:
@@ -56,10 +57,15 @@ class Dispatcher:
         self._app = celery_app(broker_url)
         self._failing = False
 
-    def publish(self, job_id: str) -> bool:
-        """Whether the broker took the message. Never raises: the job is safe in Postgres either way."""
+    def publish(self, job_id: str, turn: int | None = None, *, yielding: bool = False) -> bool:
+        """Whether the broker took the message. Never raises: the job is safe in Postgres either way.
+
+        `turn` is for a study that has begun. A `yielding` message waits until no other kind is left.
+        """
+        arguments = [job_id] if turn is None else [job_id, turn]
+        priority = _LOWEST_PRIORITY if yielding else None
         try:
-            self._app.send_task(RUN_JOB_TASK, args=[job_id], ignore_result=True)
+            self._app.send_task(RUN_JOB_TASK, args=arguments, priority=priority, ignore_result=True)
         except Exception as error:
             if not self._failing:
                 logger.warning("Jobs stay queued until the broker is back: %s", error)

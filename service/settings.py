@@ -3,7 +3,7 @@
 import re
 from typing import Self
 
-from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 
@@ -31,6 +31,12 @@ class Settings(BaseSettings):
     """How many workers a job may lose before it fails."""
     max_wait_seconds: PositiveInt = 60
     """The longest wait granted to `Prefer: wait=N`."""
+    cache_megabytes: NonNegativeInt = 512
+    """The most memory in which each process keeps datasets, estimates and studies' members for reuse."""
+
+    @property
+    def cache_bytes(self) -> int:
+        return self.cache_megabytes * 2**20
 
     @model_validator(mode="after")
     def _lease_outlasts_heartbeats(self) -> Self:

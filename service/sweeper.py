@@ -7,7 +7,7 @@ from sqlalchemy import Engine
 
 from service.dispatch import Dispatcher
 from service.settings import Settings
-from service.store import leases
+from service.store import leases, members
 from service.store.database import OUTAGES
 
 logger = logging.getLogger(__name__)
@@ -18,10 +18,16 @@ def sweep(engine: Engine, dispatcher: Dispatcher, settings: Settings) -> None:
         logger.error("%s lost its worker on the last attempt and has failed", job_id)
     for job_id in leases.requeue_expired(engine, settings.max_attempts):
         logger.warning("%s lost its worker and is queued again", job_id)
-    overdue = leases.take_overdue(engine, settings.republish_seconds)
-    for position, job_id in enumerate(overdue):
-        if not dispatcher.publish(job_id):
-            leases.mark_overdue(engine, overdue[position:])
+    for job_id in members.recover_expired(engine, settings.max_attempts):
+        logger.warning("Members of %s lost their worker", job_id)
+    overdue: list[tuple[str, int | None]] = [
+        *((job_id, None) for job_id in leases.take_overdue(engine, settings.republish_seconds)),
+        # These do not yield, so that a steady stream of single jobs cannot hold a study up for ever.
+        *members.take_overdue(engine, settings.republish_seconds),
+    ]
+    for position, message in enumerate(overdue):
+        if not dispatcher.publish(*message):
+            leases.mark_overdue(engine, [job_id for job_id, _ in overdue[position:]])
             return
 
 

@@ -2,31 +2,30 @@
 
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from optimiser.monitor import Monitor
 from service.store.database import OUTAGES
-from service.store.leases import Lease
 
 logger = logging.getLogger(__name__)
 
 
 @contextmanager
-def heartbeat(lease: Lease, monitor: Monitor, seconds: float) -> Iterator[None]:
-    """Renew the lease and save progress. Stop the search if the job is cancelled, deleted or reassigned."""
+def heartbeat(job_id: str, renew: Callable[[], bool], monitor: Monitor, seconds: float) -> Iterator[None]:
+    """Keep calling `renew`. Stop the search once it fails: the job is cancelled, deleted or reassigned."""
     done = threading.Event()
 
     def beat() -> None:
         while not done.wait(seconds):
             try:
-                if not lease.renew(monitor.progress(), monitor.history()):
+                if not renew():
                     monitor.cancel()
                     return
             except Exception as error:
                 # The search goes on: its result is good for as long as nobody else takes the job.
                 unexpected = not isinstance(error, OUTAGES)
-                logger.warning("Cannot renew the lease of %s: %s", lease.job_id, error, exc_info=unexpected)
+                logger.warning("Cannot renew the lease of %s: %s", job_id, error, exc_info=unexpected)
 
     thread = threading.Thread(target=beat, name="heartbeat", daemon=True)
     thread.start()

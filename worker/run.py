@@ -7,14 +7,13 @@ from functools import cache
 
 from celery import signals
 from celery.exceptions import SecurityWarning
-from sqlalchemy import Engine
 from threadpoolctl import threadpool_limits
 
 from optimiser.warmup import warm_up
 from service.dispatch import RUN_JOB_TASK, celery_app
 from service.logs import configure_logging
 from service.settings import Settings
-from service.store.database import open_engine
+from worker.context import Context
 from worker.task import run_job
 
 logger = logging.getLogger(__name__)
@@ -39,12 +38,12 @@ def run_worker(settings: Settings, processes: int) -> int:
     gc.freeze()
 
     @cache
-    def engine() -> Engine:
+    def context() -> Context:
         """First called in the child, as a connection must not cross a fork."""
-        return open_engine(settings.database_url)
+        return Context(settings)
 
-    def task(job_id: str) -> None:
-        run_job(engine(), settings, job_id)
+    def task(job_id: str, turn: int | None = None) -> None:
+        run_job(context(), job_id, turn)
 
     app = celery_app(settings.broker_url)
     app.task(task, name=RUN_JOB_TASK, shared=False)

@@ -1,66 +1,63 @@
-"""One job: claim, solve, commit."""
+"""One message: claim, solve, commit."""
 
 import logging
-import time
 
-from sqlalchemy import Engine
-
-from optimiser.errors import CancelledError, JobError
+from optimiser.errors import CancelledError
 from optimiser.monitor import Monitor
-from optimiser.pipeline import solve
-from optimiser.spec import Failure, Job, Result
-from service.settings import Settings
+from optimiser.pipeline import solve_estimated
+from optimiser.spec import Job, Result
+from optimiser.spec.studies.base import StudyResult
 from service.store.database import OUTAGES
-from service.store.datasets import DatasetStore
-from service.store.errors import NotFoundError
 from service.store.leases import Lease, claim
+from service.store.members import Batch, spread, take_turn
+from worker.context import Context
 from worker.heartbeat import heartbeat
+from worker.outcomes import commit, or_failure
+from worker.studies import Stage, advance, run_batch
 
 logger = logging.getLogger(__name__)
 
 
-def run_job(engine: Engine, settings: Settings, job_id: str) -> None:
-    """Run the job if it is still queued. What cannot be finished here is left for the sweeper."""
+def run_job(context: Context, job_id: str, turn: int | None = None) -> None:
+    """Run the job if it is still queued, or take this turn of a study if nobody has.
+
+    What cannot be finished here is left for the sweeper.
+    """
+    engine, settings = context.engine, context.settings
     try:
-        lease = claim(engine, job_id, settings.lease_seconds)
-        if lease is None:
-            return
-        monitor = Monitor()
-        with heartbeat(lease, monitor, settings.heartbeat_seconds):
-            outcome = _solve(lease, monitor)
-        if outcome is None or not _commit(lease, outcome, monitor, settings):
-            logger.info("%s was cancelled or given to another worker", job_id)
+        work: Batch | Lease | None = None
+        if turn is None:
+            work = claim(engine, job_id, settings.lease_seconds)
+        else:
+            work = take_turn(engine, job_id, turn, context.batch_sizes.get(job_id, 1), settings)
+        while isinstance(work, Batch):
+            work = run_batch(context, work)
+        if work is not None:
+            _run_leased(context, work)
+    except CancelledError:
+        logger.info("%s was cancelled or given to another worker", job_id)
     except OUTAGES as error:
         logger.warning("%s is left for another attempt, as Postgres is out of reach: %s", job_id, error)
 
 
-def _solve(lease: Lease, monitor: Monitor) -> Result | Failure | None:
-    """None if the job is no longer ours."""
-    try:
-        dataset = DatasetStore(lease.engine).load(lease.dataset_id)
-        return solve(dataset, Job.model_validate_json(lease.request), monitor)
-    except (CancelledError, NotFoundError):
-        # A dataset can be deleted only once its jobs have ended.
-        return None
-    except JobError as error:
-        return Failure.of(error)
-    except OUTAGES:
-        raise
-    except MemoryError:
-        return Failure(code="internal", detail="the worker ran out of memory; use fewer assets or dates")
-    except Exception as error:
-        logger.exception("%s met a fault in evofolio", lease.job_id)
-        detail = f"a fault in evofolio ({type(error).__name__}); see {lease.job_id} in the worker's log"
-        return Failure(code="internal", detail=detail)
+def _run_leased(context: Context, lease: Lease) -> None:
+    settings, monitor = context.settings, Monitor()
+
+    def renew() -> bool:
+        return lease.renew(monitor.progress(), monitor.history())
+
+    with heartbeat(lease.job_id, renew, monitor, settings.heartbeat_seconds):
+        outcome = or_failure(lease.job_id, lambda: _solve(context, lease, monitor))
+    if isinstance(outcome, Stage):
+        turn = commit(lambda: spread(lease, outcome.changes, outcome.done, outcome.total, settings), settings)
+        context.dispatcher.publish(lease.job_id, turn, yielding=True)
+    else:
+        context.forget(lease.job_id)
+        commit(lambda: lease.finish(outcome, monitor.progress(), monitor.history()), settings)
 
 
-def _commit(lease: Lease, outcome: Result | Failure, monitor: Monitor, settings: Settings) -> bool:
-    """Keep trying for the length of a lease, so that a restart of Postgres does not cost the search."""
-    deadline = time.monotonic() + settings.lease_seconds
-    while True:
-        try:
-            return lease.finish(outcome, monitor.progress(), monitor.history())
-        except OUTAGES:
-            if time.monotonic() > deadline:
-                raise
-            time.sleep(settings.heartbeat_seconds)
+def _solve(context: Context, lease: Lease, monitor: Monitor) -> Result | StudyResult | Stage:
+    dataset, job = context.datasets.load(lease.dataset_id), Job.model_validate_json(lease.request)
+    if job.kind != "optimise":
+        return advance(dataset, job, context.done(lease.job_id), monitor)
+    return solve_estimated(dataset, job, context.estimates.estimate(dataset, job), monitor)

@@ -1,4 +1,4 @@
-"""Create the datasets and jobs."""
+"""Create the datasets, the jobs and the members of studies."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -10,6 +10,7 @@ down_revision = None
 def upgrade() -> None:
     _create_datasets()
     _create_jobs()
+    _create_members()
     _announce_ended_jobs()
 
 
@@ -44,6 +45,7 @@ def _create_jobs() -> None:
         ),
         sa.Column("request", sa.Text, nullable=False),
         sa.Column("attempts", sa.Integer, nullable=False, server_default="0"),
+        sa.Column("turn", sa.Integer, nullable=False, server_default="0"),
         sa.Column("lease_expires_at", sa.DateTime(timezone=True)),
         sa.Column("republish_at", sa.DateTime(timezone=True), nullable=False),
         sa.Column("republished", sa.Integer, nullable=False, server_default="0"),
@@ -57,7 +59,7 @@ def _create_jobs() -> None:
         sa.CheckConstraint(
             "status IN ('queued', 'running', 'succeeded', 'failed', 'cancelled')", "known_status"
         ),
-        sa.CheckConstraint("(status = 'running') = (lease_expires_at IS NOT NULL)", "leased_while_running"),
+        sa.CheckConstraint("status = 'running' OR lease_expires_at IS NULL", "leased_only_while_running"),
         sa.CheckConstraint("(status = 'succeeded') = (result IS NOT NULL)", "result_on_success"),
         sa.CheckConstraint("(status = 'failed') = (error IS NOT NULL)", "error_on_failure"),
         sa.CheckConstraint(f"({unfinished}) = (finished_at IS NULL)", "dated_when_finished"),
@@ -68,6 +70,43 @@ def _create_jobs() -> None:
             "jobs_by_dataset", "needed_dataset_id", postgresql_where=sa.text("needed_dataset_id IS NOT NULL")
         ),
     )
+
+
+def _create_members() -> None:
+    op.create_table(
+        "members",
+        sa.Column(
+            "job_id",
+            sa.Text,
+            sa.ForeignKey("jobs.id", name="members_go_with_their_study", ondelete="CASCADE"),
+            primary_key=True,
+        ),
+        sa.Column("position", sa.Integer, primary_key=True),
+        sa.Column("status", sa.Text, nullable=False, server_default="queued"),
+        sa.Column("changes", sa.Text),
+        sa.Column("attempts", sa.Integer, nullable=False, server_default="0"),
+        sa.Column("turn", sa.Integer),
+        sa.Column("lease_expires_at", sa.DateTime(timezone=True)),
+        sa.Column("outcome", sa.Text),
+        sa.CheckConstraint("status IN ('queued', 'running', 'ended')", "known_member_status"),
+        sa.CheckConstraint(
+            "(status = 'running') = (lease_expires_at IS NOT NULL)", "member_leased_while_running"
+        ),
+        sa.CheckConstraint("(status = 'ended') = (outcome IS NOT NULL)", "outcome_when_ended"),
+        sa.CheckConstraint("status = 'ended' OR changes IS NOT NULL", "stated_until_ended"),
+        sa.Index("members_running", "job_id", postgresql_where=sa.text("status = 'running'")),
+    )
+    op.execute("""
+        CREATE FUNCTION delete_members() RETURNS trigger LANGUAGE plpgsql AS $$
+        BEGIN
+            DELETE FROM members WHERE job_id = NEW.id;
+            RETURN NULL;
+        END $$
+    """)
+    op.execute("""
+        CREATE TRIGGER study_ended AFTER UPDATE OF finished_at ON jobs
+        FOR EACH ROW WHEN (NEW.finished_at IS NOT NULL) EXECUTE FUNCTION delete_members()
+    """)
 
 
 def _announce_ended_jobs() -> None:

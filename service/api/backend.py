@@ -18,7 +18,7 @@ class Backend:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.engine = open_engine(settings.database_url)
-        self.datasets = DatasetStore(self.engine)
+        self.datasets = DatasetStore(self.engine, settings.cache_bytes // 2)
         self.jobs = JobStore(self.engine)
         self.dispatcher = Dispatcher(settings.broker_url)
         self.watcher = JobWatcher(settings.database_url)

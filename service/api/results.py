@@ -1,9 +1,5 @@
 """The routes that read what a job produced. JSON is served as the worker stored it."""
 
-import csv
-import io
-import json
-from decimal import Decimal
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Response
@@ -11,12 +7,10 @@ from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import RowMapping
 
 from optimiser.spec import Failure, History, Result
-from optimiser.spec.result import Order
 from service.api.backend import BackendDep
 from service.api.problems import ProblemError
+from service.api.tables import CsvTable, as_csv
 from service.api.waiting import WaitDep
-
-CsvTable = Literal["orders", "weights"]
 
 router = APIRouter(prefix="/v1/jobs", tags=["results"])
 
@@ -36,7 +30,7 @@ async def get_result(
         Query(description="Which, for `csv`. Default: orders if the result has trades, else weights."),
     ] = None,
 ) -> Response:
-    """The portfolio of a job that has succeeded, as often as asked; otherwise 409."""
+    """The portfolio or study of a job that has succeeded, as often as asked; otherwise 409."""
     if table and format != "csv":
         raise ProblemError(422, "invalid_request", "table needs format=csv")
     row = await wait.until_ended(job_id, lambda: backend.jobs.document(job_id, "result"))
@@ -46,13 +40,13 @@ async def get_result(
     if format == "json":
         return Response(row["result"], headers=headers, media_type="application/json")
     headers["Content-Disposition"] = f'attachment; filename="{job_id}.csv"'
-    text = await run_in_threadpool(_as_csv, row["result"], table)
+    text = await run_in_threadpool(as_csv, row["result"], table)
     return Response(text, headers=headers, media_type="text/csv")
 
 
 @router.get("/{job_id}/history", response_model=History)
 def get_history(backend: BackendDep, job_id: str) -> Response:
-    """How the search converged. While the job runs, this is the history so far."""
+    """How the search converged. While the job runs, this is the history so far. A study has none."""
     history = backend.jobs.document(job_id, "history")["history"] or History().model_dump_json()
     return Response(history, media_type="application/json")
 
@@ -66,26 +60,3 @@ def _no_result(row: RowMapping, headers: dict[str, str]) -> ProblemError:
         return ProblemError(409, "job_cancelled", "the job was cancelled and has no result", headers=headers)
     detail = f"the job is still {row['status']}; ask again, or wait for it with the header Prefer: wait=30"
     return ProblemError(409, "job_not_finished", detail, headers=headers)
-
-
-def _as_csv(document: str, table: CsvTable | None) -> str:
-    result = json.loads(document)
-    trades = result.get("trades")
-    if table == "orders" and not trades:
-        detail = "this job has no orders: its portfolio gave neither holdings nor cash"
-        raise ProblemError(409, "no_orders", detail)
-    if trades and table != "weights":
-        header = list(Order.model_fields)
-        rows = [[order[column] for column in header] for order in trades["orders"]]
-    else:
-        header, rows = ["asset", "weight"], list(result["weights"].items())
-    text = io.StringIO()
-    csv.writer(text).writerows([header, *(map(_cell, row) for row in rows)])
-    return text.getvalue()
-
-
-def _cell(value: str | float) -> str:
-    """Numbers without exponents, and text that a spreadsheet will not run as a formula."""
-    if not isinstance(value, str):
-        return f"{Decimal(repr(value)):f}"
-    return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) or value[0] in "\t\r\n" else value

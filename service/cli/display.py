@@ -6,11 +6,13 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 
+from optimiser.spec.job import STUDY_KINDS
 from service.cli.failure import printable
 from service.cli.orders import balance, orders_table
 from service.cli.request import Json
@@ -60,6 +62,9 @@ def showing_progress() -> Iterator[ShowProgress]:
 
 
 def show_search(show: ShowProgress, progress: Json) -> None:
+    if total := progress.get("members_total"):
+        show(f"Solving: {progress['members_done']:,} of {total:,} members", progress["fraction"])
+        return
     best = "" if progress["best"] is None else f", best {progress['best']:.6g}"
     show(f"Solving: generation {progress['generation']}{best}", progress["fraction"])
 
@@ -70,17 +75,10 @@ def print_result(result: Json, as_json: bool = False) -> None:
         return
     console = Console(markup=False, highlight=False, emoji=False)
     with console.capture() as page:
-        console.print(_holdings(result))
-        if exposures := result.get("group_exposures"):
-            console.print()
-            console.print(_groups(exposures))
-        if trades := result.get("trades"):
-            if trades["orders"]:
-                console.print("", orders_table(trades["orders"]))
-            console.print(f"\n{balance(trades)}", soft_wrap=True)
-        for paragraph in (_summary(result), _dropped(result["inputs"]["dropped"])):
-            if paragraph:
-                console.print("", *map(printable, paragraph), sep="\n", soft_wrap=True)
+        if result.get("kind") in STUDY_KINDS:
+            _print_study(console, result)
+        else:
+            _print_portfolio(console, result)
         for warning in result["warnings"]:
             text = printable(f"Warning ({warning['code']}): {warning['message']}")
             console.print(f"\n{text}", style="yellow", soft_wrap=True)
@@ -88,6 +86,27 @@ def print_result(result: Json, as_json: bool = False) -> None:
     print(
         page.get().encode(console.encoding, "backslashreplace").decode(console.encoding), end="", flush=True
     )
+
+
+def _print_study(console: Console, result: Json) -> None:
+    for position, table in enumerate(import_module(f"service.cli.studies.{result['kind']}").tables(result)):
+        if position:
+            console.print()
+        console.print(table)
+
+
+def _print_portfolio(console: Console, result: Json) -> None:
+    console.print(_holdings(result))
+    if exposures := result.get("group_exposures"):
+        console.print()
+        console.print(_groups(exposures))
+    if trades := result.get("trades"):
+        if trades["orders"]:
+            console.print("", orders_table(trades["orders"]))
+        console.print(f"\n{balance(trades)}", soft_wrap=True)
+    for paragraph in (_summary(result), _dropped(result["inputs"]["dropped"])):
+        if paragraph:
+            console.print("", *map(printable, paragraph), sep="\n", soft_wrap=True)
 
 
 def _holdings(result: Json) -> Table:

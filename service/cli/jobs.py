@@ -26,7 +26,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print the result, or the e
 def solve(
     files: Files = None, job: JobFile = None, kind: Kind = None, as_json: AsJson = False, **flags: Any
 ) -> None:
-    """Find a portfolio in this process, with no server."""
+    """Find a portfolio, or run a study, in this process, with no server."""
     with reporting_errors(as_json):
         request = build_request(job, flags, files or [])
         from service.cli.local import solve_here
@@ -45,7 +45,7 @@ def submit(
     url: Annotated[str, typer.Option(envvar="EVOFOLIO_URL", help="The service.")] = "http://127.0.0.1:8000",
     **flags: Any,
 ) -> None:
-    """Upload the files to a running service, submit a job, and wait for its portfolio. Ctrl-C cancels it."""
+    """Upload the files to a running service, submit a job, and wait for its result. Ctrl-C cancels it."""
     with reporting_errors(as_json):
         request = build_request(job, flags, files or [])
         from service.cli.remote import solve_remotely

@@ -1,10 +1,10 @@
 """`evofolio solve`: the optimiser in a thread of this process."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from threadpoolctl import threadpool_limits
 
 from optimiser.data.dataset import Dataset, SeriesKind
@@ -12,6 +12,7 @@ from optimiser.data.reading import read_dataset
 from optimiser.monitor import Monitor
 from optimiser.resolve import resolve
 from optimiser.spec import Job
+from optimiser.studies.registry import open_study
 from service.cli.display import ShowProgress, announce, show_search
 from service.cli.failure import CommandError
 from service.cli.request import Json, describe_faults
@@ -27,15 +28,17 @@ def solve_here(files: Sequence[Path], kind: SeriesKind | None, request: Json, sh
 
     # Imported only now, so that a mistake in the input is reported without waiting for numba.
     from optimiser.pipeline import solve
+    from optimiser.studies.running import run_study
     from optimiser.warmup import warm_up
 
     show("Loading the solver", None)
-    warm_up(announce)
+    warm_up(announce, _algorithms(dataset, job))
+    run: Callable[[Dataset, Job, Monitor], BaseModel] = solve if job.kind == "optimise" else run_study
     monitor = Monitor()
     # One BLAS thread, as in a worker: more would round differently, and could change the weights.
     with threadpool_limits(1), ThreadPoolExecutor(1) as thread:
         try:
-            solving = thread.submit(solve, dataset, job, monitor)
+            solving = thread.submit(run, dataset, job, monitor)
             while not wait([solving], _POLL_SECONDS).done:
                 show_search(show, monitor.progress().model_dump())
         except KeyboardInterrupt:
@@ -44,14 +47,19 @@ def solve_here(files: Sequence[Path], kind: SeriesKind | None, request: Json, sh
     return solving.result().model_dump(mode="json")
 
 
+def _algorithms(dataset: Dataset, job: Job) -> list[str]:
+    members = [] if job.kind == "optimise" else open_study(dataset, job).plan([])
+    return sorted({each.algorithm.name for each in (job, *members)})
+
+
 def _parse_job(request: Json) -> Job:
     try:
         return Job.model_validate(request)
     except ValidationError as error:
-        faults = [
-            (".".join(map(str, fault["loc"])), fault["msg"].removeprefix("Value error, "))
-            for fault in error.errors()
-        ]
+        # Imported only now, as it brings the web framework with it.
+        from service.api.faults import faults_of
+
+        faults = [(fault.field or "", fault.detail) for fault in faults_of(error, Job, request)]
         raise CommandError("invalid_request", describe_faults(faults)) from error
 
 

@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Annotated, Any, TypeVar, get_args
 import typer
 
 from optimiser.spec import ALGORITHMS
+from optimiser.spec.job import STUDY_KINDS
 from optimiser.spec.objective import ObjectiveName, RiskName
 from service.cli.failure import CommandError
 
@@ -36,12 +36,11 @@ def _choices(names: Iterable[str], default: str) -> str:
     return ", ".join(f"{name} (default)" if name == default else name for name in names) + "."
 
 
-# pydantic puts the algorithm's name in a parameter's path, where the request has none.
-_ALGORITHM_TAG = re.compile(rf"^algorithm\.({'|'.join(ALGORITHMS)})\.")
 _PANEL = "The job (these override --job)"
 _SET_HELP = "Any other field, such as portfolio.cost_rate=0.001. The value is JSON or a word. Repeatable."
 
 FLAGS = (
+    Flag("study", "kind", str, f"Run a study: {', '.join(STUDY_KINDS)}. Give its fields with --set."),
     Flag("objective", "objective.name", str, _choices(get_args(ObjectiveName), "max_sharpe")),
     Flag("risk", "objective.risk", str, _choices(get_args(RiskName), "variance")),
     Flag(
@@ -129,11 +128,7 @@ def build_request(job_file: Path | None, flags: Mapping[str, Any], files: Sequen
 def describe_faults(faults: Iterable[tuple[str, str]]) -> str:
     """A line for each (dotted field, message), with the flag that sets the field."""
     options = {flag.field: f" ({flag.option})" for flag in FLAGS}
-    lines = []
-    for path, message in faults:
-        field = _ALGORITHM_TAG.sub("algorithm.", path)
-        lines.append(f"{field}{options.get(field, '')}: {message}" if field else message)
-    return "\n".join(lines)
+    return "\n".join(f"{field}{options.get(field, '')}: {text}" if field else text for field, text in faults)
 
 
 def _parse_setting(setting: str) -> tuple[str, Any]:

@@ -1,10 +1,12 @@
 """Connections to Postgres."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from psycopg.conninfo import conninfo_to_dict
-from sqlalchemy import Engine, create_engine
+from sqlalchemy import Connection, Engine, create_engine, text
 from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
@@ -31,7 +33,7 @@ def connection_parameters(database_url: str) -> dict[str, Any]:
 def open_engine(database_url: str) -> Engine:
     """A pool that connects on first use. It must not cross a fork.
 
-    Each statement commits by itself: every change of state is one conditional statement,
+    Each statement commits by itself: nearly every change of state is one conditional statement,
     so BEGIN and COMMIT would only add round trips.
     """
     return create_engine(
@@ -44,3 +46,14 @@ def open_engine(database_url: str) -> Engine:
         pool_timeout=10,
         hide_parameters=True,
     )
+
+
+@contextmanager
+def transaction(engine: Engine) -> Iterator[Connection]:
+    """For a change that takes several statements."""
+    with engine.connect() as connection:
+        connection.execution_options(isolation_level="READ COMMITTED")
+        with connection.begin():
+            # A frozen process must not keep its locks, or its study could be neither recovered nor cancelled.
+            connection.execute(text("SET LOCAL idle_in_transaction_session_timeout = '10s'"))
+            yield connection

@@ -1,7 +1,8 @@
 """Stored datasets. One never changes, since its id is a hash of its content."""
 
-from dataclasses import dataclass
+from threading import Lock
 
+from cachetools import LRUCache
 from sqlalchemy import Engine, Executable, RowMapping, delete, func, select, update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.exc import IntegrityError
@@ -11,14 +12,18 @@ from service.store.errors import DatasetInUseError, NotFoundError
 from service.store.rows import Rows, read_one, read_page
 from service.store.tables import datasets
 
+_OVERHEAD_BYTES = 4096
 _DESCRIPTION = (datasets.c.id, datasets.c.number, datasets.c.name, datasets.c.summary, datasets.c.created_at)
 
 
-@dataclass(frozen=True)
 class DatasetStore:
     """Rows come without their content, which only `load` reads."""
 
-    engine: Engine
+    def __init__(self, engine: Engine, cache_bytes: int) -> None:
+        self.engine = engine
+        # By row, as the same content uploaded again after a delete may have been read with other warnings.
+        self._kept: LRUCache[int, tuple[Dataset, int]] = LRUCache(cache_bytes, getsizeof=lambda kept: kept[1])
+        self._lock = Lock()
 
     def add(self, dataset: Dataset, summary: str, name: str | None) -> RowMapping:
         """Store the dataset unless it is there already. It keeps the first name that it is given."""
@@ -38,8 +43,18 @@ class DatasetStore:
         return self._one(select(*_DESCRIPTION).where(datasets.c.id == dataset_id), dataset_id)
 
     def load(self, dataset_id: str) -> Dataset:
-        row = self._one(select(datasets.c.content).where(datasets.c.id == dataset_id), dataset_id)
-        return Dataset.from_bytes(row["content"])
+        """From memory if it was used lately. Postgres is still asked, so a deleted one is not found."""
+        query = select(datasets.c.number).where(datasets.c.id == dataset_id)
+        number = self._one(query, dataset_id)["number"]
+        with self._lock:
+            if kept := self._kept.get(number):
+                return kept[0]
+        row = self._one(query.add_columns(datasets.c.content), dataset_id)
+        dataset, size = Dataset.from_bytes(row["content"]), len(row["content"]) + _OVERHEAD_BYTES
+        if size <= self._kept.maxsize:
+            with self._lock:
+                self._kept[row["number"]] = dataset, size
+        return dataset
 
     def page(self, before: int | None, limit: int) -> Rows:
         return read_page(self.engine, select(*_DESCRIPTION), before, limit)

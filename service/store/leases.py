@@ -1,6 +1,6 @@
 """A job's way from queued to its end: claims, leases, and the recovery of lost ones.
 
-Each step is one conditional UPDATE on the database's clock. A worker's writes name its attempt, so one
+Each step is one conditional UPDATE on the database's clock. A worker's writes name its turn, so one
 that was given up for lost can change nothing, and a job commits at most one result.
 """
 
@@ -11,14 +11,15 @@ from typing import Any
 from sqlalchemy import ColumnElement, Engine, Interval, func, literal, select, update
 
 from optimiser.spec import Failure, History, Progress, Result
-from service.store.tables import jobs
+from optimiser.spec.studies.base import StudyResult
+from service.store.tables import UNFINISHED, jobs
 
 SWEEP_BATCH = 500
 _MAX_DOUBLINGS = 4
 
 # Literals, since a prepared statement's generic plan cannot match a parameter to a partial index.
 _QUEUED = jobs.c.status == literal("queued", literal_execute=True)
-_RUNNING = jobs.c.status == literal("running", literal_execute=True)
+RUNNING = jobs.c.status == literal("running", literal_execute=True)
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Lease:
     engine: Engine
     job_id: str
     attempt: int
+    turn: int
     duration: timedelta
     dataset_id: str
     request: str
@@ -35,7 +37,7 @@ class Lease:
     def renew(self, progress: Progress, history: History) -> bool:
         return self._write(progress, history, lease_expires_at=func.now() + self.duration)
 
-    def finish(self, outcome: Result | Failure, progress: Progress, history: History) -> bool:
+    def finish(self, outcome: Result | StudyResult | Failure, progress: Progress, history: History) -> bool:
         document = outcome.model_dump_json()
         if isinstance(outcome, Failure):
             return self._write(progress, history, **_ended("failed"), error=document)
@@ -45,7 +47,7 @@ class Lease:
     def _write(self, progress: Progress, history: History, **values: Any) -> bool:
         statement = (
             update(jobs)
-            .where(jobs.c.id == self.job_id, jobs.c.status == "running", jobs.c.attempts == self.attempt)
+            .where(jobs.c.id == self.job_id, jobs.c.status == "running", jobs.c.turn == self.turn)
             .values(progress=progress.model_dump_json(), history=history.model_dump_json(), **values)
         )
         with self.engine.connect() as connection:
@@ -61,21 +63,24 @@ def claim(engine: Engine, job_id: str, lease_seconds: float) -> Lease | None:
         .values(
             status="running",
             attempts=jobs.c.attempts + 1,
+            turn=jobs.c.turn + 1,
             lease_expires_at=func.now() + duration,
             started_at=func.now(),
         )
-        .returning(jobs.c.attempts, jobs.c.dataset_id, jobs.c.request)
+        .returning(jobs.c.attempts, jobs.c.turn, jobs.c.dataset_id, jobs.c.request)
     )
     with engine.connect() as connection:
         row = connection.execute(statement).first()
-    return None if row is None else Lease(engine, job_id, row.attempts, duration, row.dataset_id, row.request)
+    if row is None:
+        return None
+    return Lease(engine, job_id, row.attempts, row.turn, duration, row.dataset_id, row.request)
 
 
 def requeue_expired(engine: Engine, max_attempts: int) -> list[str]:
     """Queue again the jobs whose worker fell silent, if they have attempts left. Returns their ids."""
     return _sweep(
         engine,
-        _RUNNING & (jobs.c.lease_expires_at < func.now()) & (jobs.c.attempts < max_attempts),
+        RUNNING & (jobs.c.lease_expires_at < func.now()) & (jobs.c.attempts < max_attempts),
         status="queued",
         lease_expires_at=None,
         republish_at=func.now(),
@@ -87,34 +92,39 @@ def requeue_expired(engine: Engine, max_attempts: int) -> list[str]:
 
 def fail_expired(engine: Engine, max_attempts: int) -> list[str]:
     """Fail the jobs whose worker fell silent on their last attempt. Returns their ids."""
-    failure = Failure(
-        code="worker_lost",
-        detail=f"the worker stopped answering on each of {max_attempts} attempts; "
-        "check the workers' logs and memory, or submit a smaller job",
-    )
     return _sweep(
         engine,
-        _RUNNING & (jobs.c.lease_expires_at < func.now()) & (jobs.c.attempts >= max_attempts),
+        RUNNING & (jobs.c.lease_expires_at < func.now()) & (jobs.c.attempts >= max_attempts),
         **_ended("failed"),
-        error=failure.model_dump_json(),
+        error=worker_lost(max_attempts).model_dump_json(),
     )
 
 
 def take_overdue(engine: Engine, republish_seconds: float) -> list[str]:
-    """The ids of queued jobs whose message may have been lost. Each one's next turn is put off for longer."""
-    factor = func.power(2, func.least(jobs.c.republished + 1, _MAX_DOUBLINGS))
-    delay = literal(timedelta(seconds=republish_seconds), Interval).op("*")(factor)
-    return _sweep(
-        engine,
-        _QUEUED & (jobs.c.republish_at <= func.now()),
-        republish_at=func.now() + delay,
-        republished=jobs.c.republished + 1,
-    )
+    """The ids of queued jobs whose message may have been lost. Each one's next is put off for longer."""
+    return _sweep(engine, _QUEUED & (jobs.c.republish_at <= func.now()), **postponed(republish_seconds))
 
 
 def mark_overdue(engine: Engine, job_ids: list[str]) -> None:
     """Undo the backoff of jobs whose message could not be sent, so that they go once the broker is back."""
-    _sweep(engine, _QUEUED & jobs.c.id.in_(job_ids), republish_at=func.now(), republished=0)
+    _sweep(
+        engine, jobs.c.status.in_(UNFINISHED) & jobs.c.id.in_(job_ids), republish_at=func.now(), republished=0
+    )
+
+
+def postponed(republish_seconds: float) -> dict[str, Any]:
+    """The values that put off a job's next message, for longer each time."""
+    factor = func.power(2, func.least(jobs.c.republished + 1, _MAX_DOUBLINGS))
+    delay = literal(timedelta(seconds=republish_seconds), Interval).op("*")(factor)
+    return {"republish_at": func.now() + delay, "republished": jobs.c.republished + 1}
+
+
+def worker_lost(max_attempts: int) -> Failure:
+    return Failure(
+        code="worker_lost",
+        detail=f"the worker stopped answering on each of {max_attempts} attempts; "
+        "check the workers' logs and memory, or submit a smaller job",
+    )
 
 
 def _ended(status: str) -> dict[str, Any]:

@@ -59,6 +59,9 @@ jobs = Table(
     ),
     Column("request", Text, nullable=False),
     Column("attempts", Integer, nullable=False, server_default="0"),
+    # Counts every lease on the job or on its members, so that an earlier holder can change nothing.
+    Column("turn", Integer, nullable=False, server_default="0"),
+    # A running study has none while its members are leased instead.
     Column("lease_expires_at", DateTime(timezone=True)),
     Column("republish_at", DateTime(timezone=True), nullable=False),
     Column("republished", Integer, nullable=False, server_default="0"),
@@ -70,7 +73,7 @@ jobs = Table(
     Column("started_at", DateTime(timezone=True)),
     Column("finished_at", DateTime(timezone=True)),
     CheckConstraint("status IN ('queued', 'running', 'succeeded', 'failed', 'cancelled')", "known_status"),
-    CheckConstraint("(status = 'running') = (lease_expires_at IS NOT NULL)", "leased_while_running"),
+    CheckConstraint("status = 'running' OR lease_expires_at IS NULL", "leased_only_while_running"),
     CheckConstraint("(status = 'succeeded') = (result IS NOT NULL)", "result_on_success"),
     CheckConstraint("(status = 'failed') = (error IS NOT NULL)", "error_on_failure"),
     CheckConstraint("(status IN ('queued', 'running')) = (finished_at IS NULL)", "dated_when_finished"),
@@ -79,4 +82,28 @@ jobs = Table(
     # Not on the lease itself, so that a heartbeat changes no index.
     Index("jobs_running", "number", postgresql_where=text("status = 'running'")),
     Index("jobs_by_dataset", "needed_dataset_id", postgresql_where=text("needed_dataset_id IS NOT NULL")),
+)
+
+# The optimisations of unfinished studies. A trigger deletes them when their study ends.
+members = Table(
+    "members",
+    metadata,
+    Column(
+        "job_id",
+        Text,
+        ForeignKey("jobs.id", name="members_go_with_their_study", ondelete="CASCADE"),
+        primary_key=True,
+    ),
+    Column("position", Integer, primary_key=True),
+    Column("status", Text, nullable=False, server_default="queued"),
+    Column("changes", Text),
+    Column("attempts", Integer, nullable=False, server_default="0"),
+    Column("turn", Integer),
+    Column("lease_expires_at", DateTime(timezone=True)),
+    Column("outcome", Text),
+    CheckConstraint("status IN ('queued', 'running', 'ended')", "known_member_status"),
+    CheckConstraint("(status = 'running') = (lease_expires_at IS NOT NULL)", "member_leased_while_running"),
+    CheckConstraint("(status = 'ended') = (outcome IS NOT NULL)", "outcome_when_ended"),
+    CheckConstraint("status = 'ended' OR changes IS NOT NULL", "stated_until_ended"),
+    Index("members_running", "job_id", postgresql_where=text("status = 'running'")),
 )

@@ -9,6 +9,7 @@ from service.api.datasets import store_dataset
 from service.settings import Settings
 from tests.support.small_market import MOMENTS
 from tests.support.threaded_api import threaded_api
+from worker.context import Context
 
 
 @pytest.fixture
@@ -17,6 +18,14 @@ def backend(database_url, valkey):
     backend = Backend(settings)
     yield backend
     backend.close()
+
+
+@pytest.fixture
+def context(backend):
+    """What a worker process has, for a test that runs the task itself."""
+    context = Context(backend.settings)
+    yield context
+    context.close()
 
 
 @pytest.fixture

@@ -1,0 +1,69 @@
+"""A result as one CSV table."""
+
+import csv
+import io
+import json
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any, Literal
+
+from optimiser.spec.result import Order
+from service.api.problems import ProblemError
+
+CsvTable = Literal["orders", "weights"]
+_Json = dict[str, Any]
+
+_MEMBER_COLUMNS = {
+    "frontier": ["point"],
+    "rolling": ["window", "start", "end"],
+    "compare": ["label"],
+    "rank": ["selection", "risk_aversion", "size"],
+}
+
+
+def as_csv(document: str, table: CsvTable | None) -> str:
+    result = json.loads(document)
+    trades = result.get("trades")
+    columns = _MEMBER_COLUMNS.get(result.get("kind"))
+    if table == "orders" and not trades:
+        cause = "it is a study" if columns else "its portfolio gave neither holdings nor cash"
+        raise ProblemError(409, "no_orders", f"this job has no orders: {cause}")
+    if columns:
+        header = [*columns, "asset", "weight"]
+        rows = [
+            [*map(member.get, columns), *holding]
+            for member in _members(result)
+            if member.get("portfolio")
+            for holding in member["portfolio"]["weights"].items()
+        ]
+    elif trades and table != "weights":
+        header = list(Order.model_fields)
+        rows = [[order[column] for column in header] for order in trades["orders"]]
+    else:
+        header, rows = ["asset", "weight"], list(result["weights"].items())
+    text = io.StringIO()
+    csv.writer(text).writerows([header, *(map(_cell, row) for row in rows)])
+    return text.getvalue()
+
+
+def _members(study: _Json) -> Iterator[_Json]:
+    """Each member, with the fields that tell it from the others."""
+    match study["kind"]:
+        case "frontier":
+            yield from (point | {"point": number} for number, point in enumerate(study["points"], 1))
+        case "rolling":
+            yield from (window | {"window": number} for number, window in enumerate(study["windows"], 1))
+            yield (study["whole_period"] or {}) | {"window": "whole_period"}
+        case "compare":
+            yield from study["variants"]
+        case "rank":
+            yield from (ranking | member for ranking in study["rankings"] for member in ranking["portfolios"])
+
+
+def _cell(value: str | float | None) -> str:
+    """Numbers without exponents, and text that a spreadsheet will not run as a formula."""
+    if value is None:
+        return ""
+    if not isinstance(value, str):
+        return f"{Decimal(repr(value)):f}"
+    return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) or value[0] in "\t\r\n" else value

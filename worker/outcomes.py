@@ -1,0 +1,52 @@
+"""From whatever went wrong to a failure, and from an outcome to a commit."""
+
+import logging
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from optimiser.errors import CancelledError, JobError
+from optimiser.spec import Failure
+from service.settings import Settings
+from service.store.database import OUTAGES
+from service.store.errors import NotFoundError
+
+logger = logging.getLogger(__name__)
+
+Value = TypeVar("Value")
+
+
+def or_failure(job_id: str, work: Callable[[], Value]) -> Value | Failure:
+    """Raises only an outage, or `CancelledError` if the job is no longer ours."""
+    try:
+        return work()
+    except NotFoundError as error:
+        # A dataset can be deleted only once its jobs have ended.
+        raise CancelledError from error
+    except (CancelledError, *OUTAGES):
+        raise
+    except JobError as error:
+        return Failure.of(error)
+    except MemoryError:
+        return Failure(code="internal", detail="the worker ran out of memory; use fewer assets or dates")
+    except Exception as error:
+        logger.exception("%s met a fault in evofolio", job_id)
+        detail = f"a fault in evofolio ({type(error).__name__}); see {job_id} in the worker's log"
+        return Failure(code="internal", detail=detail)
+
+
+def commit(write: Callable[[], Value | None], settings: Settings) -> Value:
+    """Keep trying for the length of a lease, so that a restart of Postgres does not cost the search.
+
+    Raises `CancelledError` if `write` gives nothing, as it does once the lease is lost.
+    """
+    deadline = time.monotonic() + settings.lease_seconds
+    while True:
+        try:
+            if written := write():
+                return written
+            raise CancelledError
+        except OUTAGES:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(settings.heartbeat_seconds)

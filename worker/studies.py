@@ -1,0 +1,105 @@
+"""A worker's turns at a study: planning a stage or combining, and running a batch of members."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+from time import monotonic
+
+from optimiser.data.dataset import Dataset
+from optimiser.monitor import Monitor
+from optimiser.spec import Failure, Job
+from optimiser.spec.studies.base import StudyResult
+from optimiser.studies.registry import open_study
+from optimiser.studies.running import solve_member
+from optimiser.studies.study import Finished
+from service.store.leases import Lease
+from service.store.members import Batch, take_turn
+from worker.context import Context
+from worker.heartbeat import heartbeat
+from worker.outcomes import commit, or_failure
+
+# Long beside the cost of a turn, and short for a job that waits behind it.
+BATCH_SECONDS = 0.25
+_LARGEST_BATCH = 200
+# A few quick members are weak evidence, and slow ones in one batch would leave other workers idle.
+_FASTEST_GROWTH = 4
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Members to queue, each as the JSON of the sections in which it differs from its study."""
+
+    changes: list[str]
+    done: int
+    total: int
+
+
+def advance(dataset: Dataset, job: Job, done: list[Finished], monitor: Monitor) -> Stage | StudyResult:
+    """The next stage, or the result if there is none."""
+    study = open_study(dataset, job)
+    monitor.members = len(done), study.size
+    if stage := study.plan(done):
+        return Stage([_changes(job, member) for member in stage], len(done), study.size)
+    result = study.combine(done)
+    monitor.members = (len(done), len(done)) if done else None
+    return result
+
+
+def run_batch(context: Context, batch: Batch) -> Batch | Lease | None:
+    """Solve members until the batch's time is up. Whoever ends a stage is given the study's next turn."""
+    job_id, settings, monitor = batch.job_id, context.settings, Monitor()
+    if batch.leaves_more:
+        # Sent before the work, so that one message wakes every idle worker in turn.
+        context.dispatcher.publish(job_id, batch.turn, yielding=True)
+    outcomes = []
+    with heartbeat(job_id, batch.renew, monitor, settings.heartbeat_seconds):
+        started = monotonic()
+        for outcome in _solve_members(context, batch, monitor):
+            outcomes.append(outcome)
+            if monotonic() - started >= BATCH_SECONDS:
+                break
+        fitting = int(len(outcomes) * min(BATCH_SECONDS / (monotonic() - started), _FASTEST_GROWTH))
+    context.batch_sizes[job_id] = min(max(fitting, 1), _LARGEST_BATCH)
+    turn, tally = commit(lambda: batch.finish(outcomes), settings)
+    if not tally.queued and not tally.running:
+        return take_turn(context.engine, job_id, turn, 1, settings)
+    if len(outcomes) < len(batch.members):
+        context.dispatcher.publish(job_id, turn, yielding=True)
+    return None
+
+
+def _solve_members(context: Context, batch: Batch, monitor: Monitor) -> Iterator[Finished]:
+    """The batch's members, and then any stages of one member, which gain nothing from a trip to the queue."""
+    request = json.loads(batch.request)
+    dataset = cache(partial(context.datasets.load, batch.dataset_id))
+
+    def solve(changes: str) -> Finished:
+        def work() -> Finished:
+            member = Job.model_validate(request | json.loads(changes))
+            return solve_member(dataset(), member, context.estimates, monitor)
+
+        outcome = or_failure(batch.job_id, work)
+        return Finished(status="failed", error=outcome) if isinstance(outcome, Failure) else outcome
+
+    for claimed in batch.members:
+        latest = solve(claimed.changes)
+        yield latest
+    if not batch.may_continue:
+        return
+    job, done = Job.model_validate(request), context.done(batch.job_id)
+    if len(done) != batch.members[0].position:
+        return  # The lease was lost, and the study has moved on.
+    study = cache(lambda: open_study(dataset(), job))
+    while True:
+        done.append(latest)
+        # A fault in planning comes up again under the study's own lease, where it can fail the study.
+        stage = or_failure(batch.job_id, lambda: study().plan(done))
+        if isinstance(stage, Failure) or len(stage) != 1:
+            return
+        latest = solve(_changes(job, stage[0]))
+        yield latest
+
+
+def _changes(study: Job, member: Job) -> str:
+    return member.model_dump_json(include={name for name, value in member if value != getattr(study, name)})
