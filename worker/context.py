@@ -30,7 +30,7 @@ class Context:
         )
 
     def done(self, job_id: str) -> list[Finished]:
-        """A study's ended members, when none before the last is unfinished. Only new ones are read."""
+        """A study's members, up to the first that has not ended. Only new ones are read."""
         known, size = self._done.pop(job_id, ([], 1000))
         documents = read_outcomes(self.engine, job_id, len(known))
         known += map(Finished.model_validate_json, documents)

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Response
 from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import RowMapping
 
-from optimiser.spec import Failure, History, Result
+from optimiser.spec import CompareResult, Failure, FrontierResult, History, RankResult, Result, RollingResult
 from service.api.backend import BackendDep
 from service.api.problems import ProblemError
 from service.api.tables import CsvTable, as_csv
@@ -17,7 +17,7 @@ router = APIRouter(prefix="/v1/jobs", tags=["results"])
 
 @router.get(
     "/{job_id}/result",
-    response_model=Result,
+    response_model=Result | FrontierResult | RollingResult | CompareResult | RankResult,
     responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}},
 )
 async def get_result(

@@ -33,7 +33,7 @@ def as_csv(document: str, table: CsvTable | None) -> str:
         rows = [
             [*map(member.get, columns), *holding]
             for member in _members(result)
-            if member.get("portfolio")
+            if member["portfolio"]
             for holding in member["portfolio"]["weights"].items()
         ]
     elif trades and table != "weights":
@@ -53,7 +53,7 @@ def _members(study: _Json) -> Iterator[_Json]:
             yield from (point | {"point": number} for number, point in enumerate(study["points"], 1))
         case "rolling":
             yield from (window | {"window": number} for number, window in enumerate(study["windows"], 1))
-            yield (study["whole_period"] or {}) | {"window": "whole_period"}
+            yield study["whole_period"] | {"window": "whole_period"}
         case "compare":
             yield from study["variants"]
         case "rank":

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 from sqlalchemy import (
@@ -157,12 +158,10 @@ def take_turn(engine: Engine, job_id: str, turn: int, most: int, settings: Setti
 
 
 def read_outcomes(engine: Engine, job_id: str, start: int) -> list[str]:
-    """The JSON of the ended members from position `start` on, in order."""
-    query = select(members.c.outcome).where(
-        members.c.job_id == job_id, members.c.position >= start, members.c.status == "ended"
-    )
+    """The JSON of each member's outcome from position `start`, up to the first that has not ended."""
+    query = select(members.c.outcome).where(members.c.job_id == job_id, members.c.position >= start)
     with engine.connect() as connection:
-        return list(connection.scalars(query.order_by(members.c.position)))
+        return list(takewhile(bool, connection.scalars(query.order_by(members.c.position))))
 
 
 def recover_expired(engine: Engine, max_attempts: int) -> list[str]:

@@ -75,7 +75,7 @@ def test_dropped_assets_are_listed_and_names_stay_text(run, tmp_path):
         ("", 2, "invalid_request", "Name a file"),
         ("absent.csv", 2, "invalid_data", "no file absent.csv"),
         ("negative.csv", 2, "invalid_data", "2020-01-02"),
-        ("moments.json --job misspelt.json", 2, "invalid_request", "max_asets"),
+        ("moments.json --job misspelt.json", 2, "invalid_request", "did you mean max_assets?"),
         ("moments.json --job broken.json", 2, "invalid_request", "not valid JSON"),
         ("moments.json --job flat.json --risk-free-rate 0", 2, "invalid_request", "must be an object"),
         ("moments.json --max-assets 0", 2, "invalid_request", "--max-assets"),

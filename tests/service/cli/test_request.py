@@ -56,7 +56,7 @@ def test_a_bad_setting_is_refused(setting, cause):
 
 
 def test_a_fault_in_a_parameter_names_its_path_and_flag():
-    assert describe_faults([("algorithm.pso.prove", "unknown")]) == "algorithm.prove (--prove): unknown"
+    assert describe_faults([("algorithm.prove", "unknown")]) == "algorithm.prove (--prove): unknown"
 
 
 def test_the_summary_shows_groups_and_turnover(capsys):

@@ -1,0 +1,193 @@
+"""A study's turns, taken one at a time by the test, so that it can lose any worker or message."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from datetime import timedelta
+
+import pytest
+from sqlalchemy import func, select
+
+from optimiser import run_study
+from optimiser.spec import Failure, Job
+from optimiser.studies.study import Finished
+from service.api.datasets import store_dataset
+from service.dispatch import celery_app
+from service.store import members as store
+from service.store.errors import NotFoundError
+from service.store.tables import jobs, members
+from service.sweeper import sweep
+from tests.support.servers import wait_until
+from tests.support.studies import MARKET, STUDIES, comparison, untimed
+from worker import studies, task
+
+FAILED = Finished(status="failed", error=Failure(code="infeasible", detail="a stand-in"))
+
+
+class Bench:
+    """One worker's steps and the sweeper's, with a real broker between them."""
+
+    def __init__(self, backend, context, queue):
+        self.backend, self.context, self.queue = backend, context, queue
+        store_dataset(backend, MARKET, None)
+
+    def submit(self, fields):
+        job_id = self.backend.jobs.add(MARKET.id, Job(**fields), 60)["id"]
+        self.backend.dispatcher.publish(job_id)
+        return job_id
+
+    def message(self):
+        with suppress(self.queue.Empty):
+            return self.queue.get_nowait().payload[0]
+
+    def step(self):
+        """Handle one message, and give its job's id."""
+        if message := self.message():
+            task.run_job(self.context, *message)
+            return message[0]
+        return None
+
+    def drain(self):
+        return list(iter(self.step, None))
+
+    def claim(self, most):
+        return store.take_turn(self.backend.engine, *self.message(), most, self.backend.settings)
+
+    def recover(self):
+        """Sweep as if a day had passed."""
+        with self.backend.engine.connect() as connection:
+            for column in (jobs.c.republish_at, jobs.c.lease_expires_at, members.c.lease_expires_at):
+                connection.execute(column.table.update().values({column: column - timedelta(days=1)}))
+        sweep(self.backend.engine, self.backend.dispatcher, self.backend.settings)
+
+    def read(self, query):
+        with self.backend.engine.connect() as connection:
+            return list(connection.scalars(query))
+
+    def result(self, job_id):
+        row = self.backend.jobs.document(job_id, "result")
+        assert row["status"] == "succeeded", row["error"]
+        return untimed(json.loads(row["result"]))
+
+
+@pytest.fixture
+def bench(backend, context, valkey):
+    with celery_app(valkey.url).connection() as connection, connection.SimpleQueue("evofolio") as queue:
+        queue.clear()
+        yield Bench(backend, context, queue)
+
+
+def in_process(fields):
+    return untimed(run_study(MARKET, fields).model_dump(mode="json"))
+
+
+def test_a_single_job_goes_first_and_studies_alternate(bench, monkeypatch):
+    monkeypatch.setattr(studies, "BATCH_SECONDS", 1e-9)
+    first, second = bench.submit(comparison(5000)), bench.submit(comparison(50))
+    assert [bench.step() for _ in range(6)] == [first, second] * 3
+    single = bench.submit({"objective": {"name": "min_risk"}})
+    assert [bench.step() for _ in range(3)] == [single, first, second]
+    progress = json.loads(bench.backend.jobs.get(first)["progress"])
+    assert (progress["members_done"], progress["members_total"], progress["fraction"]) == (3, 5000, 0.0006)
+    assert len(bench.backend.jobs.page(None, 50).items) == 3
+    (changes,) = bench.read(select(members.c.changes).limit(1))
+    assert set(json.loads(changes)) == {"kind", "compare", "algorithm"}
+
+
+def test_a_repeated_message_does_not_give_a_study_more_turns(bench, monkeypatch):
+    monkeypatch.setattr(studies, "BATCH_SECONDS", 1e-9)
+    bench.submit(comparison(20))
+    bench.step()
+    for _ in range(3):
+        bench.recover()
+    for _ in range(6):
+        bench.step()
+    assert len(list(iter(bench.message, None))) == 1
+
+
+def test_a_chain_of_windows_takes_no_trip_to_the_queue_for_each(bench, monkeypatch):
+    monkeypatch.setattr(studies, "BATCH_SECONDS", 1000)
+    job_id = bench.submit(STUDIES["walk"])
+    turns, result = len(bench.drain()), bench.result(job_id)
+    assert turns <= 4 < 20 <= len(result["windows"])
+    assert result == in_process(STUDIES["walk"])
+    assert bench.read(select(members.c.position)) == []
+
+
+@pytest.mark.parametrize("name", ["spread", "take_turn", "run_batch", "last_to_finish", "combine", "publish"])
+def test_a_crash_at_any_step_is_recovered(bench, monkeypatch, name):
+    def crash(*_, **__):
+        raise SystemExit
+
+    job_id = bench.submit(STUDIES["frontier"])
+    if name == "combine":
+        bench.step()
+    owner, attribute = {
+        "last_to_finish": (studies, "take_turn"),
+        "combine": (task, "advance"),
+        "publish": (bench.context.dispatcher, name),
+    }.get(name, (task, name))
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(owner, attribute, crash)
+        bench.drain()
+    bench.queue.clear()
+    bench.recover()
+    bench.drain()
+    assert bench.result(job_id) == in_process(STUDIES["frontier"])
+
+
+def test_a_member_that_loses_three_workers_fails_alone(bench):
+    job_id = bench.submit(comparison(4))
+    bench.step()
+    for positions in ([0, 1, 2], [0], [0]):
+        lost = bench.claim(3)
+        assert [member.position for member in lost.members] == positions
+        bench.recover()
+        assert not lost.renew()
+        assert lost.finish([FAILED]) is None
+    bench.drain()
+    result = bench.result(job_id)
+    assert result["variants"][0]["values"] == [None, *in_process(comparison(4))["variants"][0]["values"][1:]]
+    assert "worker_lost" in result["warnings"][0]["message"]
+
+
+def test_members_that_a_batch_did_not_reach_lose_no_attempt(bench):
+    bench.submit(comparison(4))
+    bench.step()
+    assert bench.claim(3).finish([FAILED])[1] == store.Tally(queued=3, running=0, ended=1)
+    assert bench.read(select(members.c.attempts).order_by(members.c.position)) == [1, 0, 0, 0]
+
+
+def test_outcomes_are_read_only_as_far_as_the_first_gap(bench):
+    job_id = bench.submit(comparison(3))
+    bench.step()
+    first = bench.claim(1)
+    second = store.take_turn(bench.backend.engine, job_id, first.turn, 1, bench.backend.settings)
+    second.finish([FAILED])
+    assert bench.context.done(job_id) == []
+    first.finish([FAILED])
+    assert bench.context.done(job_id) == [FAILED, FAILED]
+
+
+@pytest.mark.parametrize("stop", ["cancel", "delete"])
+def test_stopping_a_study_stops_and_removes_its_members(bench, monkeypatch, stop):
+    def until_cancelled(dataset, member, cache, monitor):
+        wait_until(monitor.raise_if_cancelled, seconds=20)
+
+    monkeypatch.setattr(studies, "solve_member", until_cancelled)
+    job_id = bench.submit(comparison(10))
+    bench.step()
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(bench.drain)
+        wait_until(lambda: bench.read(select(members.c.position).where(members.c.status == "running")))
+        getattr(bench.backend.jobs, stop)(job_id)
+        running.result(timeout=10)
+    assert bench.read(select(func.count()).select_from(members)) == [0]
+
+
+def test_a_cached_dataset_is_not_found_once_deleted(bench):
+    datasets = bench.backend.datasets
+    assert datasets.load(MARKET.id) is datasets.load(MARKET.id)
+    datasets.delete(MARKET.id)
+    with pytest.raises(NotFoundError):
+        datasets.load(MARKET.id)
