@@ -48,7 +48,7 @@ def solve_here(files: Sequence[Path], kind: SeriesKind | None, request: Json, sh
 
 
 def _algorithms(dataset: Dataset, job: Job) -> list[str]:
-    members = [] if job.kind == "optimise" else open_study(dataset, job).plan([])
+    members = open_study(dataset, job).plan([]) if job.kind == "compare" else []
     return sorted({each.algorithm.name for each in (job, *members)})
 
 

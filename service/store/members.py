@@ -205,9 +205,9 @@ def take_overdue(engine: Engine, republish_seconds: float) -> list[tuple[str, in
 @contextmanager
 def _locked(
     engine: Engine, job_id: str, condition: ColumnElement[bool]
-) -> Iterator[tuple[Connection, Row[Any] | None]]:
+) -> Iterator[tuple[Connection, Row[*tuple[Any, ...]] | None]]:
     """A transaction and the study's locked row, which is None unless it meets the condition."""
-    query = select(jobs.c["turn", "attempts", "dataset_id", "request", "progress"])
+    query = select(jobs.c.turn, jobs.c.attempts, jobs.c.dataset_id, jobs.c.request, jobs.c.progress)
     with transaction(engine) as connection:
         locking = query.where(jobs.c.id == job_id, condition).with_for_update()
         yield connection, connection.execute(locking).first()
@@ -215,7 +215,7 @@ def _locked(
 
 def _tally(connection: Connection, job_id: str) -> Tally:
     counts = (func.count().filter(members.c.status == status) for status in Tally._fields)
-    return Tally(*connection.execute(select(*counts).where(members.c.job_id == job_id)).one())
+    return Tally._make(connection.execute(select(*counts).where(members.c.job_id == job_id)).one())
 
 
 def _append(connection: Connection, job_id: str, start: int, rows: Sequence[dict[str, str]]) -> None:
