@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 from optimiser import run_study
 from service.cli.app import app
+from service.store.database import connection_parameters
 from tests.support.servers import new_database, running_service, running_valkey, wait_until
 from tests.support.small_market import MOMENTS
 from tests.support.studies import MARKET, STUDIES, comparison, untimed
@@ -75,7 +76,7 @@ def test_a_study_is_the_same_when_its_worker_is_killed_midway(pair):
     fields = comparison(300, generations=20)
     url = submit(client, fields)
     midway = "SELECT bool_or(status = 'ended') AND bool_or(status = 'running') FROM members"
-    with psycopg.connect(service.database_url, autocommit=True) as connection:
+    with psycopg.connect(autocommit=True, **connection_parameters(service.database_url)) as connection:
         wait_until(lambda: connection.execute(midway).fetchone()[0])
     service.worker.kill()
     job = client.get(url).json()
