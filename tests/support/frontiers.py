@@ -14,20 +14,17 @@ def least_variances(name, returns, fields):
     return np.array([point.portfolio.metrics.risk if point.portfolio else np.inf for point in points])
 
 
-def orlib_errors(number, every=1):
-    """Each point's distance from the published variance, in units of what the file's last digit allows."""
+def orlib_frontier(number, every=1):
+    """The returns, our variances, the published ones, and how far the file's last digit lets them differ."""
     returns, published = np.loadtxt(data_path(f"orlib/portef{number}.txt"))[::-1].T
     # Both columns have ten decimals, and the return's last one moves the variance by the slope.
     allowed = 1e-10 * (1 + np.abs(np.gradient(published, returns)))
     ours = least_variances(f"port{number}", returns[::every], {})
-    return np.abs(ours - published[::every]) / allowed[::every]
-
-
-def cesarone_fields(most):
-    return CESARONE_FIELDS | {"constraints": {"max_assets": most, "min_weight": 0.01}}
+    return returns[::every], ours, published[::every], allowed[::every]
 
 
 def cesarone_excess(name, most, every=1):
-    """The weekly target returns, and our variance above the published one, as a fraction of it."""
+    """Our variance above the published one at each target, as a fraction of it."""
     table = np.loadtxt(data_path(f"cesarone/{name}-frontier.txt"))[::every]
-    return table[:, 0], least_variances(name, table[:, 0], cesarone_fields(most)) / table[:, most - 1] - 1
+    fields = CESARONE_FIELDS | {"constraints": {"max_assets": most, "min_weight": 0.01}}
+    return least_variances(name, table[:, 0], fields) / table[:, most - 1] - 1

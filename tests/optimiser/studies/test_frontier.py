@@ -8,7 +8,7 @@ from optimiser.spec import Failure, Job
 from optimiser.studies.registry import open_study
 from optimiser.studies.running import run_study
 from optimiser.studies.study import Finished
-from tests.support.frontiers import cesarone_excess, orlib_errors
+from tests.support.frontiers import cesarone_excess, orlib_frontier
 from tests.support.public_data import load_csv
 from tests.support.small_market import MOMENTS
 
@@ -37,12 +37,13 @@ def solved(floor):
 
 @pytest.mark.parametrize("number", range(1, 6))
 def test_matches_the_or_library(number):
-    assert orlib_errors(number, every=222).max() < 1
+    _, ours, published, allowed = orlib_frontier(number, every=222)
+    assert np.all(np.abs(ours - published) < allowed)
 
 
 @pytest.mark.parametrize(("name", "most"), [("EuroStoxx50", 2), ("EuroStoxx50", 6), ("SP500", 10)])
 def test_is_no_worse_than_cesarone(name, most):
-    assert cesarone_excess(name, most, every=166)[1].max() < 0.005
+    assert cesarone_excess(name, most, every=166).max() < 0.005
 
 
 def test_points_run_evenly_from_least_risk_to_most_return():
