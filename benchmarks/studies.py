@@ -1,7 +1,7 @@
 """How much faster a long study runs on two workers than on one: `python -m benchmarks.studies`."""
 
-import tempfile
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import httpx
@@ -46,16 +46,16 @@ def timed(run):
 
 
 def on_workers(processes):
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        with (
-            running_postgres(folder) as postgres,
-            running_valkey(folder) as broker,
-            new_database(postgres) as url,
-        ):
-            migrate(url)
-            with running_service(folder, url, broker.url, processes) as service:
-                return over_http(service.url)
+    with (
+        TemporaryDirectory() as data,
+        TemporaryDirectory() as parts,
+        running_postgres(Path(data)) as postgres,
+        running_valkey(Path(parts)) as broker,
+        new_database(postgres) as url,
+    ):
+        migrate(url)
+        with running_service(Path(parts), url, broker.url, processes) as service:
+            return over_http(service.url)
 
 
 def over_http(url):
