@@ -11,6 +11,7 @@ from optimiser.spec.history import Generation, History, Populations, Progress
 
 MAX_HISTORY_ROWS = 500
 
+_NO_POPULATIONS = Populations()
 _Row = tuple[int, int, float, float, float]
 
 
@@ -59,7 +60,7 @@ class Monitor:
         self._latest: _Row | None = None
         self._stride = 1
         self.operators: dict[str, float] = {}
-        self.populations = Populations()
+        self.populations = _NO_POPULATIONS
         self._started = perf_counter()
         self.deadline = self._started + time_limit
 

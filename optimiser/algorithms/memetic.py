@@ -34,6 +34,7 @@ _SMALL_UNIVERSE, _SMALL_UNIVERSE_EFFORT = 50, 2_000_000  # solves x assets squar
 _SOLVES_PER_SLICE = 500
 _MOST_NODES = 8_000_000  # about 320 MB
 _MOST_DISCARDED = 300
+_OPERATORS = [operator.name.lower() for operator in Operator]
 _ROUNDING = 2e-15  # in a score
 
 
@@ -147,8 +148,8 @@ class _Run:
             return Outcome(None, self._generation, evaluations, stop_reason, known_bound)
         weights = np.zeros(len(self._problem.mean))
         weights[self._assets[BEST, :held]] = self._weights[BEST, :held]
-        lineage = self._lineage[BEST].tolist()
-        self._monitor.operators = {each.name.lower(): lineage[each] / sum(lineage) for each in Operator}
+        lineage = self._lineage[BEST]
+        self._monitor.operators = dict(zip(_OPERATORS, (lineage / lineage.sum()).tolist(), strict=True))
         winner = self._sample(self._points[BEST : BEST + 1])
         self._monitor.populations = Populations(
             initial=self._initial or winner, discarded=self._discarded, final=self._population() or winner

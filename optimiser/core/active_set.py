@@ -14,9 +14,11 @@ from optimiser.core.jit import routine
 from optimiser.core.kkt import border, exchange, solve_column, toggle
 from optimiser.core.pricing import steepest, update_gradient
 from optimiser.core.qp import Qp, must_stop
+from optimiser.core.simd import add_multiple, combine_rows
 
 _OVERSHOOT = 1e-12  # lets the ratio test choose a large pivot among near ties (Harris)
 _NOISE_MARGIN = 100.0
+_CHUNK = 32
 _FAR = 1e30
 _NEWTON_STEPS_BEFORE_REBUILD = 5
 _MOST_REBUILDS = 20
@@ -31,6 +33,44 @@ class Status(IntEnum):
 
 
 @routine
+def _any_reach_a_limit(qp: Qp, start: int, stop: int, step: float) -> bool:
+    """A test with no branches, so that it vectorises and the ratio test can pass over most scenarios."""
+    value, rate, floor, ceiling = qp.value[start:], qp.rate[start:], qp.floor[start:], qp.ceiling[start:]
+    count = 0
+    for index in range(stop - start):
+        reached = value[index] + step * rate[index]
+        count += (reached >= ceiling[index]) | (reached <= floor[index])
+    return count > 0
+
+
+@routine
+def _ratio_test(qp: Qp, released: int, limit: float) -> tuple[float, int]:
+    """The longest step along `qp.rate` up to `limit`, and the element that ends it, or -1."""
+    rate, value, floor, ceiling, member = qp.rate, qp.value, qp.floor, qp.ceiling, qp.member
+    # Active rows should stand still. What they do instead is rounding, and a row that depends on them shares it.
+    noise = 0.0
+    for own in range(qp.slots):
+        if member[own] < qp.rows and member[own] != released:
+            noise = max(noise, _NOISE_MARGIN * abs(rate[member[own]]))
+    elements, step, blocker = qp.rows + qp.size, limit, -1
+    for choosing in (False, True):
+        for start in range(0, elements, _CHUNK):
+            stop = min(start + _CHUNK, elements)
+            for element in range(start, stop if _any_reach_a_limit(qp, start, stop, step) else start):
+                speed = abs(rate[element])
+                room = max(ceiling[element] - value[element], 0.0)
+                room = room if rate[element] > 0.0 else max(value[element] - floor[element], 0.0)
+                if choosing:
+                    blocker = element if room <= step * speed and speed > abs(rate[blocker]) else blocker
+                elif speed > noise and room + _OVERSHOOT < step * speed:
+                    step, blocker = (room + _OVERSHOOT) / speed, element
+        if blocker < 0:
+            return step, blocker
+    wall = ceiling[blocker] if rate[blocker] > 0.0 else floor[blocker]
+    return max((wall - value[blocker]) / rate[blocker], 0.0), blocker
+
+
+@routine
 def _move(qp: Qp, scale: float, released: int, direction: float, limit: float) -> tuple[float, int]:
     """Step along `scale` x `qp.image`, up to `limit`. Returns the step and the element that blocked it, or -1.
 
@@ -39,49 +79,21 @@ def _move(qp: Qp, scale: float, released: int, direction: float, limit: float) -
     rows, size, rate, value, floor, ceiling = qp.rows, qp.size, qp.rate, qp.value, qp.floor, qp.ceiling
     image, slot, coefficients, terms = qp.image, qp.slot, qp.coefficients, qp.row_terms
     trade_sign, gross_sign = qp.trade_sign, qp.gross_sign
-    for row in range(rows):
-        rate[row] = 0.0
     traded = gross = 0.0
     for variable in range(size):
         element = rows + variable
         speed = direction if element == released else 0.0
         rate[element] = speed = scale * image[slot[element]] if slot[element] >= 0 else speed
-        if speed != 0.0:
-            traded += speed * trade_sign[variable]
-            gross += speed * gross_sign[variable]
-            for row in range(rows):
-                rate[row] += speed * coefficients[variable, row]
+        traded += speed * trade_sign[variable]
+        gross += speed * gross_sign[variable]
+    combine_rows(rate, rate[rows:], coefficients, size, rows)
     for row in range(qp.hard_rows):
         rate[row] += terms[0, row] * traded + terms[1, row] * gross
 
-    # Active rows should stand still. What they do instead is rounding, and a row that depends on them shares it.
-    member, noise = qp.member, 0.0
-    for own in range(qp.slots):
-        if member[own] < rows and member[own] != released:
-            noise = max(noise, _NOISE_MARGIN * abs(rate[member[own]]))
-    elements, step, blocker = rows + size, limit, -1
-    for element in range(elements):
-        reached = value[element] + step * rate[element]
-        if (reached > ceiling[element]) | (reached < floor[element]):
-            speed = abs(rate[element])
-            room = (
-                ceiling[element] - value[element] if rate[element] > 0.0 else value[element] - floor[element]
-            )
-            if speed > noise and max(room, 0.0) + _OVERSHOOT < step * speed:
-                step, blocker = (max(room, 0.0) + _OVERSHOOT) / speed, element
-    if blocker >= 0:
-        for element in range(elements):
-            reached = value[element] + step * rate[element]
-            if (reached >= ceiling[element]) | (reached <= floor[element]):
-                ahead = reached >= ceiling[element] if rate[element] > 0.0 else reached <= floor[element]
-                if ahead and abs(rate[element]) > abs(rate[blocker]):
-                    blocker = element
-        wall = ceiling[blocker] if rate[blocker] > 0.0 else floor[blocker]
-        step = max((wall - value[blocker]) / rate[blocker], 0.0)
-    elif limit >= _FAR:
+    step, blocker = _ratio_test(qp, released, limit)
+    if step >= _FAR:
         return _FAR, -1
-    for element in range(elements):
-        value[element] += step * rate[element]
+    add_multiple(value, step, rate, rows + size)
     if blocker >= rows:
         value[blocker] = ceiling[blocker] if rate[blocker] > 0.0 else floor[blocker]
     elif blocker >= 0:

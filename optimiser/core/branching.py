@@ -24,14 +24,14 @@ _PRUNING_GAP = 2e-7  # inside the 1e-6 that `optimal` promises
 def _first_guess(search: Search, start: Vector) -> None:
     """Start the root from the current book if trading is priced, else from a few of the best lone assets."""
     model, appeal, labels = search.sub.model, search.appeal, search.labels
-    mean, current, risk_matrix, max_size = model.mean, model.current, model.risk_matrix, model.max_size
+    mean, current, own_risk, max_size = model.mean, model.current, model.own_risk, model.max_size
     invested = widest = 0.0
     for asset in range(len(start)):
         start[asset] = current[asset] if search.sub.qp.has_trade_kinks else 0.0
         invested += start[asset]
         widest = max(widest, max_size[asset])
         reward = 1.0 if model.goal == Goal.LEAST_RISK else mean[asset]
-        appeal[asset] = reward / math.sqrt(max(risk_matrix[asset, asset] * model.risk_scale, 0.0) + 1e-6)
+        appeal[asset] = reward / math.sqrt(max(own_risk[asset] * model.risk_scale, 0.0) + 1e-6)
         labels[asset] = asset
     if invested < 0.5 and widest > 0.0:
         count = int(min(len(start), max(6.0, 1.5 / widest)))

@@ -5,6 +5,7 @@ import numpy as np
 from optimiser.core.jit import routine
 from optimiser.core.kkt import border, solve_column, toggle
 from optimiser.core.qp import Qp, must_stop
+from optimiser.core.simd import combine_rows
 
 ROW_TOLERANCE = 1e-10
 # A starting face takes only elements that keep it well conditioned. Pricing finds the rest.
@@ -31,17 +32,11 @@ def enter_segment(qp: Qp, variable: int, direction: float) -> None:
 def evaluate_rows(qp: Qp, rows: int) -> None:
     """Compute the first `rows` rows' values afresh."""
     value, x, current, coefficients, terms = qp.value, qp.x, qp.current, qp.coefficients, qp.row_terms
-    for row in range(rows):
-        value[row] = 0.0
+    combine_rows(value, x, coefficients, qp.size, rows)
     traded = gross = 0.0
-    for variable in range(qp.size):
-        weight = x[variable]
-        if weight != 0.0:
-            for row in range(rows):
-                value[row] += weight * coefficients[variable, row]
-            if variable >= qp.first:
-                traded += abs(weight - current[variable]) - abs(current[variable])
-                gross += abs(weight)
+    for variable in range(qp.first, qp.size if qp.has_trade_kinks or qp.has_gross_kinks else 0):
+        traded += abs(x[variable] - current[variable]) - abs(current[variable])
+        gross += abs(x[variable])
     for row in range(qp.hard_rows):
         value[row] += terms[0, row] * traded + terms[1, row] * gross
     qp.work += qp.size * rows

@@ -13,6 +13,7 @@ from optimiser.core.clock import now
 from optimiser.core.jit import kernel, record, routine
 from optimiser.core.ranking import tail_loss
 from optimiser.core.repair import Portfolio, new_portfolio, repair
+from optimiser.core.simd import add_multiple, dot
 from optimiser.kinds import Goal, Risk
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
@@ -108,11 +109,8 @@ def _quadratic(portfolio: Portfolio, matrix: Matrix) -> float:
     for index in range(count):
         dense[assets[index]] = weights[index]
     for index in range(count):
-        row = np.uint64(assets[index])
-        inner = 0.5 * weights[index] * matrix[row, row]
-        for other in range(assets[index]):
-            inner += dense[other] * matrix[row, other]
-        total += weights[index] * inner
+        asset, weight = assets[index], weights[index]
+        total += weight * (0.5 * weight * matrix[asset, asset] + dot(dense, matrix[asset], asset))
     for index in range(count):
         dense[assets[index]] = 0.0
     return 2.0 * total
@@ -124,9 +122,7 @@ def _combine(portfolio: Portfolio, by_asset: Matrix, series: Vector) -> None:
     for date in range(len(series)):
         series[date] = 0.0
     for index in range(portfolio.count):
-        asset, weight = assets[index], weights[index]
-        for date in range(len(series)):
-            series[date] += weight * by_asset[asset, date]
+        add_multiple(series, weights[index], by_asset[assets[index]], len(series))
 
 
 @routine

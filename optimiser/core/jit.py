@@ -1,28 +1,28 @@
-"""How this project compiles with numba: two decorators for functions and one for mutable records.
+"""How this project compiles with numba: three decorators for functions and one for mutable records.
 
 With NUMBA_DISABLE_JIT=1 all of it runs as plain Python, which is the way to debug a kernel.
 """
 
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast, dataclass_transform
 
 import numba
-from numba.core.types.containers import StructRef
 from numba.core.types.misc import unliteral
-from numba.experimental import structref
 
 from optimiser.core.cache import SourceHashLocator
+from optimiser.core.linking import RoutineCompiler
+from optimiser.core.records import define_record
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Record = TypeVar("_Record", bound=type)
 
 # Reassociation lets sums vectorise. The flags that assume no NaN or infinity stay off: open bounds are infinite.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_ROUTINE = {"no_cpython_wrapper": True, "pipeline_class": RoutineCompiler}
 
 
-def _compile(function: Callable[..., Any], **options: bool) -> Any:
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
     if not numba.config.DISABLE_JIT:
         # Otherwise numba compiles a function anew for each constant that it is called with.
@@ -37,24 +37,22 @@ def kernel(function: _Function) -> _Function:
     previous = numba.config.CACHE_LOCATOR_CLASSES
     numba.config.CACHE_LOCATOR_CLASSES = f"{SourceHashLocator.__module__}.{SourceHashLocator.__name__}"
     try:
-        return cast(_Function, _compile(function, cache=True, nogil=True))
+        return cast(_Function, _compile(function, cache=True, nogil=True, _nrt=True))
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = previous
 
 
 def routine(function: _Function) -> _Function:
-    """Compile a function that only compiled code may call. It compiles faster for having no Python entry."""
-    return cast(_Function, _compile(function, no_cpython_wrapper=True))
+    """Compile a function that only compiled code may call, and that allocates nothing.
+
+    It counts no references, which would otherwise take two atomic operations for each array that it touches.
+    """
+    return cast(_Function, _compile(function, _nrt=False, **_ROUTINE))
 
 
-class _RecordType(StructRef):  # type: ignore[misc]
-    def preprocess_fields(self, fields: Any) -> Any:
-        return tuple((name, unliteral(kind)) for name, kind in fields)
-
-    @property
-    def mangling_args(self) -> tuple[str, tuple[()]]:
-        # The default spells out every nested field in every symbol, which slows LLVM down.
-        return type(self).__name__, ()
+def allocating(function: _Function) -> _Function:
+    """Compile a routine that makes, returns or replaces arrays or records."""
+    return cast(_Function, _compile(function, _nrt=True, **_ROUTINE))
 
 
 @dataclass_transform()
@@ -64,12 +62,4 @@ def record(declaration: _Record) -> _Record:
     Build it inside a kernel, with the same field types every time. Python can hold it and hand it back,
     but cannot read it.
     """
-    if numba.config.DISABLE_JIT:
-        return cast(_Record, dataclass(declaration))
-    name, module = declaration.__name__, declaration.__module__
-    numba_type = structref.register(type(f"{name}Type", (_RecordType,), {"__module__": module}))
-    # The disk cache pickles types by name.
-    setattr(sys.modules[module], numba_type.__name__, numba_type)
-    proxy = type(name, (structref.StructRefProxy,), {"__module__": module, "__doc__": declaration.__doc__})
-    structref.define_proxy(proxy, numba_type, list(declaration.__annotations__))
-    return cast(_Record, proxy)
+    return cast(_Record, dataclass(declaration) if numba.config.DISABLE_JIT else define_record(declaration))

@@ -9,6 +9,7 @@ always judged from the programme's own data.
 from optimiser.arrays import Vector
 from optimiser.core.jit import routine
 from optimiser.core.qp import Qp
+from optimiser.core.simd import add_multiple, combine_rows, dot
 
 
 @routine
@@ -32,15 +33,8 @@ def _fill_column(qp: Qp, element: int, elements: int) -> None:
 @routine
 def solve_column(qp: Qp, image: Vector) -> float:
     """Set `image` to the inverse times `qp.column`, and return its product with that column."""
-    slots, inverse, column = qp.slots, qp.inverse, qp.column
-    total = 0.0
-    for row in range(slots):
-        entry = 0.0
-        for slot in range(slots):
-            entry += inverse[row, slot] * column[slot]
-        image[row] = entry
-        total += entry * column[row]
-    return total
+    combine_rows(image, qp.column, qp.inverse, qp.slots, qp.slots)
+    return dot(image, qp.column, qp.slots)
 
 
 @routine
@@ -97,9 +91,7 @@ def toggle(qp: Qp, element: int, pivot: float) -> None:
         _open_slot(qp, element, image, qp.other_image)
     slots, reciprocal = qp.slots, 1.0 / pivot
     for row in range(slots):
-        factor = image[row] * reciprocal
-        for slot in range(slots):
-            inverse[row, slot] += factor * image[slot]
+        add_multiple(inverse[row], image[row] * reciprocal, image, slots)
     if leaving:
         _close_slot(qp, element)
     qp.work += 2 * slots * slots + 200
@@ -115,9 +107,7 @@ def exchange(qp: Qp, released: int, curvature: float, blocker: int) -> bool:
     slots = qp.slots
     released_leaves, blocker_leaves = qp.slot[released] >= 0, qp.slot[blocker] >= 0
     other_pivot = min(border(qp, blocker, other_image), 0.0)
-    cross = 0.0
-    for slot in range(slots):
-        cross -= column[slot] * image[slot]
+    cross = -dot(column, image, slots)
     if not released_leaves and not blocker_leaves:
         qp.member[slots] = released
         _fill_column(qp, blocker, slots + 1)
@@ -133,8 +123,8 @@ def exchange(qp: Qp, released: int, curvature: float, blocker: int) -> bool:
     for row in range(slots):
         factor = (other_pivot * image[row] - cross * other_image[row]) * reciprocal
         other_factor = (curvature * other_image[row] - cross * image[row]) * reciprocal
-        for slot in range(slots):
-            inverse[row, slot] += factor * image[slot] + other_factor * other_image[slot]
+        add_multiple(inverse[row], factor, image, slots)
+        add_multiple(inverse[row], other_factor, other_image, slots)
     if released_leaves:
         _close_slot(qp, released)
     if blocker_leaves:

@@ -9,9 +9,10 @@ borrows the covariance's curvature.
 import numpy as np
 
 from optimiser.arrays import Indices, Matrix, Vector
-from optimiser.core.jit import record, routine
+from optimiser.core.jit import allocating, record, routine
 from optimiser.core.pricing import kinked_slopes
 from optimiser.core.search import CHILD, Search
+from optimiser.core.simd import LANES, add_multiple
 from optimiser.core.subproblem import Subproblem, quadratic_form
 from optimiser.kinds import Goal, Risk
 
@@ -44,25 +45,26 @@ def _curvature(sub: Subproblem) -> float:
     return 1e-4 * model.risk_scale
 
 
-@routine
+@allocating
 def _invert(matrix: Matrix) -> None:
-    """Gauss-Jordan in place. The slots' order and the ridges keep every pivot away from zero."""
-    size = len(matrix)
-    pivot_row = np.empty(size)
+    """By symmetric sweeps, in place. The slots' order and the ridges keep every pivot away from zero."""
+    size, width = matrix.shape
+    swept = np.empty(width)
     for pivot in range(size):
-        reciprocal = 1.0 / matrix[pivot, pivot]
-        matrix[pivot, pivot] = 1.0
-        for column in range(size):
-            pivot_row[column] = matrix[pivot, column] = matrix[pivot, column] * reciprocal
+        for column in range(width):
+            swept[column] = matrix[pivot, column]
+        reciprocal = 1.0 / swept[pivot]
         for row in range(size):
-            if row != pivot:
-                factor = matrix[row, pivot]
-                matrix[row, pivot] = 0.0
-                for column in range(size):
-                    matrix[row, column] -= factor * pivot_row[column]
+            add_multiple(matrix[row], -swept[row] * reciprocal, swept, width)
+        for other in range(size):
+            matrix[pivot, other] = matrix[other, pivot] = swept[other] * reciprocal
+        matrix[pivot, pivot] = -reciprocal
+    for row in range(size):
+        for column in range(width):
+            matrix[row, column] = -matrix[row, column]
 
 
-@routine
+@allocating
 def build_local_model(search: Search) -> LocalModel:
     """The subproblem must hold the child's solution, and be priced."""
     sub = search.sub
@@ -81,7 +83,9 @@ def build_local_model(search: Search) -> LocalModel:
             exact &= row == 0
     scaling = held + active
     size = scaling + (model.goal == Goal.SHARPE and feasible)
-    matrix = np.zeros((size, size))
+    matrix = np.zeros(
+        (size, -(-size // LANES) * LANES)
+    )  # whole vectors, as masked stores stall the next load
     pinned, slope_to_zero, removal = np.zeros(held), np.zeros(held), np.zeros(held)
     travel = 0.0
     for slot in range(held):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optimiser.core.jit import routine
+from optimiser.core.jit import allocating, routine
 from optimiser.core.local_model import build_local_model
 from optimiser.core.qp import must_stop
 from optimiser.core.screening import screen
@@ -52,7 +52,7 @@ def _remember(search: Search, key: int, merit: float) -> int:
     return entry
 
 
-@routine
+@allocating
 def climb(search: Search, keep_count: bool) -> bool:
     """Solve the child's support and improve it. Returns false if it joined a path that was climbed before."""
     sub, tried_keys, tried_merits, climbed = (

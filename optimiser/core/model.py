@@ -33,6 +33,7 @@ class Model:
     cost: float
     offset: float
     risk_matrix: Matrix  # (N, N) unscaled, since copying it would cost more than most solves
+    own_risk: Vector  # its diagonal, where reading it does not miss the cache
     risk_scale: float
     covariance: Matrix  # (N, N) unscaled
     variance_scale: float
@@ -68,8 +69,10 @@ def _new_model(*fields: object) -> Model:
 def build_model(problem: Problem) -> tuple[Model, Units]:
     limits, count = problem.limits, len(problem.mean)
     return_scale = 1.0 / (max(float(np.abs(problem.mean - problem.hurdle).max()), limits.cost) or 1.0)
-    variance_scale = 1.0 / _typical(problem.covariance.diagonal())
-    risk_scale = 1.0 / _typical(problem.risk_matrix.diagonal())
+    own_risk = problem.risk_matrix.diagonal().copy()
+    risk_scale = variance_scale = 1.0 / _typical(own_risk)
+    if problem.covariance is not problem.risk_matrix:
+        variance_scale = 1.0 / _typical(problem.covariance.diagonal())
     by_date = np.empty((0, count))
     if problem.scenarios is not None:
         by_date = problem.scenarios * math.sqrt(risk_scale)
@@ -109,6 +112,7 @@ def build_model(problem: Problem) -> tuple[Model, Units]:
         cost,
         offset,
         problem.risk_matrix,
+        own_risk,
         risk_scale,
         problem.covariance,
         variance_scale,

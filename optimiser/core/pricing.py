@@ -6,6 +6,7 @@ import numpy as np
 
 from optimiser.core.jit import routine
 from optimiser.core.qp import Qp
+from optimiser.core.simd import combine_rows, dot
 
 SLOPE_TOLERANCE = 1e-10  # relative to the largest term of the gradient
 _ROUNDING = 4e-15
@@ -20,19 +21,13 @@ def update_gradient(qp: Qp) -> float:
     size, rows, x, reduced, multiplier = qp.size, qp.rows, qp.x, qp.reduced, qp.multiplier
     hessian, coefficients, cost, terms = qp.hessian, qp.coefficients, qp.cost, qp.row_terms
     feasible = qp.violation == 0.0
-    for variable in range(size):
-        reduced[variable] = 0.0
+    combine_rows(reduced, x, hessian, size if feasible else 0, size)
     largest, spread, widest = 0.0 if feasible else 1.0, 0.0, 0.0
     if feasible:
         for variable in range(size):
             widest = max(widest, hessian[variable, variable])
-            weight = x[variable]
-            if weight != 0.0 and hessian[variable, variable] > 0.0:
-                spread += abs(weight) * math.sqrt(hessian[variable, variable])
-                for other in range(size):
-                    reduced[other] += weight * hessian[variable, other]
-        for variable in range(size):
             if x[variable] != 0.0:
+                spread += abs(x[variable]) * math.sqrt(max(hessian[variable, variable], 0.0))
                 largest = max(largest, abs(reduced[variable]), abs(cost[variable]))
             reduced[variable] += cost[variable]
     trade_price, gross_price = qp.trade_cost if feasible else 0.0, 0.0
@@ -45,9 +40,7 @@ def update_gradient(qp: Qp) -> float:
         column[own] = 0.0
     left = pull = 0.0
     for variable in range(size):
-        from_rows = 0.0
-        for row in range(rows):
-            from_rows += multiplier[row] * coefficients[variable, row]
+        from_rows = dot(multiplier, coefficients[variable], rows)
         reduced[variable] += from_rows
         if slot[rows + variable] >= 0:
             slope = (

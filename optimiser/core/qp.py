@@ -13,7 +13,7 @@ import numpy as np
 
 from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.core.clock import now
-from optimiser.core.jit import record, routine
+from optimiser.core.jit import allocating, record, routine
 
 _FIRST_CAPACITY = 32
 _WORK_BETWEEN_CLOCK_READS = 2_000_000
@@ -68,7 +68,7 @@ class Qp:
     interrupted: bool
 
 
-@routine
+@allocating
 def new_qp(variables: int, first: int, soft_rows: int, row_terms: Matrix, stop_flag: Indices) -> Qp:
     hard_rows = row_terms.shape[1]
     rows = hard_rows + soft_rows
@@ -124,7 +124,7 @@ def new_qp(variables: int, first: int, soft_rows: int, row_terms: Matrix, stop_f
     )
 
 
-@routine
+@allocating
 def _enlarged(matrix: Matrix, rows: int, columns: int) -> Matrix:
     larger = np.empty((rows, columns))
     for row in range(matrix.shape[0]):
@@ -133,7 +133,7 @@ def _enlarged(matrix: Matrix, rows: int, columns: int) -> Matrix:
     return larger
 
 
-@routine
+@allocating
 def grow(qp: Qp) -> None:
     """Double the matrices. They start small because most problems use a few dozen of their variables."""
     capacity = min(2 * len(qp.hessian), len(qp.x))

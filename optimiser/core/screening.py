@@ -7,10 +7,11 @@ selling holding i changes the objective by  slope x t + s t^2 / 2 + (t u_i - w_i
 import numpy as np
 
 from optimiser.arrays import Indices, Matrix, Vector
-from optimiser.core.jit import record, routine
+from optimiser.core.jit import allocating, record, routine
 from optimiser.core.local_model import LocalModel
 from optimiser.core.ranking import largest_first
 from optimiser.core.search import CHILD, Search
+from optimiser.core.simd import combine_rows
 
 _BLOCK = 64  # newcomers judged at once: a fixed width that vectorises and stays in cache
 _MOST_WORK = 4_000_000
@@ -69,20 +70,22 @@ def _newcomers(search: Search, local: LocalModel, sides: Vector) -> int:
         chosen[assets[slot]] = 1.0
         cheapest_exit = min(cheapest_exit, local.slope_to_zero[slot])
     for asset in range(len(reduced)):
-        least, most, best = min_size[asset], max_size[asset], np.inf
-        for side in (1.0, -1.0):
+        appeal[asset], sides[asset] = -np.inf, 1.0
+    for choice in range(2 if model.allow_short else 1):
+        side = 1.0 - 2.0 * choice
+        for asset in range(len(reduced)):
+            least, most = min_size[asset], max_size[asset]
             slope, current = side * reduced[asset] + gross_price, side * currents[asset]
             size = most if slope + trade_price < 0.0 else least if slope > trade_price else current
             size = min(max(size, least), most)
-            change = slope * size + trade_price * (abs(size - current) - abs(current))
-            if change < best:
-                best, sides[asset] = change, side
-            if not model.allow_short:
-                break
-        appeal[count], labels[count] = -best, asset
-        count += (best + cheapest_exit < -qp.tolerance * most) & (chosen[asset] == 0.0) & (most > 0.0)
-        if count == len(reduced):
-            break
+            gain = -slope * size - trade_price * (abs(size - current) - abs(current))
+            sides[asset] = side if gain > appeal[asset] else sides[asset]
+            appeal[asset] = max(gain, appeal[asset])
+    tolerance = qp.tolerance
+    for asset in range(len(reduced)):
+        gain, most = appeal[asset], max_size[asset]
+        appeal[np.uint64(count)], labels[np.uint64(count)] = gain, asset
+        count += (gain > cheapest_exit + tolerance * most) & (chosen[asset] == 0.0) & (most > 0.0)
     for slot in range(held):
         chosen[assets[slot]] = 0.0
     affordable = max(_BLOCK, _MOST_WORK // (len(local.inverse) ** 2 + 1))
@@ -109,10 +112,10 @@ def _load_block(
     risk_matrix, rows, terms, reduced = model.risk_matrix, model.rows, model.row_terms, sub.reduced
     min_size, max_size, currents, active = model.min_size, model.max_size, model.current, local.rows
     for index in range(width):
-        asset = block[index]
+        asset = np.uint64(block[index])
         side = facts[_SIDE, index] = sides[asset]
         facts[_SLOPE, index] = side * reduced[asset] + sub.qp.gross_price
-        facts[_CURVATURE, index] = curvature * risk_matrix[asset, asset]
+        facts[_CURVATURE, index] = curvature * model.own_risk[asset]
         facts[_CURRENT, index] = side * currents[asset]
         facts[_LEAST, index], facts[_MOST, index] = min_size[asset], max_size[asset]
     for slot in range(held):
@@ -125,18 +128,9 @@ def _load_block(
             trade = -terms[0, row] if facts[_CURRENT, index] > 0.0 else terms[0, row]
             columns[slot, index] = facts[_SIDE, index] * rows[row, block[index]] + trade + terms[1, row]
     for scaling in range(held + len(active), size):
-        columns[scaling] = 0.0
-        for slot in range(held):
-            if pinned[slot] != 0.0:
-                for index in range(_BLOCK):
-                    columns[scaling, index] += pinned[slot] * columns[slot, index]
+        combine_rows(columns[scaling], pinned, columns, held, _BLOCK)
     for slot in range(size):
-        for index in range(_BLOCK):
-            images[slot, index] = 0.0
-        for other in range(size):
-            entry = inverse[slot, other]
-            for index in range(_BLOCK):
-                images[slot, index] += entry * columns[other, index]
+        combine_rows(images[slot], inverse[slot], columns, size, _BLOCK)
         for index in range(_BLOCK):
             facts[_CURVATURE, index] -= images[slot, index] * columns[slot, index]
     least_curvature = 1e-9 * curvature / model.risk_scale
@@ -144,7 +138,7 @@ def _load_block(
         facts[_CURVATURE, index] = max(facts[_CURVATURE, index], least_curvature)
 
 
-@routine
+@allocating
 def screen(search: Search, local: LocalModel, wanted: int, keep_count: bool) -> Moves:
     """The `wanted` best moves that keep the limits on counts, and leave the buy-ins affordable if they were."""
     model, qp = search.sub.model, search.sub.qp

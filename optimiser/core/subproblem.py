@@ -5,10 +5,11 @@ from enum import IntEnum
 import numpy as np
 
 from optimiser.arrays import Indices, Matrix, Vector
-from optimiser.core.jit import record, routine
+from optimiser.core.jit import allocating, record, routine
 from optimiser.core.model import Model
 from optimiser.core.qp import Qp, grow, new_qp
 from optimiser.core.ranking import tail_loss
+from optimiser.core.simd import add_multiple
 from optimiser.kinds import Risk
 
 DUST = 1e-11  # a weight this small is rounding noise, not a holding
@@ -59,7 +60,7 @@ class Subproblem:
     solves: int
 
 
-@routine
+@allocating
 def new_subproblem(model: Model, stop_flag: Indices, deadline: float) -> Subproblem:
     assets, scenarios = model.by_asset.shape
     first = 1 if model.risk == Risk.TAIL else 0
@@ -143,14 +144,14 @@ def weight_of(qp: Qp, variable: int) -> float:
 
 @routine
 def quadratic_form(sub: Subproblem, matrix: Matrix) -> float:
-    qp, asset = sub.qp, sub.asset
-    x, total = qp.x, 0.0
-    for variable in range(qp.first, qp.size):
+    first = sub.qp.first
+    x, asset, total = sub.qp.x[first:], sub.asset[first:], 0.0
+    for variable in range(sub.qp.size - first):
         if x[variable] != 0.0:
-            row = asset[variable]
+            row = np.uint64(asset[variable])  # unsigned, or numba checks every index for wrapping round
             inner = 0.5 * x[variable] * matrix[row, row]
-            for other in range(qp.first, variable):
-                inner += x[other] * matrix[row, asset[other]]
+            for other in range(variable):
+                inner += x[other] * matrix[row, np.uint64(asset[other])]
             total += 2.0 * x[variable] * inner
     return max(total, 0.0)
 
@@ -168,8 +169,7 @@ def measure(sub: Subproblem) -> None:
         if weight != 0.0:
             traded = abs(weight - current[variable]) - abs(current[variable])
             excess += weight * mean[own] - model.cost * traded
-            for scenario in range(len(series)):
-                series[scenario] += weight * by_asset[own, scenario]
+            add_multiple(series, weight, by_asset[own], len(series))
     sub.excess = excess
     if model.max_variance < np.inf:
         sub.variance = model.variance_scale * quadratic_form(sub, model.covariance)
@@ -192,8 +192,7 @@ def measure(sub: Subproblem) -> None:
 def _add_row(total: Vector, factor: float, matrix: Matrix, row: int) -> int:
     if factor == 0.0:
         return 0
-    for column in range(len(total)):
-        total[column] += factor * matrix[row, column]
+    add_multiple(total, factor, matrix[row], len(total))
     return len(total)
 
 

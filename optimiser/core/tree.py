@@ -3,7 +3,7 @@
 import numpy as np
 
 from optimiser.arrays import IndexMatrix, Indices, Vector
-from optimiser.core.jit import kernel, record, routine
+from optimiser.core.jit import allocating, kernel, record, routine
 
 ROOT = 0
 PARENT, ASSET, STANCE = range(3)
@@ -28,7 +28,7 @@ def new_tree() -> Tree:
     return Tree(1, decisions, bounds, np.zeros(_FIRST_CAPACITY, np.int64), 1, -np.inf)
 
 
-@routine
+@allocating
 def add_node(tree: Tree, parent: int, asset: int, stance: int) -> int:
     node = tree.nodes
     if node == len(tree.bounds):

@@ -6,7 +6,8 @@ import numpy as np
 
 from optimiser.core.active_set import Status, minimise
 from optimiser.core.face import admit
-from optimiser.core.jit import routine
+from optimiser.core.jit import allocating, routine
+from optimiser.core.simd import add_multiple
 from optimiser.core.subproblem import Subproblem, measure
 from optimiser.kinds import Risk
 
@@ -32,7 +33,7 @@ def _fill_hessian(sub: Subproblem) -> None:
             entry = 0.0
             if other >= first:
                 if matrix_weight > 0.0:
-                    entry = matrix_weight * risk_matrix[asset[variable], asset[other]]
+                    entry = matrix_weight * risk_matrix[np.uint64(asset[variable]), np.uint64(asset[other])]
                 if gram_weight > 0.0:
                     entry = gram_weight * gram[variable, other]
                 if variance_weight > 0.0:
@@ -41,7 +42,7 @@ def _fill_hessian(sub: Subproblem) -> None:
     qp.work += 4 * (qp.size - sub.admitted) * qp.size
 
 
-@routine
+@allocating
 def _update_shortfalls(sub: Subproblem) -> bool:
     """Bring the Gram matrix to the scenarios now in shortfall; return whether any changed."""
     size, asset, series, marked = sub.qp.size, sub.asset, sub.series, sub.in_shortfall
@@ -61,9 +62,7 @@ def _update_shortfalls(sub: Subproblem) -> bool:
             for variable in range(size):
                 returns[variable] = by_date[scenario, asset[variable]]
             for variable in range(size):
-                factor = change * returns[variable]
-                for other in range(variable + 1):
-                    gram[variable, other] += factor * returns[other]
+                add_multiple(gram[variable], change * returns[variable], returns, variable + 1)
     sub.qp.work += flips * size * (size + 8)
     return changed or flips > 0
 
@@ -74,7 +73,7 @@ def _weighted_sum(sub: Subproblem) -> float:
     return penalty / 2 - sub.return_weight * sub.excess
 
 
-@routine
+@allocating
 def _solve_weighted(
     sub: Subproblem, risk_weight: float, variance_weight: float, return_weight: float
 ) -> Status:

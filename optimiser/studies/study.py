@@ -84,5 +84,7 @@ class Study(ABC):
         for (label, notice), *others in seen.values():
             where = f"In {label}{f' and {len(others):,} more' if others else ''}: "
             everywhere = len(others) + 1 == len(labelled) and all(other == notice for _, other in others)
-            warnings.append(notice if everywhere else Notice(code=notice.code, message=where + notice.message))
+            warnings.append(
+                notice if everywhere else Notice(code=notice.code, message=where + notice.message)
+            )
         return {"kind": self.job.kind, "warnings": warnings, "version": VERSION}
