@@ -20,7 +20,7 @@ SUSPECT_RETURN = "suspect_return"
 
 def suspect_returns(assets: Sequence[str], dates: Dates, returns: Matrix) -> list[Notice]:
     """A warning if any of these simple returns is suspect. The last row is on the last date."""
-    if not (found := _extremes(assets, dates, returns)):
+    if not (found := extremes(assets, dates, returns)):
         return []
     message = (
         f"Returns that look like unadjusted splits or bad prices, in {found}. "
@@ -36,13 +36,13 @@ def suspect_holdings(sample: Sample, held: Indices, are_logs: bool) -> list[Noti
     assert sample.returns is not None and sample.dates is not None
     returns = sample.returns[:, held]
     assets = [sample.assets[column] for column in held.tolist()]
-    if not (found := _extremes(assets, sample.dates, np.expm1(returns) if are_logs else returns)):
+    if not (found := extremes(assets, sample.dates, np.expm1(returns) if are_logs else returns)):
         return []
     message = f"The portfolio holds {found}. Check these suspect returns before trading on it."
     return [Notice(code="suspect_holding", message=message)]
 
 
-def _extremes(assets: Sequence[str], dates: Dates, returns: Matrix) -> str:
+def extremes(assets: Sequence[str], dates: Dates, returns: Matrix) -> str:
     """Each asset's most extreme return beyond the limit, worst first, in words; empty if there is none."""
     months = max(1.0, float(np.median(steps_in_days(dates))) / DAYS_IN_MONTH)
     rises = 1 + returns.max(axis=0)
