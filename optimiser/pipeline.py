@@ -1,10 +1,10 @@
 """One job from start to finish: check, estimate, search, verify."""
 
 from collections.abc import Mapping
-from importlib import import_module
 from typing import Any
 
-from optimiser.algorithms.outcome import Outcome
+from optimiser.algorithms import held
+from optimiser.algorithms.loading import load
 from optimiser.checks import check_job
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Estimates
@@ -39,14 +39,15 @@ def solve_estimated(
 ) -> Result:
     """`solve` for a caller that already has the job's estimates."""
     parameters = job.algorithm
-    refines = parameters.name == "memetic" and job.estimation.valuation == "buy_and_hold"
-    run = import_module(f"optimiser.algorithms.{'held' if refines else parameters.name}").run
+    run = load(parameters.name)
+    if parameters.name == "memetic" and job.estimation.valuation == "buy_and_hold":
+        run = held.run
     monitor.raise_if_cancelled()
     monitor.start(parameters.time_limit, parameters.generations)
     job, book, notices = open_book(dataset, job, estimates.sample)
     problem = build_problem(job, estimates)
     notices += check_job(dataset, job, estimates.sample, problem.limits)
-    outcome: Outcome = run(problem, parameters, monitor)
+    outcome = run(problem, parameters, monitor)
     seconds = monitor.seconds
     if outcome.weights is None:
         raise explain_no_portfolio(job, estimates, outcome, monitor)

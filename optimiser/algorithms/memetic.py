@@ -13,9 +13,9 @@ import numpy as np
 from optimiser.algorithms.outcome import Outcome
 from optimiser.arrays import Matrix
 from optimiser.core.branching import explore
-from optimiser.core.evolution import GRACE, breed, suggest
+from optimiser.core.evolution import GRACE, breed
 from optimiser.core.model import LEVERAGE_LIMIT, build_model
-from optimiser.core.search import BEST, BROKEN, FIRST_MEMBER, Operator, effort_of, new_search, pool_of
+from optimiser.core.search import BEST, BROKEN, CHILD, FIRST_MEMBER, Operator, effort_of, new_search, pool_of
 from optimiser.core.tree import new_tree, state_of
 from optimiser.feasibility import find_portfolio
 from optimiser.monitor import Monitor
@@ -86,10 +86,11 @@ class _Run:
         best, (bound, _, _) = self._merits[BEST], state_of(self._tree)
         return bound == -math.inf or (self.feasible and bool(bound <= best + 5e-7 * abs(best) + _ROUNDING))
 
-    def evolve(self) -> StopReason:
+    def evolve(self, suggested: bool = False) -> StopReason:
         losers = np.empty((self._parameters.population, 2))
         while True:
-            count = breed(self._search, self._generation == 0, losers)
+            count = breed(self._search, self._generation == 0, suggested, losers)
+            suggested = False
             if self._generation == 0:
                 self._initial = self._population()
             if len(self._discarded) < _MOST_DISCARDED:
@@ -125,18 +126,23 @@ class _Run:
 
     def find_any(self) -> StopReason:
         """With nothing feasible known: branch briefly, then ask a mixed-integer solver, which has cutting planes."""
-        stop_reason = self.branch(_SOLVES_PER_SLICE)
+        stop_reason, suggested = self.branch(_SOLVES_PER_SLICE), False
         if stop_reason == "stalled" and not self.feasible:
             found = find_portfolio(self._problem, self._monitor.beside(share=0.7))
             if found.proven_empty:
                 return "optimal"
             if found.weights is None:
                 return stop_reason
-            suggest(self._search, found.weights)
+            held, suggested = np.flatnonzero(found.weights), True
+            self._assets[CHILD, : len(held)], self._weights[CHILD, : len(held)] = held, found.weights[held]
+            self._counts[CHILD], self._lineage[CHILD] = (
+                len(held),
+                np.eye(len(Operator))[Operator.BRANCH_AND_BOUND],
+            )
         if stop_reason != "stalled":
             return stop_reason
         self._generation = min(self._generation + 1, self._parameters.generations)
-        return self.evolve()
+        return self.evolve(suggested)
 
     def outcome(self, stop_reason: StopReason) -> Outcome:
         self._monitor.raise_if_cancelled()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optimiser.arrays import Matrix, Vector
+from optimiser.arrays import Matrix
 from optimiser.core.jit import kernel, routine
 from optimiser.core.local_search import climb
 from optimiser.core.qp import must_stop
@@ -128,21 +128,11 @@ def _conceive(search: Search, seeding: bool, stretched: bool) -> bool:
 
 
 @kernel
-def suggest(search: Search, weights: Vector) -> None:
-    """Make these weights the next child. They must keep the limits on counts."""
-    held = 0
-    for asset in range(len(weights)):
-        if weights[asset] != 0.0 and held < search.sub.model.max_assets:
-            search.assets[CHILD, held], search.weights[CHILD, held] = asset, weights[asset]
-            held += 1
-    search.lineage[CHILD] = 0.0
-    search.lineage[CHILD, Operator.BRANCH_AND_BOUND.value] = 1.0
-    search.counts[CHILD], search.suggested = held, True
+def breed(search: Search, seeding: bool, suggested: bool, discarded: Matrix) -> int:
+    """Make one generation's children. Writes the points of those who lose out to `discarded`; returns how many.
 
-
-@kernel
-def breed(search: Search, seeding: bool, discarded: Matrix) -> int:
-    """Make one generation's children. Writes the points of those who lose out to `discarded`; returns how many."""
+    If `suggested`, the child's row already holds the first.
+    """
     qp, merits, keys, points = search.sub.qp, search.merits, search.keys, search.points
     population, losers = len(merits) - FIRST_MEMBER, 0
     if merits[BEST] < BROKEN:
@@ -154,8 +144,8 @@ def breed(search: Search, seeding: bool, discarded: Matrix) -> int:
         for index in range(search.counts[BEST]):
             buy_ins += search.sub.model.min_size[search.assets[BEST, index]]
         stretched = buy_ins > _NEARLY_FULL and uniform(search.rng) < _STRETCHED_SHARE
-        conceived = search.suggested or _conceive(search, seeding, stretched)
-        search.suggested = False
+        conceived = suggested or _conceive(search, seeding, stretched)
+        suggested = False
         search.idle_children += 1
         qp.work += 10 * len(search.relaxed)
         if not conceived:

@@ -57,7 +57,6 @@ class Search:
     labels: Indices
     chosen: Vector  # zero between uses
     group_counts: Vector
-    suggested: bool  # the child's row already holds the next child
     local_optima: int
     idle_children: int
     work_at_best: int
@@ -91,7 +90,6 @@ def new_search(model: Model, population: int, seed: int, stop_flag: Indices, dea
         labels=np.zeros(assets, np.int64),
         chosen=np.zeros(assets),
         group_counts=np.zeros(len(model.max_counts)),
-        suggested=False,
         local_optima=0,
         idle_children=0,
         work_at_best=0,

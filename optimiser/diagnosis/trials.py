@@ -5,6 +5,7 @@ from dataclasses import replace
 from time import perf_counter
 
 from optimiser.algorithms import memetic
+from optimiser.algorithms.loading import load
 from optimiser.arrays import Vector
 from optimiser.data.estimates import Estimates
 from optimiser.diagnosis.rules import Rule, Values, edited
@@ -28,6 +29,7 @@ class Trials:
 
     def __init__(self, job: Job, estimates: Estimates, monitor: Monitor) -> None:
         self._job, self._estimates, self._monitor = job, estimates, monitor
+        load("memetic")
         self._deadline = perf_counter() + _SECONDS
         problem = build_problem(job, estimates)
         self._least_return = problem.hurdle + least_excess_return(problem)
