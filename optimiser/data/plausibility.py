@@ -13,6 +13,7 @@ from optimiser.spec.result import Notice
 FEWEST_TO_JUDGE = 10  # values of one asset
 FEWEST_FOR_CERTAINTY = 30
 STALE_DATES = 20
+LARGEST_PEGGED_MOVE = 0.003  # a price pegged to 1 also keeps crossing it, but by less
 # Several times the typical monthly return of a wild share, as a fraction. It is scaled gently for other periods.
 LARGEST_TYPICAL_RETURN = 0.3
 
@@ -65,6 +66,8 @@ def _like_returns(dates: Dates, assets: tuple[str, ...], prices: Matrix, returns
         f"The prices look like returns: {_examples(odd, dates, assets, prices)}. If they are, set kind to returns, "
         "and subtract 1 from gross returns such as 1.01."
     )
+    if (gross & (steps >= FEWEST_FOR_CERTAINTY)).all() and typical_size(returns) > LARGEST_PEGGED_MOVE:
+        raise JobError("invalid_data", message, "dataset.kind")
     return [Notice(code="prices_like_returns", message=message)]
 
 

@@ -14,6 +14,7 @@ from optimiser.data.estimates import Dates, Sample
 from optimiser.data.gaps import close_gaps
 from optimiser.data.panel import Panel
 from optimiser.data.periods import periods_per_year, refuse_upsampling
+from optimiser.data.plausibility import WHOLE_DATASET_CODES
 from optimiser.data.suspects import suspect_returns
 from optimiser.data.universe import columns_of
 from optimiser.data.wording import counted, listing
@@ -83,6 +84,7 @@ def _series_sample(dataset: Dataset, job: Job) -> Sample:
     returns = complete.simple_returns()
     _require_usable(returns, complete, estimation.returns == "log")
     suspects = suspect_returns(complete.assets, complete.dates, returns)
+    inherited = [notice for notice in dataset.warnings if notice.code not in WHOLE_DATASET_CODES]
     growth = _growth(returns, complete) if estimation.valuation == "buy_and_hold" else None
     if estimation.returns == "log":
         np.log1p(returns, out=returns)
@@ -93,7 +95,7 @@ def _series_sample(dataset: Dataset, job: Job) -> Sample:
         dates=complete.dates.copy(),
         periods_per_year=periods,
         dropped=dropped,
-        warnings=(*dataset.warnings, *gap_warnings, *calendar_warnings, *suspects),
+        warnings=(*inherited, *gap_warnings, *calendar_warnings, *suspects),
         growth=growth,
     )
 

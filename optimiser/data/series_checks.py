@@ -4,6 +4,7 @@ import numpy as np
 
 from optimiser.arrays import Matrix
 from optimiser.data.estimates import Dates
+from optimiser.data.plausibility import check_plausibility
 from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
 from optimiser.spec.result import Notice
@@ -33,7 +34,7 @@ def check_series(
             f"{listing(map(str, repeated), repeated.size)}."
         )
         notices.append(Notice(code="duplicate_dates", message=message))
-    return unique, values, dividends, notices
+    return unique, values, dividends, notices + check_plausibility(kind, unique, assets, values)
 
 
 def _check_ranges(
@@ -55,7 +56,8 @@ def _check_ranges(
         refuse(values <= 0, "price", rule)
         refuse(values < SMALLEST_PRICE, "price", f"the smallest that can be used is {SMALLEST_PRICE:g}")
     else:
-        refuse(values < -1, "return", "returns are fractions (0.01 is 1%), and none can be below -1")
+        rule = "returns are fractions (0.01 is 1%), and none can be below -1. Divide percent by 100"
+        refuse(values < -1, "return", rule)
     refuse(values > LARGEST_VALUE, kind.removesuffix("s"), too_large)
     if dividends is None:
         return
@@ -78,7 +80,7 @@ def _by_date(field: str, dates: Dates, assets: tuple[str, ...], table: Matrix) -
     for row, column in np.argwhere(low < high)[:1]:
         detail = (
             f"The date {unique[row]} is a duplicate with conflicting {field}: {assets[column]} has both "
-            f"{low[row, column]} and {high[row, column]}. Keep one row for each date."
+            f"{low[row, column]} and {high[row, column]}. Keep one row for each date; of intraday rows, the last."
         )
         raise JobError("invalid_data", detail, "dataset.dates")
     return low

@@ -88,7 +88,8 @@ def date_like(cells: Cells) -> Mask:
         return like
     numbers = cells.numbers.ravel()
     whole = (numbers == np.floor(numbers)) & ((numbers >= 1e5) | ((numbers >= 1700) & (numbers < 2200)))
-    return like | whole | ((numbers >= 1e4) & (numbers < 7e4))
+    plausible: Mask = whole | ((numbers >= 1e4) & (numbers < 7e4))
+    return like | plausible
 
 
 def parse_dates(cells: Cells, options: ReadOptions) -> ParsedDates:
@@ -232,7 +233,7 @@ def _refuse_intraday(column: _Column, dates: Dates) -> None:
     stamps = set(zip(dates.tolist(), (spelling.clock for spelling in column.spellings), strict=True))
     day, times = Counter(day for day, _ in stamps).most_common(1)[0]
     if times > 3:
-        first = column.place(int(np.argmax(dates == np.datetime64(day))))
+        first = column.place(int(np.argmax(dates == day)))
         detail = (
             f"The date {day} has rows at {times:,} times of day, starting with {first}. {INTRADAY_ADVICE}"
         )
@@ -288,7 +289,7 @@ def _refuse_lookalikes(column: _Column, dates: Dates, patterns: list[str]) -> No
 
 
 def _time_zone_warnings(column: _Column, dates: Dates, patterns: list[str]) -> tuple[Notice, ...]:
-    weekdays = {day.isoweekday() for day in dates.tolist()}
+    weekdays = set(((dates.view(np.int64) + 3) % 7 + 1).tolist())  # from 1 for Monday
     if UNIX not in patterns or not column.spellings[0].clock or 7 not in weekdays or 6 in weekdays:
         return ()
     message = (

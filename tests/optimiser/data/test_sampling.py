@@ -73,7 +73,7 @@ def test_moments_take_a_universe_forecasts_and_a_year():
 
 IRREGULAR = series({"A": [1, 1.1, 1.2, 1.1]}, ["2024-01-01", "2024-01-19", "2024-03-30", "2024-04-02"])
 MOMENTS = moments([0.1], [[1]])
-HUGE = series({"A": [1e14] * 45}, kind="returns")
+HUGE = series({"A": [0] + [1e14] * 44}, kind="returns")
 
 
 @pytest.mark.parametrize(
