@@ -1,0 +1,61 @@
+"""One file as a table. Its content tells its format, since names and content types mislead."""
+
+import re
+from dataclasses import replace
+
+from optimiser.data.dataset import Dataset, SeriesKind
+from optimiser.data.reading.containers import ZIP_MARKS, File
+from optimiser.data.reading.formats.delimited import read_delimited
+from optimiser.data.reading.formats.encodings import decode
+from optimiser.data.reading.formats.json_tables import JSON_START, read_json
+from optimiser.data.reading.formats.parquet import read_parquet
+from optimiser.data.reading.formats.workbook import read_workbook
+from optimiser.data.reading.grid import Grid
+from optimiser.data.reading.layout import read_table
+from optimiser.data.reading.limits import Allowance
+from optimiser.data.reading.table import Table
+from optimiser.errors import JobError
+from optimiser.spec.reading import ReadOptions
+from optimiser.spec.result import Notice
+
+_XLS_MARK = b"\xd0\xcf\x11\xe0"
+_PARQUET_MARK = re.compile(rb"PAR1[\x00-\x08\x15]")
+_FOREIGN = {
+    "a PDF": rb"%PDF-",
+    "an image": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a",
+    "an archive other than zip or gzip": rb"7z\xbc\xaf|Rar!\x1a|\xfd7zXZ|BZh\d1AY|\x28\xb5\x2f\xfd|.{257}ustar",
+    "a web page or XML": rb"(\xef\xbb\xbf)?\s{0,200}<(?i:!doctype|html|\?xml|table|head|meta)[\s>]",
+}
+
+
+def read_file(file: File, kind: SeriesKind, options: ReadOptions, allowance: Allowance) -> Table | Dataset:
+    """A dataset if the file is dataset JSON, which needs no interpreting."""
+    notices: list[Notice] = []
+    text = None
+    found: Grid | Dataset
+    if file.content.startswith((*ZIP_MARKS, _XLS_MARK)):
+        found = read_workbook(file, options.sheet)
+    elif _PARQUET_MARK.match(file.content):
+        found = read_parquet(file, allowance)
+    else:
+        _refuse_foreign(file.content)
+        text = decode(file.content, options.encoding)
+        if JSON_START.match(text.utf8):
+            found = read_json(file.name, text.utf8, kind, notices)
+        else:
+            found = read_delimited(file.name, text.utf8, options.separator, notices)
+    packing = {"container": "/".join(file.containers)} if file.containers else {}
+    if isinstance(found, Dataset):
+        doubts = text.doubts(found.assets) if text else ()
+        return replace(found, read_as=found.read_as | packing, warnings=(*doubts, *found.warnings))
+    table = read_table(found, kind, options)
+    read_as = found.read_as | packing | ({"encoding": text.encoding} if text else {}) | table.read_as
+    notices += text.doubts(table.assets) if text else ()
+    return replace(table, read_as=read_as, warnings=(*notices, *table.warnings))
+
+
+def _refuse_foreign(content: bytes) -> None:
+    for noun, mark in _FOREIGN.items():
+        if re.match(mark, content, re.DOTALL):
+            detail = f"The file is {noun}. Send CSV, Excel, Parquet or JSON, plain or in a zip or gzip."
+            raise JobError("invalid_data", detail)
