@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
+from service.api.readers import Readers
 from service.dispatch import Dispatcher
 from service.settings import Settings
 from service.store.database import open_engine
@@ -22,8 +23,10 @@ class Backend:
         self.jobs = JobStore(self.engine)
         self.dispatcher = Dispatcher(settings.broker_url)
         self.watcher = JobWatcher(settings.database_url)
+        self.readers = Readers()
 
     def close(self) -> None:
+        self.readers.close()
         self.dispatcher.close()
         self.engine.dispose()
 

@@ -1,13 +1,13 @@
 """From the bytes of a JSON body to a model, or to a 422. Slow for a large body, so call it in a thread."""
 
 import json
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from optimiser.data.reading.formats.json_tables import without_repeats
 from optimiser.errors import JobError
 from service.api.faults import faults_of, split_field
 from service.api.problems import Fault, unprocessable
@@ -17,21 +17,12 @@ Model = TypeVar("Model", bound=BaseModel)
 
 def parse_json(body: bytes) -> Any:
     try:
-        return json.loads(body, object_pairs_hook=_without_repeats)
+        return json.loads(body, object_pairs_hook=without_repeats)
     except RecursionError:
         detail = "the body is nested too deeply"
     except ValueError as error:
         detail = f"the body is not valid JSON: {error}" if body.strip() else "the body is empty; send JSON"
     raise unprocessable("invalid_json", Fault.at([], detail))
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """Keeping only the last of two `constraints` would drop limits silently."""
-    members = dict(pairs)
-    if len(members) < len(pairs):
-        ((name, _),) = Counter(name for name, _ in pairs).most_common(1)
-        raise ValueError(f"{name[:200]!r} appears twice in one object")
-    return members
 
 
 def validate(model: type[Model], document: Any) -> Model:

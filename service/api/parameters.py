@@ -22,7 +22,11 @@ async def refuse_unknown_parameters(request: Request) -> None:
     """A misspelt `kind=returns` must not leave returns to be read as prices."""
     if not request.query_params:
         return
-    known = [parameter.alias for parameter in request.scope["route"].dependant.query_params]
+    known = [
+        name
+        for parameter in request.scope["route"].dependant.query_params
+        for name in getattr(parameter.field_info.annotation, "model_fields", [parameter.alias])
+    ]
     faults = []
     for name in request.query_params:
         if name not in known:

@@ -10,6 +10,7 @@ from enum import IntEnum
 import typer
 
 from optimiser.errors import CancelledError, JobError
+from service.cli.files import with_flag_hint
 
 
 class ExitCode(IntEnum):
@@ -45,8 +46,10 @@ def printable(text: str) -> str:
 def reporting_errors(as_json: bool = False) -> Iterator[None]:
     try:
         yield
-    except (CommandError, JobError) as error:
+    except CommandError as error:
         raise _report(error.code, error.detail, as_json) from None
+    except JobError as error:
+        raise _report(error.code, with_flag_hint(error.detail, error.field), as_json) from None
     except (CancelledError, KeyboardInterrupt):
         raise _report("cancelled", "Cancelled.", as_json) from None
     except BrokenPipeError:

@@ -7,11 +7,14 @@ import typer
 
 from service.cli.display import announce, print_result, showing_progress
 from service.cli.failure import CommandError, reporting_errors
+from service.cli.files import reading_of
 from service.cli.request import build_request, with_request_flags
 
 Files = Annotated[
     list[Path] | None,
-    typer.Argument(metavar="FILE", help="Prices as CSV, or a dataset as JSON."),
+    typer.Argument(
+        metavar="FILE", help="CSV, Excel, Parquet, JSON, zip or gzip. Several are joined on dates."
+    ),
 ]
 JobFile = Annotated[
     Path | None, typer.Option("--job", help="A JSON file with the request, as the API takes it.")
@@ -32,7 +35,7 @@ def solve(
         from service.cli.local import solve_here
 
         with showing_progress() as show:
-            result = solve_here(files or [], kind, request, show)
+            result = solve_here(files or [], reading_of(kind, flags), request, show)
         print_result(result, as_json)
 
 
@@ -51,7 +54,7 @@ def submit(
         from service.cli.remote import solve_remotely
 
         with showing_progress() as show:
-            result = solve_remotely(url, files or [], kind, request, show)
+            result = solve_remotely(url, files or [], reading_of(kind, flags), request, show)
         print_result(result, as_json)
 
 

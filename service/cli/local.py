@@ -7,7 +7,7 @@ from pathlib import Path
 from pydantic import BaseModel, ValidationError
 from threadpoolctl import threadpool_limits
 
-from optimiser.data.dataset import Dataset, SeriesKind
+from optimiser.data.dataset import Dataset
 from optimiser.data.reading import read_dataset
 from optimiser.monitor import Monitor
 from optimiser.resolve import resolve
@@ -15,15 +15,18 @@ from optimiser.spec import Job
 from optimiser.studies.registry import open_study
 from service.cli.display import ShowProgress, announce, show_search
 from service.cli.failure import CommandError
+from service.cli.files import describe_reading
 from service.cli.request import Json, describe_faults
 
 _POLL_SECONDS = 0.1
 
 
-def solve_here(files: Sequence[Path], kind: SeriesKind | None, request: Json, show: ShowProgress) -> Json:
+def solve_here(files: Sequence[Path], reading: Json, request: Json, show: ShowProgress) -> Json:
     job = _parse_job({name: value for name, value in request.items() if name != "dataset"})
     show("Reading the data", None)
-    dataset = read_dataset(*files, kind=kind or "prices") if files else _inline_dataset(request["dataset"])
+    dataset = read_dataset(*files, **reading) if files else _inline_dataset(request["dataset"])
+    if choices := describe_reading(dataset.read_as):
+        announce(choices)
     job = resolve(dataset, job)
 
     # Imported only now, so that a mistake in the input is reported without waiting for numba.

@@ -9,8 +9,9 @@ from typing import Any
 
 import httpx
 
-from service.cli.display import ShowProgress, show_search
+from service.cli.display import ShowProgress, announce, show_search
 from service.cli.failure import CommandError
+from service.cli.files import describe_reading, with_flag_hint
 from service.cli.request import Json, describe_faults
 
 _UNFINISHED = ("queued", "running")
@@ -20,13 +21,11 @@ _RETRY_SECONDS = 0.5
 _TIMEOUT = httpx.Timeout(300, connect=5)
 
 
-def solve_remotely(
-    url: str, files: Sequence[Path], kind: str | None, request: Json, show: ShowProgress
-) -> Json:
+def solve_remotely(url: str, files: Sequence[Path], reading: Json, request: Json, show: ShowProgress) -> Json:
     with _open_client(url) as client:
         if files:
             show("Uploading", None)
-            request = request | {"dataset": _upload(client, files, kind)}
+            request = request | {"dataset": _upload(client, files, reading)}
         # Encoded here so that a NaN from a job file reaches the service, which names the field.
         headers = {"Content-Type": "application/json"}
         job = _call(client, "POST", "v1/jobs", content=json.dumps(request), headers=headers)
@@ -58,14 +57,16 @@ def _open_client(url: str) -> httpx.Client:
     return httpx.Client(base_url=base, timeout=_TIMEOUT, trust_env=not is_local)
 
 
-def _upload(client: httpx.Client, files: Sequence[Path], kind: str | None) -> str:
+def _upload(client: httpx.Client, files: Sequence[Path], reading: Json) -> str:
     names = [path.name.encode(errors="replace").decode() for path in files]
     try:
         parts = [("files", (name, path.read_bytes())) for name, path in zip(names, files, strict=True)]
     except OSError as error:
         raise CommandError("invalid_data", f"Cannot read {error.filename}: {error.strerror}.") from error
-    query = {"name": names[0][:200]} | ({"kind": kind} if kind else {})
-    return str(_call(client, "POST", "v1/datasets", params=query, files=parts)["id"])
+    dataset = _call(client, "POST", "v1/datasets", params={"name": names[0][:200]} | reading, files=parts)
+    if choices := describe_reading(dataset["read_as"]):
+        announce(choices)
+    return str(dataset["id"])
 
 
 def _get_patiently(client: httpx.Client, path: str) -> Json:
@@ -106,6 +107,9 @@ def _call(client: httpx.Client, method: str, path: str, **arguments: Any) -> Jso
         raise CommandError("unavailable", detail)
     if response.is_success:
         return body
-    faults = describe_faults((fault.get("field", ""), fault["detail"]) for fault in body.get("errors", []))
+    faults = describe_faults(
+        (fault.get("field", ""), with_flag_hint(fault["detail"], fault.get("parameter")))
+        for fault in body.get("errors", [])
+    )
     code = "unavailable" if response.is_server_error else body["code"]
     raise CommandError(code, faults or body.get("detail", response.reason_phrase))

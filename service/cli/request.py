@@ -13,6 +13,7 @@ from optimiser.spec import ALGORITHMS
 from optimiser.spec.job import STUDY_KINDS
 from optimiser.spec.objective import ObjectiveName, RiskName
 from service.cli.failure import CommandError
+from service.cli.files import READING_FLAGS, option_of
 
 Json = dict[str, Any]
 Command = TypeVar("Command", bound=Callable[..., None])
@@ -29,7 +30,7 @@ class Flag:
 
     @property
     def option(self) -> str:
-        return "--" + self.name.replace("_", "-")
+        return option_of(self.name)
 
 
 def _choices(names: Iterable[str], default: str) -> str:
@@ -37,6 +38,7 @@ def _choices(names: Iterable[str], default: str) -> str:
 
 
 _PANEL = "The job (these override --job)"
+_READING_PANEL = "Reading the files (by default, worked out from their content)"
 _SET_HELP = "Any other field, such as portfolio.cost_rate=0.001. The value is JSON or a word. Repeatable."
 
 FLAGS = (
@@ -83,11 +85,15 @@ FLAGS = (
 
 
 def with_request_flags(command: Command) -> Command:
-    """Declare `FLAGS` and `--set` to Typer in place of the command's `**flags`."""
+    """Declare `READING_FLAGS`, `FLAGS` and `--set` to Typer in place of the command's `**flags`."""
     signature = inspect.signature(command)
     parameters = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
     setting = typer.Option("--set", metavar="PATH=VALUE", help=_SET_HELP, rich_help_panel=_PANEL)
     annotations: dict[str, Any] = {}
+    for name, (value_type, text) in READING_FLAGS.items():
+        spelling = option_of(name) + (f"/{option_of(f'no_{name}')}" if value_type is bool else "")
+        reading = typer.Option(spelling, help=text, rich_help_panel=_READING_PANEL)
+        annotations[name] = Annotated[value_type | None, reading]
     for flag in FLAGS:
         option = typer.Option(flag.option, help=flag.help, rich_help_panel=_PANEL)
         annotations[flag.name] = Annotated[

@@ -34,3 +34,17 @@ def test_a_dataset_is_listed_until_it_is_deleted(client):
     assert dataset not in client.get("/v1/datasets").json()["items"]
     for answer in (client.get(url), client.get(f"{url}/values"), client.delete(url)):
         assert (answer.status_code, answer.json()["code"]) == (404, "dataset_not_found")
+
+
+def test_an_ambiguous_upload_names_the_override_that_settles_it(client):
+    files = [("files", (name, b"Date;Open;Close\n01/02/2024;9,5;10,5\n")) for name in ("B.csv", "A.csv")]
+    refused = client.post("/v1/datasets", files=files)
+    assert (refused.status_code, refused.json()["errors"][0]["parameter"]) == (422, "date_format")
+    dataset = client.post("/v1/datasets?date_format=dmy", files=files).json()
+    assert (dataset["assets"], dataset["start"]) == (["A", "B"], "2024-02-01")
+
+
+def test_a_form_that_is_cut_short_is_refused(client):
+    whole = client.build_request("POST", "/v1/datasets", files=[("f", (n, PRICES_CSV)) for n in "ab"])
+    headers = {"Content-Type": whole.headers["Content-Type"]}
+    assert client.post("/v1/datasets", content=whole.read()[:-50], headers=headers).status_code == 422

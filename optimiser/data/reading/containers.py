@@ -107,7 +107,9 @@ def _unzip(file: File, allowance: Allowance, skipped: list[str]) -> Iterator[Fil
     by_folder = len(members) > 1 and len({place.name for place in members.values()}) == 1
     for entry, place in members.items():
         folder = place.parent.name
-        name = folder + place.suffix if by_folder and not re.fullmatch(r"|(19|20)\d\d", folder) else place.name
+        name = (
+            folder + place.suffix if by_folder and not re.fullmatch(r"|(19|20)\d\d", folder) else place.name
+        )
         member = File(f"{prefix}{place}", name, b"", file.containers)
         with _opening(member, "zip"):
             content = _extract(archive, entry)

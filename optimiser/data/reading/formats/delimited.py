@@ -115,9 +115,7 @@ def _spaced_lines(content: bytes) -> pa.Array:
     if not data.size:
         return lines
     lengths = _lengths(lines)
-    if np.ptp(lengths[max(data[0] - 1, 0) : data[0]].tolist() + lengths[data].tolist()) == 0 and not (
-        b"  " in content.split(b"\n", data[0])[max(data[0] - 1, 0)][:_BATCH_CELLS]
-    ):
+    if np.ptp(lengths[max(data[0] - 1, 0) : data[0]].tolist() + lengths[data].tolist()) == 0 and b"  " not in content.split(b"\n", data[0])[max(data[0] - 1, 0)][:_BATCH_CELLS]:
         return lines
     indented = [line.startswith((b" ", b'"')) for line in content.split(b"\n", data[0])[:-1]]
     lines = _lines(re.sub(rb"(?m)^ | $", b"", re.sub(rb"  +", b" ", content)), " ")

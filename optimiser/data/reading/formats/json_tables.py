@@ -46,7 +46,9 @@ def read_json(name: str, content: bytes, kind: SeriesKind, notices: list[Notice]
     columns = _columns(document)
     lengths = {len(cells) for _, cells in columns}
     if len(lengths) > 1:
-        raise JobError("invalid_data", f"The columns differ in length, from {min(lengths)} to {max(lengths)}.")
+        raise JobError(
+            "invalid_data", f"The columns differ in length, from {min(lengths)} to {max(lengths)}."
+        )
     columns = [(heading, cells) for heading, cells in columns if heading or not _counts_rows(cells)]
     try:
         typed = [_typed(heading, cells, notices) for heading, cells in columns]
@@ -114,7 +116,9 @@ def _of_rows(headings: list[Any], rows: list[list[Any]]) -> Columns:
     for number, row in enumerate(rows, 1):
         if len(row) != len(headings):
             raise JobError("invalid_data", f"Row {number} has {len(row)} cells for {len(headings)} headings.")
-    names = [str(tuple(each) if isinstance(each, list) else "" if each is None else each) for each in headings]
+    names = [
+        str(tuple(each) if isinstance(each, list) else "" if each is None else each) for each in headings
+    ]
     return list(zip(names, zip(*rows, strict=True), strict=False))
 
 

@@ -45,7 +45,10 @@ def _dump(content: bytes, wanted: str, most_cells: int) -> dict[str, Any]:
         del chosen[1:]
     else:
         chosen = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-    return {"names": names, "sheets": [_cells(workbook.get_sheet_by_name(each), most_cells) for each in chosen]}
+    return {
+        "names": names,
+        "sheets": [_cells(workbook.get_sheet_by_name(each), most_cells) for each in chosen],
+    }
 
 
 def _main(wanted: str, most_cells: str, most_memory: str) -> None:

@@ -1,0 +1,123 @@
+"""Processes that read uploads. In a thread, a parser would hold the GIL, and its crash would end the API."""
+
+import asyncio
+import logging
+import multiprocessing
+import os
+import signal
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from threading import Thread
+from typing import Any, TypeVar
+
+from fastapi.concurrency import run_in_threadpool
+
+from service.api.problems import Fault, unprocessable
+
+logger = logging.getLogger(__name__)
+
+Answer = TypeVar("Answer")
+
+PROCESSES = 3
+MOST_SECONDS = 280  # within the time that `evofolio submit` waits
+# A fork would copy the API's threads' locks and its connections.
+_CONTEXT = multiprocessing.get_context("spawn")
+
+
+class Readers:
+    """Each process starts when first needed, and takes one upload at a time: a crash costs only that one."""
+
+    def __init__(self) -> None:
+        self._all = [_Reader() for _ in range(PROCESSES)]
+        self._idle: asyncio.LifoQueue[_Reader] = asyncio.LifoQueue()
+        for reader in self._all:
+            self._idle.put_nowait(reader)
+
+    def warm(self) -> None:
+        """Start the first process now, so that the first upload does not wait for it."""
+        self._all[-1].start()
+
+    async def run(self, function: Callable[..., Answer], *arguments: Any) -> Answer:
+        reader = await self._idle.get()
+        try:
+            answer: Answer = await run_in_threadpool(reader.call, function, arguments)
+        except asyncio.CancelledError:
+            # Its answer must not reach the next upload.
+            reader.stop()
+            raise
+        finally:
+            self._idle.put_nowait(reader)
+        return answer
+
+    def close(self) -> None:
+        for reader in self._all:
+            reader.stop()
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self._running: tuple[BaseProcess, Connection] | None = None
+
+    def start(self) -> Connection:
+        if self._running is None or not self._running[0].is_alive():
+            ours, theirs = _CONTEXT.Pipe()
+            process = _CONTEXT.Process(target=_serve, args=(theirs,), name="reader", daemon=True)
+            process.start()
+            theirs.close()
+            self._running = process, ours
+        return self._running[1]
+
+    def call(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        connection = self.start()
+        try:
+            connection.send((function, arguments))
+            if not connection.poll(MOST_SECONDS):
+                raise TimeoutError
+            answer, fault = connection.recv()
+        except (EOFError, OSError) as error:
+            self.stop()
+            logger.warning("A reader process was lost: %r", error)
+            cause = f"took over {MOST_SECONDS} s" if isinstance(error, TimeoutError) else "crashed"
+            detail = f"Reading the upload {cause}. It may be damaged, or too large for the server's memory."
+            raise unprocessable("invalid_data", Fault.at([], detail)) from None
+        if fault:
+            raise RuntimeError(f"The reader process failed:\n{fault}")
+        return answer
+
+    def stop(self) -> None:
+        if running := self._running:
+            self._running = None
+            running[0].kill()
+            running[0].join()
+
+
+def _serve(connection: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    Thread(target=_end_with_parent, daemon=True).start()
+    # Loaded before the first upload arrives.
+    import pyarrow as pa
+
+    import service.api.uploads  # noqa: F401
+
+    with suppress(EOFError, OSError):
+        while True:
+            connection.send(_attempt(*connection.recv()))
+            pa.default_memory_pool().release_unused()
+
+
+def _attempt(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, str | None]:
+    try:
+        return function(*arguments), None
+    except MemoryError:
+        os._exit(1)
+    except Exception:
+        return None, traceback.format_exc()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(0)

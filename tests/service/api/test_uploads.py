@@ -1,0 +1,28 @@
+import asyncio
+import os
+
+import pytest
+
+from optimiser.data.reading import limits
+from service.api.problems import ProblemError
+from service.api.readers import Readers
+
+
+def test_too_many_bytes_are_refused_whether_or_not_the_length_is_declared(api, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_BYTES", 100)
+    for content in (b"1" * 101, iter([b"1" * 60] * 2)):
+        answer = api.post("/v1/datasets", content=content)
+        assert (answer.status_code, answer.json()["code"]) == (413, "too_large")
+
+
+def test_a_crash_costs_only_its_own_upload():
+    async def crash_and_go_on(readers):
+        with pytest.raises(ProblemError, match="crashed"):
+            await readers.run(os._exit, 1)
+        return await readers.run(os.getpid)
+
+    readers = Readers()
+    try:
+        assert asyncio.run(crash_and_go_on(readers)) != os.getpid()
+    finally:
+        readers.close()
