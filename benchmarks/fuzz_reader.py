@@ -22,13 +22,18 @@ from time import perf_counter
 import pyarrow as pa
 
 from optimiser import Dataset, JobError, read_dataset
+from service.api.schemas import DatasetSummary
 from tests.support.files import DAYS, parquet, samples, zipped
 from tests.support.public_data import DATA
 
 SLOW_SECONDS = 3
 HUNG_SECONDS = 60
 TOKENS = [
-    *["NaN", "null", "-", "#N/A", "inf", "-inf", "1e999", "1e-999", "0", "-0", "-1", "-99.99", "1,234", "1.234,5", "1.2.3", "5%", "$5", "(5)", "0x10", "١٢٣", "²", "İ", "ß", '"', '""', "'", ",", ";", "|", "0000-00-00", "9999-12-31", "0001-01-01", "2024-02-30", "01/02/03", "13/13/2024", "20240101", "202401", "45292", "1704067200000", "2024-W01", "2024-01-01T23:59:60+25:00", "1-Jan-24", "Q1", "Date", "Ticker", "Close", "Open", "Price", "Dividends", "Volume", "Symbol", "sep=;", "{", "[", "]"],
+    *("NaN", "null", "-", "#N/A", "inf", "-inf", "1e999", "1e-999", "0", "-0", "-1", "-99.99", "1,234"),
+    *("1.234,5", "1.2.3", "5%", "$5", "(5)", "0x10", "١٢٣", "²", "İ", "ß", '"', '""', "'", ",", ";", "|"),
+    *("0000-00-00", "9999-12-31", "0001-01-01", "2024-02-30", "01/02/03", "13/13/2024", "20240101", "202401"),
+    *("45292", "1704067200000", "2024-W01", "2024-01-01T23:59:60+25:00", "1-Jan-24", "Q1", "{", "[", "]"),
+    *("Date", "Ticker", "Close", "Open", "Price", "Dividends", "Volume", "Symbol", "sep=;"),
     *("", " ", "\t", "\n", "\r", "\0", "\ufeff", "\u00a0", "\u2028", "Adj Close", "9" * 400, "A" * 5000),
 ]
 VALUES = [None, True, 0, -1, 1.5, 1e308, 10**400, float("nan"), "\ud800", [], {}, [[]], [{}], {"a": {}}]
@@ -87,8 +92,8 @@ def mutate_text(content, rng):
             case 4:
                 lines = [line[:column] + line[column + 2 :] for line in lines]
             case 5:
-                lines = [list(",".join(cells)) for cells in zip(*(line[::2] for line in lines), strict=False)]
-                lines = [re.split("(,)", "".join(line)) for line in lines] or [[""]]
+                columns = zip(*(line[::2] for line in lines), strict=False)
+                lines = [re.split("(,)", ",".join(cells)) for cells in columns] or [[""]]
             case _:
                 lines[row][column : column + 1] = [token]
     return "\n".join(map("".join, lines)).encode("latin-1")
@@ -147,12 +152,8 @@ def outcome_of(files, overrides):
     try:
         dataset = read_dataset(*files, **overrides)
         assert Dataset.from_bytes(dataset.to_bytes()).id == dataset.id
-        json.dumps(
-            [dataset.read_as, dataset.start, dataset.end, dataset.frequency], default=str, ensure_ascii=False
-        ).encode()
-        assert (
-            dataset.dates is None or (not isinstance(dataset.start, int) and not isinstance(dataset.end, int))
-        )
+        json.dumps(dataset.read_as, ensure_ascii=False, allow_nan=False).encode()
+        DatasetSummary.model_validate(dataset, from_attributes=True).model_dump_json()
         outcome = "dataset"
     except JobError as error:
         outcome = "refused" if len(error.detail) < 3000 else f"long message: {error.detail[-40:]}"

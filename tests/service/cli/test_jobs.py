@@ -149,3 +149,14 @@ def test_help_loads_no_heavy_library():
     loaded = {line.rpartition("|")[2].strip() for line in process.stderr.splitlines()}
     assert "--max-assets" in process.stdout and "typer" in loaded
     assert not loaded & {"numpy", "numba", "sqlalchemy", "httpx", "celery"}
+
+
+def test_files_are_joined_and_read_as_the_flags_say(run, tmp_path):
+    for name, closes in {"A.csv": "10,1 10,4 10,2", "B.csv": "5,5 5,4 5,6"}.items():
+        rows = [f"0{day}/01/2024;7,5;{close}" for day, close in enumerate(closes.split(), 2)]
+        (tmp_path / name).write_text("\n".join(["Date;Open;Close", *rows]))
+    arguments = ("B.csv", "A.csv", "--objective", "min_risk", "--json")
+    assert "--date-format" in run(*arguments).stderr
+    answer = run(*arguments, "--date-format", "dmy")
+    assert "2 files joined on their dates; price column 'Close'" in answer.stderr
+    assert json.loads(answer.stdout)["inputs"]["end"] == "2024-01-04"

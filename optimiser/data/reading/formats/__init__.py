@@ -41,7 +41,7 @@ def read_file(file: File, kind: SeriesKind, options: ReadOptions, allowance: All
         _refuse_foreign(file.content)
         text = decode(file.content, options.encoding)
         if JSON_START.match(text.utf8):
-            found = read_json(file.name, text.utf8, kind, notices)
+            found = read_json(file.name, text.utf8, kind)
         else:
             found = read_delimited(file.name, text.utf8, options.separator, notices)
     packing = {"container": "/".join(file.containers)} if file.containers else {}

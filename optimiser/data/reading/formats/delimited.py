@@ -115,15 +115,16 @@ def _spaced_lines(content: bytes) -> pa.Array:
     if not data.size:
         return lines
     lengths = _lengths(lines)
-    if np.ptp(lengths[max(data[0] - 1, 0) : data[0]].tolist() + lengths[data].tolist()) == 0 and b"  " not in content.split(b"\n", data[0])[max(data[0] - 1, 0)][:_BATCH_CELLS]:
+    heads = content.split(b"\n", data[0])[:-1]
+    table = np.append(data, max(data[0] - 1, 0))
+    if np.ptp(lengths[table]) == 0 and not (heads and b"  " in heads[-1]):
         return lines
-    indented = [line.startswith((b" ", b'"')) for line in content.split(b"\n", data[0])[:-1]]
     lines = _lines(re.sub(rb"(?m)^ | $", b"", re.sub(rb"  +", b" ", content)), " ")
     lengths = _lengths(lines)
     width = int(lengths[data].max())
     above = [row for row in range(data[0] - 1, max(data[0] - 3, -1), -1) if lengths[row] > 1][:1]
     for row in (*data[lengths[data] != width][:1], *(row for row in above if lengths[row] != width)):
-        if row < data[0] and lengths[row] == width - 1 and indented[row]:
+        if row < data[0] and lengths[row] == width - 1 and heads[row].startswith((b" ", b'"')):
             # pandas and R print no heading over the dates.
             header = pa.array([["", *lines[row].as_py()]], _LINES)
             return pa.concat_arrays([lines[:row], header, lines[row + 1 :]])

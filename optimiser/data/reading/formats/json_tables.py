@@ -15,16 +15,12 @@ from optimiser.data.reading.formats.columns import Column, grid_of_columns
 from optimiser.data.reading.grid import Cells, Grid
 from optimiser.data.reading.limits import check_cells, check_shape
 from optimiser.errors import JobError
-from optimiser.spec.result import Notice
 
 JSON_START = re.compile(rb'(?:\xef\xbb\xbf)?\s*(?:\{|\[\s*(?:[\[\]{"]|\Z|[\d.,\s]*\]\s*\Z))')
 JSON_LINES = re.compile(rb"\s*\{[^\n]*\}[ \r]*\n\s*\{")
 
 Columns = list[tuple[str, Sequence[Any]]]
 
-_DAY_MS = 86_400_000
-_EPOCH_MS = re.compile(r"0|-?\d{5,10}000")
-_TIME_HEADING = re.compile(r"(?i)^(|index|t|data|datum|tarih)$|date|time")
 _SHAPES = (
     "JSON must be a dataset (an object with dates, assets and values), a list of records, "
     "or a table as pandas writes it."
@@ -37,7 +33,7 @@ def is_dataset_json(document: Any) -> bool:
     )
 
 
-def read_json(name: str, content: bytes, kind: SeriesKind, notices: list[Notice]) -> Grid | Dataset:
+def read_json(name: str, content: bytes, kind: SeriesKind) -> Grid | Dataset:
     document = _parse(content)
     if is_dataset_json(document):
         dates, assets = (document.get(key) for key in ("dates", "assets"))
@@ -51,7 +47,7 @@ def read_json(name: str, content: bytes, kind: SeriesKind, notices: list[Notice]
         )
     columns = [(heading, cells) for heading, cells in columns if heading or not _counts_rows(cells)]
     try:
-        typed = [_typed(heading, cells, notices) for heading, cells in columns]
+        typed = [_typed(heading, cells) for heading, cells in columns]
         return grid_of_columns(name, [each for each, _ in columns], typed, max(lengths, default=0), "json")
     except (OverflowError, UnicodeError):
         raise JobError("invalid_data", "The JSON holds a huge number, or text that is not Unicode.") from None
@@ -134,7 +130,7 @@ def _of_objects(document: dict[str, dict[str, Any]]) -> Columns:
 
 
 def _labels_rows(keys: list[str]) -> bool:
-    if _counts_rows(keys) or all(_EPOCH_MS.fullmatch(key) and len(key) != 8 for key in keys):
+    if _counts_rows(keys):
         return True
     text = pa.array([key.encode(errors="replace") for key in keys], pa.large_string())
     return bool(date_like(Cells(np.arange(len(keys)), np.arange(1), text, None)).all())
@@ -144,27 +140,12 @@ def _counts_rows(cells: Sequence[Any]) -> bool:
     return all(str(cell) == str(number) for number, cell in enumerate(cells))
 
 
-def _typed(heading: str, cells: Sequence[Any], notices: list[Notice]) -> Column:
+def _typed(heading: str, cells: Sequence[Any]) -> Column:
     kinds = set(map(type, cells))
     if kinds & {list, dict}:
         raise JobError("invalid_data", f"{heading[:60]!r} holds lists or objects. {_SHAPES}")
-    if _TIME_HEADING.search(heading) and all(_EPOCH_MS.fullmatch(str(cell)) for cell in cells):
-        moments = np.array([int(cell) for cell in cells])
-        if np.abs(moments).max() > 1e10:
-            return _days(moments, notices), None
     if kinds <= {int, float, type(None)}:
         return None, np.array(cells, np.float64)
     text = [str(cell) if isinstance(cell, str | bool) else "" for cell in cells]
     numbers = [cell if type(cell) in (int, float) else None for cell in cells]
     return pa.array(text, pa.large_string()), np.array(numbers, np.float64)
-
-
-def _days(moments: np.ndarray, notices: list[Notice]) -> pa.Array:
-    """From milliseconds since 1970, which is how pandas writes dates unless told otherwise."""
-    if (moments % _DAY_MS).any():
-        message = (
-            "The dates are moments with no time zone, and were read in UTC. East of Greenwich, a local "
-            "midnight then falls on the day before. Write them as YYYY-MM-DD to be sure."
-        )
-        notices.append(Notice(code="utc_dates", message=message))
-    return pa.array(np.datetime_as_string((moments // _DAY_MS).astype("datetime64[D]")))

@@ -84,10 +84,6 @@ def test_pandas_periods_are_not_serial_numbers():
     assert read(parquet(pa.table([[19723, 19724], [1.5, 1.6]], schema=schema))).start == DAYS[0]
 
 
-def test_moments_in_time_that_may_hide_the_local_date_are_told():
-    assert "utc_dates" in codes(read('{"A": {"1704150000000": 1.5, "1704236400000": 1.6}}'))
-
-
 def test_files_are_joined_on_dates_in_any_order():
     files = {"B.csv": quotes(10, 11), "A.csv.gz": gzip.compress(quotes(8, 9, first=2))}
     joined = read_dataset(*files.items())
