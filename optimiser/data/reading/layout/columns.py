@@ -1,0 +1,137 @@
+"""Setting aside the columns that hold no data, and refusing those that cannot be placed."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimiser.arrays import Indices
+from optimiser.data.reading.layout.header import Column, Header
+from optimiser.data.reading.layout.headings import Role, fold
+from optimiser.data.reading.layout.sheet import Sheet, indices, quoted, refusal
+
+SAMPLED_ROWS = 48
+
+_CLOCK = re.compile(
+    r"\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M|Z|[+-][\d:]+)?|(1899|1900|1970)-\d\d-\d\d[ T].+", re.I
+)
+
+
+@dataclass(frozen=True)
+class Body:
+    """The rows of data, and the columns that may matter."""
+
+    sheet: Sheet
+    rows: Indices
+    sample: Indices  # a few of the rows, from first to last
+    date: Column
+    numeric: list[Column]
+    textual: list[Column]
+
+    def name(self, column: Column) -> str:
+        return self.sheet.column_name(column.position, column.label)
+
+    def sampled(self, column: Column) -> list[str]:
+        return list(filter(None, self.sheet.column(self.sample, column.position)))
+
+    def whole_numbers(self, column: Column) -> bool:
+        texts = self.sampled(column)
+        return bool(texts) and all(text.isdecimal() for text in texts)
+
+
+def positions(columns: list[Column]) -> Indices:
+    return indices(*(column.position for column in columns))
+
+
+def sort_columns(sheet: Sheet, header: Header, rows: Indices) -> Body:
+    sample = rows[np.unique(np.linspace(0, len(rows) - 1, SAMPLED_ROWS).astype(int))]
+    body = Body(sheet, rows, sample, header.date, [], [])
+    places = positions(header.columns)
+    has_numbers = sheet.numbers(sample, places).sum(axis=0) > 0
+    is_text = (sheet.content(sample, places).sum(axis=0) > 0) & ~has_numbers
+    has_dates = sheet.dates(sample, places).sum(axis=0) > 0
+    unnamed = []
+    for column, text, dates in zip(header.columns, is_text, has_dates, strict=True):
+        if reason := _reason_to_skip(body, column, text, dates):
+            sheet.skip_column(column.position, column.label, reason)
+        elif not column.heading:
+            unnamed.append(column)
+        else:
+            (body.textual if text else body.numeric).append(column)
+    _place_unnamed(body, header, unnamed)
+    return body
+
+
+def _reason_to_skip(body: Body, column: Column, is_text: bool, has_dates: bool) -> str | None:
+    role, sheet = column.role, body.sheet
+    if sheet.across and not sheet.filled[body.rows, column.position].any():
+        return "a title or a note"
+    # TIME, DAY and DATA are also tickers.
+    is_word = not (column.meaning.could_be_ticker and column.heading.isupper()) or body.date.heading.isupper()
+    if is_text and all(map(_CLOCK.fullmatch, body.sampled(column))):
+        return "the time of day"
+    if (
+        role is Role.TIME
+        and is_word
+        and all((text.isdecimal() and len(text) > 3) or text == "0" for text in body.sampled(column))
+    ):
+        return "the time of day"
+    if role is Role.CALENDAR and (is_text or (is_word and body.whole_numbers(column))):
+        return "a part of the date"
+    if has_dates and (is_text or role is Role.DATE):
+        if sheet.column(body.rows, column.position) == sheet.column(body.rows, body.date.position):
+            return "the dates again"
+        if column.heading == body.date.heading or (column.asset and role is Role.DATE):
+            raise refusal(
+                f"There are different dates in {body.name(body.date)} and {body.name(column)}, as of tables side by "
+                "side. Give all the assets one column of dates, or send a file for each."
+            )
+    return "a row counter" if not is_text and _is_counter(body, column) else None
+
+
+def _is_counter(body: Body, column: Column) -> bool:
+    leads = column.position < body.date.position
+    is_named = column.role is Role.COUNTER or not column.heading
+    if not (leads or is_named or fold(column.heading) in ("id", "index")):
+        return False
+    texts = [text.removesuffix(".") for text in body.sheet.column(body.rows, column.position)]
+    if not all(text.isdecimal() and len(text) < 10 for text in texts):
+        return False
+    counts = np.array([int(text) for text in texts])
+    if leads and is_named and (column.heading or len(set(texts)) == len(texts) or counts.min() <= 1):
+        return True
+    counting = set(np.diff(counts).tolist()) in ({1}, {-1}) and counts.min() <= 1
+    return counting and (bool(column.heading) if not leads else len(counts) > 2 or column.role is Role.TICKER)
+
+
+def _place_unnamed(body: Body, header: Header, unnamed: list[Column]) -> None:
+    sheet, places = body.sheet, positions(unnamed)
+    numbers = sheet.numbers(body.rows, places)
+    content = sheet.content(body.rows, places)
+    for column, numeric, filled in zip(unnamed, numbers.T, content.T, strict=True):
+        if numeric.any():
+            if header.rows or numbers.any(axis=0).sum() > 1:
+                raise refusal(_why_unnamed(body, header, column, body.rows[numeric.argmax()]))
+            body.numeric.append(column)
+        elif filled.all():
+            body.textual.append(column)
+        else:
+            sheet.skip_column(column.position, "", "notes with no heading" if filled.any() else "empty")
+
+
+def _why_unnamed(body: Body, header: Header, column: Column, row: int) -> str:
+    sheet = body.sheet
+    if not header.rows:
+        return (
+            f"The table has no header: {sheet.row_name(body.rows[0])} holds data, not the assets' names. "
+            "Add a row of headings above it."
+        )
+    value = quoted(sheet.column(indices(row), column.position)[0])
+    place = sheet.column_name(column.position)
+    if any(other.heading and other.position > column.position for other in header.columns):
+        return f"{place.capitalize()} has no name in the header, yet holds {value} in {sheet.row_name(row)}. Name it."
+    return (
+        f"{sheet.row_name(row).capitalize()} is longer than the header: {place} holds {value} but has no name. "
+        "Name it; or, if commas inside numbers have split them, put the numbers in quotes or separate the cells "
+        "with semicolons."
+    )

@@ -1,0 +1,178 @@
+"""The header as one heading for each column, and an asset too where the header names both."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from optimiser.arrays import Indices
+from optimiser.data.reading.layout.anchor import DATE_ROLES, Anchor
+from optimiser.data.reading.layout.headings import (
+    PRICES,
+    QUOTE,
+    Meaning,
+    Role,
+    fold,
+    meaning,
+    role_of,
+    split_heading,
+)
+from optimiser.data.reading.layout.rows import MOST_HEADER_ROWS, Rows
+
+
+@dataclass(frozen=True)
+class Column:
+    position: int
+    heading: str
+    asset: str | None = None  # if the header gives it apart from the heading
+
+    @cached_property
+    def meaning(self) -> Meaning:
+        return meaning(self.heading)
+
+    @property
+    def role(self) -> Role | None:
+        return self.meaning.role
+
+    @property
+    def label(self) -> str:
+        return f"{self.asset} {self.heading}" if self.asset else self.heading
+
+
+@dataclass(frozen=True)
+class Header:
+    rows: list[int]
+    date: Column
+    columns: list[Column]  # all others that have a heading or hold anything
+
+
+@dataclass(frozen=True)
+class _Line:
+    row: int
+    label: str  # in the column of dates
+    cells: list[str]  # in the other columns
+
+
+def read_header(anchor: Anchor, rows: Rows, price_column: str | None) -> Header:
+    sheet, date_column = anchor.sheet, anchor.date_column
+    near = rows.above[-MOST_HEADER_ROWS:]
+    covering = near[sheet.filled[np.ix_(near, anchor.value_columns)].any(axis=1)]
+    used = sheet.filled[rows.body].any(axis=0) | sheet.filled[covering[-1:]].any(axis=0)
+    positions = np.setdiff1d(np.flatnonzero(used), date_column)
+    lines = [_line(anchor, row, positions) for row in covering.tolist()]
+    if not lines:
+        sheet.skip_rows(rows.above, "a title")
+        return Header([], Column(date_column, ""), [Column(position, "") for position in positions.tolist()])
+
+    # Numbers before the dates are a counter, over which a title may stand.
+    values = anchor.value_columns
+    first_value = int(np.searchsorted(positions, values[np.argmax(values > date_column)]))
+    pair = _parts_and_assets(lines, first_value, price_column)
+    if pair:
+        chosen = list(pair)
+        parts, assets = (_unmerged(line.cells, first_value) for line in pair)
+        if lines[-1] is pair[0]:
+            parts = pair[0].cells
+        elif lines[-1] is pair[1]:
+            assets = pair[1].cells
+        columns = list(map(Column, positions.tolist(), parts, assets))
+    else:
+        chosen = [_main_line(lines)]
+        columns = _split(list(map(Column, positions.tolist(), chosen[0].cells)))
+
+    # pandas puts the heading of the dates on a row of its own, under the others.
+    taken = sorted(line.row for line in chosen)
+    labels = dict(zip(near.tolist(), sheet.column(near, date_column), strict=True))
+    dated = [row for row, label in labels.items() if row >= taken[0] and role_of(label) in DATE_ROLES]
+    heading = labels[dated[-1]] if dated else "" if pair else chosen[0].label
+    taken = sorted({*taken, *dated[-1:]})
+    others = np.setdiff1d(rows.above, taken)
+    sheet.skip_rows(others[others < taken[0]], "a title")
+    sheet.skip_rows(others[others > taken[0]], "a further heading")
+    return Header(taken, Column(date_column, heading), columns)
+
+
+def _line(anchor: Anchor, row: int, positions: Indices) -> _Line:
+    cells = anchor.sheet.row(row)
+    return _Line(row, cells[anchor.date_column], [cells[position] for position in positions])
+
+
+def _main_line(lines: list[_Line]) -> _Line:
+    """The lowest, unless a fuller claim stands above: units or long names may follow the tickers."""
+    width = sum(map(bool, lines[-1].cells))
+    full = [line for line in lines if sum(map(bool, line.cells)) >= width]
+    for roles in (DATE_ROLES, {Role.TICKER}):
+        for line in sorted(
+            reversed(full), key=lambda line: 0 if roles is DATE_ROLES else meaning(line.label).rank
+        ):
+            is_stamp = line is not lines[-1] and all(text[:1].isdigit() for text in line.cells if text)
+            if role_of(line.label) in roles and not (is_stamp and roles is DATE_ROLES):
+                return line
+    return lines[-1]
+
+
+def _parts_and_assets(lines: list[_Line], first: int, price_column: str | None) -> tuple[_Line, _Line] | None:
+    """The row that names parts of a quote and the row that names their assets, if there are both."""
+    if len(lines) < 2:
+        return None
+    lines = [line for line in lines if line.cells[first] or line is lines[-1]]
+    strengths = [_quote_strength(line, price_column) for line in lines]
+    if not max(strengths):
+        return None
+    parts = max(reversed(range(len(lines))), key=strengths.__getitem__)
+    others = [line for line, strength in zip(lines, strengths, strict=True) if strength < strengths[parts]]
+    labelled = [line for line in others if role_of(line.label) is Role.TICKER]
+    if not others:
+        return None
+    assets = min(reversed(labelled), key=lambda line: meaning(line.label).rank, default=others[-1])
+    if assets.row > lines[parts].row:
+        is_units = role_of(lines[parts].label) in DATE_ROLES and not labelled and assets.label == ""
+        if is_units and len(set(filter(None, lines[parts].cells))) == len(lines[parts].cells) > 1:
+            return None
+        return lines[parts], assets
+    if Role.TICKER in map(role_of, lines[parts].cells):
+        return None
+    named = list(filter(None, lines[parts].cells))
+    repeats = len(set(named)) < len(named)
+    # Over the quotes of one asset, a lone cell might as well be a title.
+    is_name = assets.row == lines[parts].row - 1 and (not assets.label or role_of(assets.label) in DATE_ROLES)
+    is_name &= len(set(filter(None, assets.cells))) == 1 and strengths[parts] > 1
+    return (lines[parts], assets) if labelled or repeats or is_name else None
+
+
+def _quote_strength(line: _Line, price_column: str | None) -> int:
+    """2 if the row surely names parts of quotes, 1 if its words could be tickers too, and otherwise 0."""
+    if role_of(line.label) is Role.TICKER:
+        return 0
+    counts = Counter(filter(None, line.cells))
+    if price_column and fold(price_column) in map(fold, counts):
+        return 2
+    known = {text: found for text in counts if (found := meaning(text)).role in QUOTE}
+    if 2 * sum(counts[text] for text in known) < counts.total():
+        return 0
+    return 2 if any(not (found.could_be_ticker and text.isupper()) for text, found in known.items()) else 1
+
+
+def _unmerged(cells: list[str], first: int) -> list[str]:
+    """A merged cell holds its text in its first column only."""
+    spread = list(cells)
+    for position in range(first + 1, len(spread)):
+        spread[position] = spread[position] or spread[position - 1]
+    return spread
+
+
+def _split(columns: list[Column]) -> list[Column]:
+    """Take apart headings such as `AAPL.Close`, if they give some asset a price and more."""
+    pairs = [split_heading(column.heading) for column in columns]
+    roles: dict[str, set[Role | None]] = {}
+    for asset, part in filter(None, pairs):
+        roles.setdefault(asset, set()).add(role_of(part))
+    if any(column.role in PRICES for column in columns):
+        return columns
+    if not any(len(found) > 1 and found & PRICES for found in roles.values()):
+        return columns
+    return [
+        replace(column, asset=pair[0], heading=pair[1]) if pair else column
+        for column, pair in zip(columns, pairs, strict=True)
+    ]

@@ -1,0 +1,109 @@
+"""Whether the columns are assets, or the parts of a quote. LOW and OPEN may be either."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from optimiser.arrays import Matrix
+from optimiser.data.reading.layout.columns import Body
+from optimiser.data.reading.layout.header import Column
+from optimiser.data.reading.layout.headings import PRICES, QUOTE, Role
+from optimiser.data.reading.layout.sheet import quoted, refusal
+from optimiser.data.wording import listing
+
+# Real quotes have the odd close outside the day's range.
+SHARE_OF_SOUND_BARS = 0.9
+
+
+def ticker_column(body: Body) -> Column | None:
+    """The column that says whose each row is."""
+    has_value = (
+        any(column.role in PRICES | {Role.RETURN} for column in body.numeric) or len(body.numeric) == 2
+    )
+    named = [column for column in body.textual if column.role is Role.TICKER]
+    named += [
+        column
+        for column in body.numeric
+        if column.role is Role.TICKER and has_value and _holds_codes(body, column)
+    ]
+    if named:
+        return min(named, key=lambda column: column.meaning.rank)
+    if not body.textual:
+        return None
+    dates = body.sheet.column(body.rows, body.date.position)
+    if 2 * len(set(dates)) > len(dates) + len(set(dates)) // 2:
+        return None
+    for column in body.textual[:10]:
+        names = body.sheet.column(body.rows, column.position)
+        if len(set(zip(dates, names, strict=True))) == len(dates):
+            return column
+    return None
+
+
+def _holds_codes(body: Body, column: Column) -> bool:
+    """Tickers such as 0700 or NA, as against the prices of an asset called FUND or Index."""
+    texts = body.sampled(column)
+    if not texts or not all(text.isalnum() or any(map(str.isalpha, text)) for text in texts):
+        return False
+    if any(other.role in QUOTE for other in body.numeric):
+        return True
+    dates = body.sheet.column(body.rows, body.date.position)
+    return len(set(dates)) < len(dates)
+
+
+def is_quote(body: Body, sample: Callable[[list[Column]], Matrix], has_choice: bool) -> bool:
+    """Whether the numeric columns describe one asset. `has_choice` if price_column says which to read."""
+    parts = [column for column in body.numeric if column.role in QUOTE]
+    if not parts:
+        return False
+    roles = {column.role for column in parts}
+    only_parts = len(parts) == len(body.numeric)
+    certain = [column for column in parts if not column.meaning.could_be_ticker]
+    has_value = bool(roles & (PRICES | {Role.RETURN}))
+    if certain:
+        if only_parts or has_choice or (has_value and len(certain) + _bars_hold(parts, sample) > 1):
+            return True
+        if has_value and len(parts) > 1 and not any(column.heading.isupper() for column in parts):
+            return True
+        others = [quoted(column.heading) for column in body.numeric if column.role not in QUOTE]
+        raise refusal(
+            f"The heading {quoted(certain[0].heading)} is part of a quote, but {listing(others, len(others))} could "
+            "be assets. Set price_column to read one column, or head each column with its asset's name.",
+            "price_column",
+        )
+    if not all(column.heading.isupper() for column in parts):
+        return (only_parts and has_value and _fit_together(body, parts, sample)) or _bars_hold(parts, sample)
+    # Capitals under a heading of dates that has none are tickers.
+    if only_parts and has_value and body.date.heading.isupper() and _fit_together(body, parts, sample):
+        return True
+    if has_value and _bars_hold(parts, sample):
+        names = ", ".join(column.heading for column in parts)
+        message = (
+            f"{names} were read as assets. If they are the parts of one asset's quote, set price_column."
+        )
+        if has_choice:
+            return True
+        body.sheet.warn("headings_as_assets", message)
+    return False
+
+
+def _fit_together(body: Body, parts: list[Column], sample: Callable[[list[Column]], Matrix]) -> bool:
+    roles = {column.role for column in parts}
+    if roles >= {Role.HIGH, Role.LOW}:
+        return _bars_hold(parts, sample) or all(column.heading.istitle() for column in parts)
+    if not parts[0].heading.isupper():
+        return True
+    volumes = [column for column in parts if column.role is Role.VOLUME]
+    return not roles & {Role.OPEN, Role.HIGH, Role.LOW} and all(map(body.whole_numbers, volumes))
+
+
+def _bars_hold(parts: list[Column], sample: Callable[[list[Column]], Matrix]) -> bool:
+    """Whether the open and the close lie between the low and the high."""
+    by_role = {column.role: column for column in parts}
+    inner = [by_role[role] for role in (Role.OPEN, Role.CLOSE) if role in by_role]
+    if not (inner and Role.LOW in by_role and Role.HIGH in by_role):
+        return False
+    bars = sample([by_role[Role.LOW], by_role[Role.HIGH], *inner])
+    bars = bars[~np.isnan(bars).any(axis=1)]
+    sound = ((bars[:, :1] <= bars) & (bars <= bars[:, 1:2])).all(axis=1)
+    return bool(sound.size and sound.mean() >= SHARE_OF_SOUND_BARS)
