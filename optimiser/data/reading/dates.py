@@ -32,25 +32,27 @@ from optimiser.spec.result import Notice
 MOST_DISTINCT_STAMPS = 200_000
 INTRADAY_ADVICE = "Intraday data cannot be used: keep each day's last row."
 
+# Counted repeats and Unicode classes would push the pattern off RE2's fast engine, at fifty times the cost.
+_LETTER = r"[a-z\x{c0}-\x{17f}]"
 _YEAR = r"(?:1[7-9]|2[01])\d\d"
 _MONTH = r"(?:0[1-9]|1[0-2])"
 _MARK = r"(?:[./_\x{2010}-\x{2015}-] ?|[ \x{a0}])"
 _MONTH_NAME = (
     r"(?:jan|jän|feb|m[aä]r|mrz|maer|apr|ma[yij]|ju[nl]|aug|sep|o[ck]t|nov|de[cz]|sty|lut|kwi|cze|lip|sie|wrz"
-    r"|pa[zź]|lis|gru|oca|[sş]ub|n[iİ]s|haz|tem|a[gğ]u|eyl|ek[iİ]|kas|ara)\pL{0,9}"
+    rf"|pa[zź]|lis|gru|oca|[sş]ub|n[iİ]s|haz|tem|a[gğ]u|eyl|ek[iİ]|kas|ara){_LETTER}*"
 )
-_WEEKDAY = r"(?:\pL{2,12}\.?,? +(?:den )?)?"
-_BREAK = r"[^\pL\d]{0,3}"
-_TAIL = r"(?:[^\d].{0,60})?"
+_WEEKDAY = rf"(?:{_LETTER}+\.?,? +(?:den )?)?"
+_BREAK = r"[ ,./'-]*"
+_TAIL = r"(?:[^\d].*)?"
 _DATE_LIKE = "(?i)^'?(?:{})$".format(
     "|".join(
         [
             rf"{_WEEKDAY}(?:\d{{4}}|\d\d?){_MARK}(?:\d\d?|[ivx]{{1,4}}){_MARK}(?:\d{{4}}|\d\d?){_TAIL}",
             rf"{_WEEKDAY}\d{{1,4}}(?:st|nd|rd|th)?(?: of)?{_BREAK}{_MONTH_NAME}{_BREAK}\d{{1,4}}{_TAIL}",
-            rf"{_WEEKDAY}{_MONTH_NAME}{_BREAK}\d\d?(?:st|nd|rd|th)?[^\pL\d]{{1,3}}\d{{2,4}}{_TAIL}",
+            rf"{_WEEKDAY}{_MONTH_NAME}{_BREAK}\d\d?(?:st|nd|rd|th)?[ ,./'-]+\d{{2,4}}{_TAIL}",
             rf"{_MONTH_NAME}{_BREAK}(?:\d\d|{_YEAR})|\d{{1,4}}{_BREAK}{_MONTH_NAME}",
             rf"{_YEAR}(?:[/-]\d\d?| ?m\d\d?|[ -]?q[1-4])?|(?:\d\d?[/-]|{_MONTH}\.|q[1-4][ /-]?){_YEAR}",
-            r"[1-6]\d{4}(?:[.,]\d+)?|(?:\d{6}|\d{8,10})(?:\.0+)?|\d{12,19}|\d{8}[t ]\d.{3,30}",
+            r"[1-6]\d{4}(?:[.,]\d+)?|(?:\d{6}|\d{8,10})(?:\.0+)?|\d{12,19}|\d{8}[t ]\d.*",
             rf"[0-3]?\d[.,]{_MONTH}{_YEAR}|#{{4,}}",  # destroyed by a spreadsheet
         ]
     )
