@@ -103,13 +103,20 @@ class MessyFiles:
         self.case = pick([str, str, str.upper, str.lower])
 
         self.told, self.doubts = {}, {}
-        if order := order_in_doubt(self.days, self.date_style):
-            self.doubts["date_format"] = order
-        written = [re.sub(r"[^\d.,]", "", self.numbers.write(number)) for number in self.table.values()]
-        if all(re.fullmatch(r"\d+|[1-9]\d{0,2}[.,]\d{3}", text) for text in written):
-            self.doubts["decimal"] = decimal
+        for assets in (
+            [[asset] for asset in self.assets] if self.layout == "quotes_by_file" else [self.assets]
+        ):
+            self._note_doubts({key: number for key, number in self.table.items() if key[1] in assets})
         if percent and unit == "{}" and min(self.table.values()) >= Decimal("-0.01"):
             self.told["percent"] = True
+
+    def _note_doubts(self, table):
+        """Each file must speak for itself."""
+        if order := order_in_doubt([day for day, _ in table], self.date_style):
+            self.doubts["date_format"] = order
+        written = [re.sub(r"[^\d.,]", "", self.numbers.write(number)) for number in table.values()]
+        if all(re.fullmatch(r"\d+|[1-9]\d{0,2}[.,]\d{3}", text) for text in written):
+            self.doubts["decimal"] = self.numbers.decimal
 
     def _date(self, day):
         return day if self.typed_dates else write_date(day, self.date_style, self.language)
