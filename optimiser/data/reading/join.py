@@ -64,7 +64,10 @@ def _merge(field: str, parts: list[Part], dates: Dates, holders: dict[str, list[
     for path, table in parts:
         if (new := getattr(table, field)) is None:
             continue
-        block = np.ix_(np.searchsorted(dates, table.dates), [columns[asset] for asset in table.assets])
+        block = (
+            np.searchsorted(dates, table.dates)[:, None],
+            np.array([columns[each] for each in table.assets]),
+        )
         old = merged[block]
         for row, column in np.argwhere((old < new) | (old > new))[:1]:
             asset = table.assets[column]

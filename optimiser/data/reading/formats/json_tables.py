@@ -64,7 +64,7 @@ def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _parse(content: bytes) -> Any:
     if JSON_LINES.match(content):
-        content = b"[%b]" % b",\n".join(filter(bytes.strip, content.splitlines()))
+        content = b"[%b]" % b",\n".join(line for line in content.splitlines() if line.strip())
     try:
         return json.loads(content, object_pairs_hook=without_repeats)
     except (ValueError, RecursionError) as error:

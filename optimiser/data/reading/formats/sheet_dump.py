@@ -1,7 +1,7 @@
 """A script that turns the workbook on standard input into plain cells on standard output.
 
 It is a process of its own because calamine aborts when it cannot allocate, and one stray cell or damaged
-record can make it ask for hundreds of gigabytes. It imports little, so that it starts quickly.
+record can make it ask for gigabytes. It imports little, so that it starts quickly.
 """
 
 import marshal

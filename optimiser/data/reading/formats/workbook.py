@@ -58,10 +58,10 @@ def _dump(file: File, wanted: str | None) -> dict[str, Any]:
         raise JobError("invalid_data", f"The workbook takes too long to read. {_STRAY_CELLS}") from None
     if b"ModuleNotFoundError" in run.stderr:
         raise ImportError(run.stderr.decode(errors="replace"))
-    if run.returncode:
+    dump: dict[str, Any] = {} if run.returncode else marshal.loads(run.stdout)
+    if not dump or dump.get("error", "").startswith(("Cell limit", "MemoryError")):
         detail = f"The workbook is damaged, or a sheet spans too many cells. {_STRAY_CELLS}"
         raise JobError("invalid_data", detail)
-    dump: dict[str, Any] = marshal.loads(run.stdout)
     if "error" in dump:
         detail = f"The file is damaged, protected by a password, or no workbook ({dump['error'][:200]!r})."
         raise JobError("invalid_data", detail)
