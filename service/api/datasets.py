@@ -8,6 +8,7 @@ from fastapi.concurrency import run_in_threadpool
 from optimiser.data.dataset import Dataset
 from optimiser.spec import DatasetJson
 from service.api.backend import Backend, BackendDep
+from service.api.bodies import refusing_job_errors
 from service.api.openapi import DATASET_BODY
 from service.api.parameters import DEFAULT_LIMIT, Cursor, Limit, before
 from service.api.problems import Problem, ProblemError
@@ -23,7 +24,10 @@ async def create_dataset(
 ) -> DatasetView:
     """Store a file sent as the raw body, several sent as multipart, or a dataset as JSON."""
     async with spooled(request) as body:
-        read = await backend.readers.run(read_upload, body, request.headers.get("content-type", ""), query)
+        with refusing_job_errors():
+            read = await backend.readers.run(
+                read_upload, body, request.headers.get("content-type", ""), query
+            )
     if isinstance(read, Problem):
         raise ProblemError(read.status, read.code, read.detail, errors=read.errors)
     view = await run_in_threadpool(store_dataset, backend, Dataset.from_bytes(read), query.name)

@@ -8,14 +8,13 @@ import signal
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from threading import Thread
 from typing import Any, TypeVar
 
-from fastapi.concurrency import run_in_threadpool
-
-from service.api.problems import Fault, unprocessable
+from optimiser.errors import JobError
 
 logger = logging.getLogger(__name__)
 
@@ -36,14 +35,14 @@ class Readers:
         for reader in self._all:
             self._idle.put_nowait(reader)
 
-    def warm(self) -> None:
-        """Start the first process now, so that the first upload does not wait for it."""
-        self._all[-1].start()
+    def warm(self, module: str) -> None:
+        """Start the first process and load `module` in it now, so that the first upload need not wait."""
+        self._all[-1].start(module)
 
     async def run(self, function: Callable[..., Answer], *arguments: Any) -> Answer:
         reader = await self._idle.get()
         try:
-            answer: Answer = await run_in_threadpool(reader.call, function, arguments)
+            answer: Answer = await asyncio.to_thread(reader.call, function, arguments)
         except asyncio.CancelledError:
             # Its answer must not reach the next upload.
             reader.stop()
@@ -61,10 +60,10 @@ class _Reader:
     def __init__(self) -> None:
         self._running: tuple[BaseProcess, Connection] | None = None
 
-    def start(self) -> Connection:
+    def start(self, *modules: str) -> Connection:
         if self._running is None or not self._running[0].is_alive():
             ours, theirs = _CONTEXT.Pipe()
-            process = _CONTEXT.Process(target=_serve, args=(theirs,), name="reader", daemon=True)
+            process = _CONTEXT.Process(target=_serve, args=(theirs, modules), name="reader", daemon=True)
             process.start()
             theirs.close()
             self._running = process, ours
@@ -82,7 +81,7 @@ class _Reader:
             logger.warning("A reader process was lost: %r", error)
             cause = f"took over {MOST_SECONDS} s" if isinstance(error, TimeoutError) else "crashed"
             detail = f"Reading the upload {cause}. It may be damaged, or too large for the server's memory."
-            raise unprocessable("invalid_data", Fault.at([], detail)) from None
+            raise JobError("invalid_data", detail) from None
         if fault:
             raise RuntimeError(f"The reader process failed:\n{fault}")
         return answer
@@ -94,18 +93,14 @@ class _Reader:
             running[0].join()
 
 
-def _serve(connection: Connection) -> None:
+def _serve(connection: Connection, modules: tuple[str, ...]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     Thread(target=_end_with_parent, daemon=True).start()
-    # Loaded before the first upload arrives.
-    import pyarrow as pa
-
-    import service.api.uploads  # noqa: F401
-
+    for module in modules:
+        import_module(module)
     with suppress(EOFError, OSError):
         while True:
             connection.send(_attempt(*connection.recv()))
-            pa.default_memory_pool().release_unused()
 
 
 def _attempt(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, str | None]:

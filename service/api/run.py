@@ -16,7 +16,7 @@ def run_api(settings: Settings, host: str, port: int) -> None:
     """Serve until SIGINT or SIGTERM, which lets the requests under way finish."""
     configure_logging()
     backend = Backend(settings)
-    backend.readers.warm()
+    backend.readers.warm("service.api.uploads")
 
     class Server(uvicorn.Server):
         async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:

@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 
+import pyarrow as pa
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 from starlette.datastructures import Headers, UploadFile
@@ -60,6 +61,8 @@ def read_upload(body: Path, content_type: str, query: UploadQuery) -> bytes | Pr
         return _read(sources, query).to_bytes()
     except ProblemError as error:
         return error.problem
+    finally:
+        pa.default_memory_pool().release_unused()
 
 
 async def _files_of(body: Path, content_type: str) -> list[Source]:

@@ -3,8 +3,8 @@ import os
 
 import pytest
 
+from optimiser import JobError
 from optimiser.data.reading import limits
-from service.api.problems import ProblemError
 from service.api.readers import Readers
 
 
@@ -17,7 +17,7 @@ def test_too_many_bytes_are_refused_whether_or_not_the_length_is_declared(api, m
 
 def test_a_crash_costs_only_its_own_upload():
     async def crash_and_go_on(readers):
-        with pytest.raises(ProblemError, match="crashed"):
+        with pytest.raises(JobError, match="crashed"):
             await readers.run(os._exit, 1)
         return await readers.run(os.getpid)
 
