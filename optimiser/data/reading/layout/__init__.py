@@ -8,6 +8,7 @@ from optimiser.data.reading.grid import Grid
 from optimiser.data.reading.layout.anchor import find_anchor
 from optimiser.data.reading.layout.columns import Body, sort_columns
 from optimiser.data.reading.layout.header import Header, read_header
+from optimiser.data.reading.layout.headings import Role
 from optimiser.data.reading.layout.pivot import Pivot
 from optimiser.data.reading.layout.plan import Plan, make_plan
 from optimiser.data.reading.layout.rows import split_rows
@@ -37,6 +38,8 @@ def read_table(grid: Grid, kind: SeriesKind, options: ReadOptions) -> Table:
     if pivot:
         values = pivot.spread(values[:, 0], "values")
         dividends = None if dividends is None else pivot.spread(dividends[:, 0], "dividends")
+        if len(assets) == 1 and any(column.role is Role.OPEN for column in body.numeric):
+            plan = plan._replace(layout="ohlcv")
     read_as = grid.read_as | _choices(body, header, plan) | when.read_as | parsed.read_as | sheet.skipped()
     warnings = (*sheet.warnings, *when.warnings, *parsed.warnings)
     return Table(pivot.dates if pivot else when.dates, assets, values, dividends, read_as, warnings)
@@ -66,6 +69,6 @@ def _choices(body: Body, header: Header, plan: Plan) -> dict[str, Any]:
         *(one.value for one in plan.series),
         *(one.column for one in decisions if one.taken),
     }
-    for column in sorted({*body.numeric, *body.textual} - read, key=lambda column: column.position):
+    for column in {*body.numeric, *body.textual} - read:
         sheet.skip_column(column.position, column.label, "not needed")
     return choices

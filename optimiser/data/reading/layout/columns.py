@@ -7,11 +7,12 @@ import numpy as np
 
 from optimiser.arrays import Indices
 from optimiser.data.reading.layout.header import Column, Header
-from optimiser.data.reading.layout.headings import Role, fold
+from optimiser.data.reading.layout.headings import YEARS, Role, fold
 from optimiser.data.reading.layout.sheet import Sheet, indices, quoted, refusal
 
 SAMPLED_ROWS = 48
 
+_COUNT = re.compile(r"[0-9]{1,9}\.?")
 _CLOCK = re.compile(
     r"\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M|Z|[+-][\d:]+)?|(1899|1900|1970)-\d\d-\d\d[ T].+", re.I
 )
@@ -77,6 +78,10 @@ def _reason_to_skip(body: Body, column: Column, is_text: bool, has_dates: bool) 
     ):
         return "the time of day"
     if role is Role.CALENDAR and (is_text or (is_word and body.whole_numbers(column))):
+        if fold(body.date.heading) in YEARS and fold(column.heading) not in YEARS:
+            raise refusal(
+                f"The date is split between {body.name(body.date)} and {body.name(column)}. Join them."
+            )
         return "a part of the date"
     if has_dates and (is_text or role is Role.DATE):
         if sheet.column(body.rows, column.position) == sheet.column(body.rows, body.date.position):
@@ -92,16 +97,20 @@ def _reason_to_skip(body: Body, column: Column, is_text: bool, has_dates: bool) 
 def _is_counter(body: Body, column: Column) -> bool:
     leads = column.position < body.date.position
     is_named = column.role is Role.COUNTER or not column.heading
-    if not (leads or is_named or fold(column.heading) in ("id", "index")):
+    is_key = fold(column.heading) in ("id", "index")
+    if not (leads or is_named or is_key) or not all(map(_COUNT.fullmatch, body.sampled(column))):
         return False
-    texts = [text.removesuffix(".") for text in body.sheet.column(body.rows, column.position)]
-    if not all(text.isdecimal() and len(text) < 10 for text in texts):
+    texts = body.sheet.column(body.rows, column.position)
+    if not all(map(_COUNT.fullmatch, texts)):
         return False
-    counts = np.array([int(text) for text in texts])
-    if leads and is_named and (column.heading or len(set(texts)) == len(texts) or counts.min() <= 1):
+    counts = np.array([int(text.removesuffix(".")) for text in texts])
+    # A counter keeps its name, but not its steps, when rows are filtered or sorted.
+    is_distinct = len(set(texts)) == len(texts)
+    if leads and is_named and (column.heading or is_distinct or counts.min() <= 1):
         return True
-    counting = set(np.diff(counts).tolist()) in ({1}, {-1}) and counts.min() <= 1
-    return counting and (bool(column.heading) if not leads else len(counts) > 2 or column.role is Role.TICKER)
+    if set(np.diff(counts).tolist()) not in ({1}, {-1}) or len(counts) < 3:
+        return False
+    return (leads and is_key) or (counts.min() <= 1 and bool(column.heading))
 
 
 def _place_unnamed(body: Body, header: Header, unnamed: list[Column]) -> None:

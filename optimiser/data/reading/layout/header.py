@@ -13,6 +13,7 @@ from optimiser.data.reading.layout.headings import (
     QUOTE,
     Meaning,
     Role,
+    composed,
     fold,
     meaning,
     role_of,
@@ -95,7 +96,7 @@ def read_header(anchor: Anchor, rows: Rows, price_column: str | None) -> Header:
 
 def _line(anchor: Anchor, row: int, positions: Indices) -> _Line:
     cells = anchor.sheet.row(row)
-    return _Line(row, cells[anchor.date_column], [cells[position] for position in positions])
+    return _Line(row, cells[anchor.date_column], [composed(cells[position]) for position in positions])
 
 
 def _main_line(lines: list[_Line]) -> _Line:
@@ -104,7 +105,7 @@ def _main_line(lines: list[_Line]) -> _Line:
     full = [line for line in lines if sum(map(bool, line.cells)) >= width]
     for roles in (DATE_ROLES, {Role.TICKER}):
         for line in sorted(
-            reversed(full), key=lambda line: 0 if roles is DATE_ROLES else meaning(line.label).rank
+            full[::-1], key=lambda line: 0 if roles is DATE_ROLES else meaning(line.label).rank
         ):
             is_stamp = line is not lines[-1] and all(text[:1].isdigit() for text in line.cells if text)
             if role_of(line.label) in roles and not (is_stamp and roles is DATE_ROLES):

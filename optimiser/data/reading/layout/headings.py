@@ -26,6 +26,7 @@ class Role(Enum):
 
 PRICES = frozenset({Role.ADJUSTED, Role.CLOSE})
 QUOTE = frozenset(Role) - {Role.DATE, Role.TIME, Role.CALENDAR, Role.COUNTER, Role.TICKER}
+YEARS = frozenset({"year", "rok", "yil", "jahr"})
 
 # Written as `fold` leaves them. Where a table has two names of one role, the earlier here is preferred.
 _NAMES = {
@@ -107,6 +108,11 @@ def meaning(heading: str) -> Meaning:
 
 def role_of(heading: str) -> Role | None:
     return meaning(heading).role
+
+
+def composed(name: str) -> str:
+    """An accent may be stored with its letter or after it, and the name is the same."""
+    return unicodedata.normalize("NFC", name)
 
 
 def is_summary(label: str) -> bool:

@@ -1,5 +1,7 @@
 """From a row for each date and asset to a column for each asset."""
 
+from collections import Counter
+
 import numpy as np
 import pyarrow as pa
 
@@ -7,8 +9,12 @@ from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.data.estimates import Dates
 from optimiser.data.reading.layout.columns import Body
 from optimiser.data.reading.layout.header import Column
-from optimiser.data.reading.layout.sheet import indices, refusal
+from optimiser.data.reading.layout.headings import composed, fold
+from optimiser.data.reading.layout.sheet import indices, quoted, refusal
 from optimiser.data.reading.limits import check_shape
+from optimiser.data.wording import listing
+
+USUAL_ROWS = 5
 
 
 class Pivot:
@@ -23,8 +29,10 @@ class Pivot:
         cells = sheet.cells(body.rows, indices(tickers.position))
         names = cells.text if cells.numbers is None else pa.array(sheet.column(body.rows, tickers.position))
         encoded = names.dictionary_encode()
-        self.assets: tuple[str, ...] = tuple(encoded.dictionary.to_pylist())
-        self.asset_of_row: Indices = np.asarray(encoded.indices, np.int64)
+        check_shape(1, len(encoded.dictionary))
+        unified = pa.array(map(composed, encoded.dictionary.to_pylist())).dictionary_encode()
+        self.assets: tuple[str, ...] = tuple(unified.dictionary.to_pylist())
+        self.asset_of_row: Indices = np.asarray(unified.indices, np.int64)[np.asarray(encoded.indices)]
         self._body = body
         days, self._day_of_row = np.unique(dates, return_inverse=True)
         check_shape(len(days), len(self.assets))
@@ -34,6 +42,24 @@ class Pivot:
         # A date with a repeated row gets a second, empty one, so that the merger is reported as in a wide table.
         repeated = np.unique(self._keys[counts > 1] // len(self.assets))
         self.dates: Dates = np.concatenate([days, days[repeated]])
+        self._warn_of_misspellings()
+
+    def _warn_of_misspellings(self) -> None:
+        """A name typed differently in one row makes an asset of its own, and a gap in the real one."""
+        rows = np.bincount(self.asset_of_row)
+        has_history = np.median(rows) >= USUAL_ROWS
+        alike = Counter(map(fold, self.assets))
+        odd = [
+            quoted(asset)
+            for asset, count in zip(self.assets, rows, strict=True)
+            if alike[fold(asset)] > 1 or (has_history and count == 1)
+        ]
+        if odd:
+            self._body.sheet.warn(
+                "doubtful_names",
+                f"These were read as separate assets, but have one row or nearly the same name: "
+                f"{listing(odd, len(odd))}. If any is a misspelling, correct it.",
+            )
 
     def spread(self, numbers: Vector, noun: str) -> Matrix:
         ordered = numbers[self._order]

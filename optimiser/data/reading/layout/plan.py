@@ -8,7 +8,7 @@ from optimiser.arrays import Matrix
 from optimiser.data.dataset import SeriesKind
 from optimiser.data.reading.layout.columns import Body
 from optimiser.data.reading.layout.header import Column
-from optimiser.data.reading.layout.headings import Role
+from optimiser.data.reading.layout.headings import Role, composed
 from optimiser.data.reading.layout.quotes import Series, choose_series, named_column
 from optimiser.data.reading.layout.shape import is_quote, ticker_column
 from optimiser.data.reading.layout.sheet import quoted, refusal
@@ -41,7 +41,7 @@ def make_plan(
         return Plan("long", "column", [choose_series(body, "", columns, kind, wanted)], tickers)
     if columns[0].heading and not is_quote(body, sample, wanted is not None):
         return _wide(body, wanted)
-    stem = _EXTENSIONS.sub("", body.sheet.grid.source).strip()
+    stem = _EXTENSIONS.sub("", composed(body.sheet.grid.source)).strip()
     series = choose_series(body, stem or DEFAULT_ASSET, columns, kind, wanted)
     return Plan("ohlcv", "file name" if stem else "default", [series])
 

@@ -52,12 +52,8 @@ def _value_column(body: Body, columns: list[Column], kind: SeriesKind) -> Column
         for role in ([Role.RETURN, *roles] if kind == "returns" else roles)
         if (found := [column for column in columns if column.role is role])
     ]
-    if len(preferred) > 1:
-        # Some vendors always write an adjusted column, and leave it empty when they have nothing for it.
-        held = (
-            column for column in preferred if body.sheet.content(body.rows, indices(column.position)).any()
-        )
-        return next(held, preferred[0])
+    if len(preferred) > 1 and preferred[0].role is Role.ADJUSTED:
+        return _adjusted_if_any(body, *preferred)
     if preferred:
         return preferred[0]
     if len(columns) == 1 and columns[0].role not in QUOTE:
@@ -69,6 +65,22 @@ def _value_column(body: Body, columns: list[Column], kind: SeriesKind) -> Column
     missing = "a closing price" if kind == "prices" else "a return"
     detail = f"None of the columns {_headings(columns)} is known as {missing}. Set price_column to the one to read."
     raise refusal(detail, "price_column")
+
+
+def _adjusted_if_any(body: Body, adjusted: Column, close: Column) -> Column:
+    """Some vendors always write an adjusted column, and leave it empty where they have nothing for it."""
+    sheet = body.sheet
+    has_adjusted, has_close = sheet.content(body.rows, indices(adjusted.position, close.position)).T
+    if has_close.any() and not has_adjusted.any():
+        return close
+    lost = body.rows[has_close & ~has_adjusted]
+    if lost.size and not any(notice.code == "adjusted_gaps" for notice in sheet.warnings):
+        sheet.warn(
+            "adjusted_gaps",
+            f"{quoted(adjusted.label)} was read, but has gaps where {quoted(close.label)} has prices, first in "
+            f"{sheet.row_name(lost[0])}. To read the latter, set price_column.",
+        )
+    return adjusted
 
 
 def _best(body: Body, columns: list[Column]) -> Column:

@@ -4,13 +4,15 @@ A row with numbers is data unless it is plainly something else, so a mistyped da
 """
 
 import re
+from collections.abc import Iterator
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from optimiser.arrays import Indices, Mask
+from optimiser.arrays import Indices
 from optimiser.data.reading.layout.anchor import DATE_ROLES, Anchor
-from optimiser.data.reading.layout.headings import Role, fold, is_summary, role_of
+from optimiser.data.reading.layout.headings import LONGEST_HEADING, Role, fold, is_summary, role_of
 from optimiser.data.reading.layout.sheet import indices, refusal
 
 MOST_HEADER_ROWS = 12
@@ -19,6 +21,7 @@ MOST_UNDATED = 20_000
 MOST_UNDATED_CELLS = 2_000_000
 
 _PAGE = re.compile(r"\b(page|strona|sayfa|seite)\b", re.I)
+_FRACTION = re.compile(r"-?\d+[.,]\d+")
 _PROSE = re.compile(r"\D*:|\D{3,} \D{3,}")
 
 
@@ -51,13 +54,34 @@ def _first_data_row(anchor: Anchor) -> int:
             return row + 1
         # Numbers with no date beside them are tickers such as 7203, if nothing higher up could be the header.
         has_header = row > 0 and 2 * filled[max(row - 3, 0) : row].max() > filled[row]
-        if not (2 * numbers[row] > filled[row] and has_header):
+        has_fractions = any(map(_FRACTION.fullmatch, sheet.texts(above[row : row + 1], values)))
+        if not (2 * numbers[row] > filled[row] and (has_header or has_fractions)):
             return row + 1
     return 0
 
 
+class _Undated(NamedTuple):
+    """A row under the header with no date in the column of dates."""
+
+    position: int  # among the filled rows, from the first of data
+    row: int
+    label: str  # what stands in place of the date
+    cells: tuple[str, ...]
+    numbers: int  # how many, in the columns of values
+    words: int
+    after_blank: bool
+
+    @property
+    def is_prose(self) -> bool:
+        return bool(_PROSE.match(self.label[:LONGEST_HEADING]))
+
+    @property
+    def is_mistyped(self) -> bool:
+        return sum(map(str.isdigit, self.label[:LONGEST_HEADING])) >= 4 and not self.is_prose
+
+
 class _Body:
-    """The rows from the first of data onwards. Positions count filled rows from there."""
+    """The rows from the first of data onwards."""
 
     def __init__(self, anchor: Anchor, above: Indices, rest: Indices) -> None:
         self.sheet, self.date_column, _, self.values = anchor
@@ -67,60 +91,77 @@ class _Body:
         self.is_long = bool(top) and Role.TICKER in {
             role_of(text) for column, text in enumerate(top[-1]) if column != self.date_column
         }
-        self.labels = self.sheet.column(rest, self.date_column)
-        self.dated = self.sheet.dates(rest, indices(self.date_column))[:, 0]
-        if not self.dated.any():
-            self.dated = np.array([any(map(str.isdigit, label)) for label in self.labels])
-        self.after_blank = np.diff(rest, prepend=rest[0] - 1) > 1
 
     def rows(self) -> Indices:
-        undated = np.flatnonzero(~self.dated)
         keep = np.ones(len(self.rest), bool)
         reasons: dict[str, list[int]] = {}
-        budget = min(MOST_UNDATED, MOST_UNDATED_CELLS // self.sheet.filled.shape[1])
-        for run in np.split(undated, np.flatnonzero(np.diff(undated) > 1) + 1) if undated.size else ():
-            if (budget := budget - len(run)) < 0:
-                row = self.rest[run[0]]
-                raise refusal(
-                    f"Too many rows have no date, such as {self.sheet.row_name(row)}, {self.sheet.excerpt(row)}. "
-                    "Give each row its date, and remove whatever is not part of the table."
-                )
-            is_last = run[-1] == len(self.rest) - 1
-            if not is_last and run[0] > 0 and self._begins_table(run):
-                keep[run[0] :] = False
-                self._leave_other_tables(run[0])
+        for run in self._runs():
+            start, is_last = run[0].position, run[-1].position == len(self.rest) - 1
+            if not is_last and start > 0 and self._begins_table(run):
+                keep[start:] = False
+                self._leave_other_tables(start)
                 break
-            for position, reason in self._footer(run) if is_last else self._interruption(run):
-                keep[position] = False
-                reasons.setdefault(reason, []).append(position)
-        for reason, positions in reasons.items():
-            self.sheet.skip_rows(self.rest[positions], reason)
+            for line, reason in self._footer(run) if is_last else self._interruption(run):
+                keep[line.position] = False
+                reasons.setdefault(reason, []).append(line.row)
+        for reason, rows in reasons.items():
+            self.sheet.skip_rows(indices(*rows), reason)
         return self.rest[keep]
 
-    def _begins_table(self, run: Indices) -> bool:
-        rows = self.rest[run]
-        numbers = self.sheet.numbers(rows, self.values)
-        words = (self.sheet.content(rows, self.values) & ~numbers).sum(axis=1)
-        cells = [tuple(self.sheet.row(row)) for row in rows]
-        repeated = np.array([row in self.top for row in cells])
-        named = np.array([role_of(self.labels[position]) in DATE_ROLES for position in run])
-        apart = np.logical_or.accumulate(self.after_blank[run]) | (np.arange(len(run)) > 0)
-        headers = named | (apart & (words > numbers.sum(axis=1)) & ~self._mistyped(run))
-        headers |= repeated & self.sheet.filled[np.ix_(rows, self.values)].any(axis=1)
-        if not headers.any():
+    def _runs(self) -> Iterator[list[_Undated]]:
+        """Stretches of rows without a date."""
+        sheet = self.sheet
+        dated = sheet.dates(self.rest, indices(self.date_column))[:, 0]
+        if not dated.any():  # a spelling that only date_format can explain
+            labels = sheet.column(self.rest, self.date_column)
+            dated = np.array([any(map(str.isdigit, label)) for label in labels])
+        undated = np.flatnonzero(~dated)
+        rows = self.rest[undated]
+        if len(rows) > min(MOST_UNDATED, MOST_UNDATED_CELLS // sheet.filled.shape[1]):
+            raise refusal(
+                f"{len(rows):,} rows have no date, starting with {sheet.row_name(rows[0])}, "
+                f"{sheet.excerpt(rows[0])}. Give each row its date, and remove whatever is not part of the table."
+            )
+        numbers = sheet.numbers(rows, self.values).sum(axis=1)
+        words = sheet.content(rows, self.values).sum(axis=1) - numbers
+        after_blank = np.diff(self.rest, prepend=self.rest[0] - 1)[undated] > 1
+        for _, run in groupby(range(len(rows)), lambda at: undated[at] - at):
+            yield [
+                _Undated(
+                    undated[at],
+                    rows[at],
+                    cells[self.date_column],
+                    cells,
+                    numbers[at],
+                    words[at],
+                    after_blank[at],
+                )
+                for at, cells in ((at, tuple(sheet.row(rows[at]))) for at in run)
+            ]
+
+    def _begins_table(self, run: list[_Undated]) -> bool:
+        headers = [
+            at for at, line in enumerate(run) if self._is_header(line, apart=at > 0 or line.after_blank)
+        ]
+        if not headers:
             return False
-        last = np.flatnonzero(headers)[-1]
-        if (numbers.any(axis=1) & ~repeated & self._mistyped(run))[:last].any():
+        opening = run[: headers[-1] + 1]
+        new = [line for line in opening if line.cells not in self.top]
+        if any(line.numbers and line.is_mistyped for line in new):
             return False  # the first table ends in a bad date, which must be refused
-        if any(not repeated[row] and not _PAGE.search(" ".join(cells[row])) for row in range(last + 1)):
+        if not all(_PAGE.search(" ".join(line.cells)) for line in new):
             return True
         # The same header again: a new page of the table, unless the dates start afresh.
-        return bool(apart[last]) and not self.is_long and self.labels[run[-1] + 1] == self.labels[0]
+        first, following = self.sheet.column(self.rest[[0, run[-1].position + 1]], self.date_column)
+        return (len(opening) > 1 or run[0].after_blank) and not self.is_long and first == following
 
-    def _mistyped(self, run: Indices) -> Mask:
-        """Whether what stands in place of each date was surely meant for one."""
-        labels = (self.labels[position] for position in run)
-        return np.array([sum(map(str.isdigit, label)) >= 4 and not _PROSE.match(label) for label in labels])
+    def _is_header(self, line: _Undated, apart: bool) -> bool:
+        if not line.numbers + line.words:
+            return False
+        if line.cells in self.top or role_of(line.label) in DATE_ROLES:
+            return True
+        is_full = line.words == len(self.values) and not line.label.endswith(":") and ": " not in line.label
+        return apart and line.words > line.numbers and not line.is_mistyped and (is_full or not line.is_prose)
 
     def _leave_other_tables(self, start: int) -> None:
         sheet, row = self.sheet, self.rest[start]
@@ -131,37 +172,28 @@ class _Body:
             f"from {sheet.row_name(row)}, {sheet.excerpt(row)}; to read it, save it as a file of its own.",
         )
 
-    def _interruption(self, run: Indices) -> list[tuple[int, str]]:
+    def _interruption(self, run: list[_Undated]) -> Iterator[tuple[_Undated, str]]:
         """What may be skipped between rows of data."""
-        rows = self.rest[run]
-        is_note = ~self.sheet.content(rows, self.values).any(axis=1) & ~self._mistyped(run)
-        return [
-            (int(position), "a note" if note else "the header again")
-            for position, row, note in zip(run, rows, is_note, strict=True)
-            if note or tuple(self.sheet.row(row)) in self.top
-        ]
+        for line in run:
+            if line.cells in self.top:
+                yield line, "the header again"
+            elif not line.numbers and not line.is_mistyped and (line.is_prose or not line.words):
+                yield line, "a note"
 
-    def _footer(self, run: Indices) -> list[tuple[int, str]]:
+    def _footer(self, run: list[_Undated]) -> Iterator[tuple[_Undated, str]]:
         """What may be skipped after the last row with a date."""
-        sheet, rows = self.sheet, self.rest[run]
-        has_numbers = sheet.numbers(rows, self.values).sum(axis=1) > 0
-        skipped: list[tuple[int, str]] = []
-        doubtful = []
-        apart = False
-        for position, row, numeric, mistyped in zip(run, rows, has_numbers, self._mistyped(run), strict=True):
-            label = self.labels[position]
-            apart = apart or bool(self.after_blank[position]) or bool(skipped)
-            if numeric and not is_summary(
-                label or sheet.texts(indices(row), np.flatnonzero(sheet.filled[row])[:1])[0]
-            ):
-                if mistyped or not (_PROSE.match(label) or (apart and (fold(label).isalpha() or skipped))):
+        apart = begun = warned = False
+        for line in run:
+            apart = apart or begun or line.after_blank
+            if line.numbers and not is_summary(line.label or next(filter(None, line.cells))):
+                if line.is_mistyped or not (line.is_prose or begun or (apart and fold(line.label).isalpha())):
                     continue
-                doubtful.append(row)
-            skipped.append((int(position), "a footer"))
-        for row in doubtful[:1]:
-            sheet.warn(
-                "undated_rows",
-                f"Under the table, {sheet.row_name(row)}, {sheet.excerpt(row)}, has numbers but no date, and was "
-                "taken for a footer. If it is data, give it its date.",
-            )
-        return skipped
+                if not warned:
+                    self.sheet.warn(
+                        "undated_rows",
+                        f"Under the table, {self.sheet.row_name(line.row)}, {self.sheet.excerpt(line.row)}, has "
+                        "numbers but no date, and was taken for a footer. If it is data, give it its date.",
+                    )
+                warned = True
+            begun = True
+            yield line, "a footer"

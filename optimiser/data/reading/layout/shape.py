@@ -7,7 +7,7 @@ import numpy as np
 from optimiser.arrays import Matrix
 from optimiser.data.reading.layout.columns import Body
 from optimiser.data.reading.layout.header import Column
-from optimiser.data.reading.layout.headings import PRICES, QUOTE, Role
+from optimiser.data.reading.layout.headings import PRICES, QUOTE, Role, fold
 from optimiser.data.reading.layout.sheet import quoted, refusal
 from optimiser.data.wording import listing
 
@@ -45,10 +45,11 @@ def _holds_codes(body: Body, column: Column) -> bool:
     texts = body.sampled(column)
     if not texts or not all(text.isalnum() or any(map(str.isalpha, text)) for text in texts):
         return False
-    if any(other.role in QUOTE for other in body.numeric):
-        return True
     dates = body.sheet.column(body.rows, body.date.position)
-    return len(set(dates)) < len(dates)
+    codes = body.sheet.column(body.rows, column.position)
+    if len(set(dates)) < len(dates) and len(set(zip(dates, codes, strict=True))) > len(set(dates)):
+        return True
+    return any(other.role in QUOTE for other in body.numeric) and len(set(codes)) <= max(1, len(codes) // 2)
 
 
 def is_quote(body: Body, sample: Callable[[list[Column]], Matrix], has_choice: bool) -> bool:
@@ -71,18 +72,26 @@ def is_quote(body: Body, sample: Callable[[list[Column]], Matrix], has_choice: b
             "be assets. Set price_column to read one column, or head each column with its asset's name.",
             "price_column",
         )
-    if not all(column.heading.isupper() for column in parts):
-        return (only_parts and has_value and _fit_together(body, parts, sample)) or _bars_hold(parts, sample)
-    # Capitals under a heading of dates that has none are tickers.
-    if only_parts and has_value and body.date.heading.isupper() and _fit_together(body, parts, sample):
+    # Under a heading of dates that is not in capitals, capitals are tickers.
+    in_capitals = all(column.heading.isupper() for column in parts)
+    if (
+        only_parts
+        and has_value
+        and (body.date.heading.isupper() or not in_capitals)
+        and _fit_together(body, parts, sample)
+    ):
         return True
-    if has_value and _bars_hold(parts, sample):
-        names = ", ".join(column.heading for column in parts)
+    # Tickers are seldom written as Price or low, but Value is the name of a style.
+    words = [column for column in parts if not column.heading.isupper() and fold(column.heading) != "value"]
+    if len(words) > 1 and any(column.role in PRICES and column.heading.istitle() for column in words):
+        return True
+    is_bar = _bars_hold(parts, sample)
+    if is_bar and (has_choice or not in_capitals):
+        return True
+    if doubtful := ", ".join(quoted(column.heading) for column in (parts if is_bar else words)[:10]):
         message = (
-            f"{names} were read as assets. If they are the parts of one asset's quote, set price_column."
+            f"Read as assets: {doubtful}. If such a column is part of one asset's quote, set price_column."
         )
-        if has_choice:
-            return True
         body.sheet.warn("headings_as_assets", message)
     return False
 
@@ -90,9 +99,7 @@ def is_quote(body: Body, sample: Callable[[list[Column]], Matrix], has_choice: b
 def _fit_together(body: Body, parts: list[Column], sample: Callable[[list[Column]], Matrix]) -> bool:
     roles = {column.role for column in parts}
     if roles >= {Role.HIGH, Role.LOW}:
-        return _bars_hold(parts, sample) or all(column.heading.istitle() for column in parts)
-    if not parts[0].heading.isupper():
-        return True
+        return _bars_hold(parts, sample)
     volumes = [column for column in parts if column.role is Role.VOLUME]
     return not roles & {Role.OPEN, Role.HIGH, Role.LOW} and all(map(body.whole_numbers, volumes))
 

@@ -38,8 +38,8 @@ class Sheet:
 
     grid: Grid
     across: bool = False
-    skipped_rows: list[str] = field(default_factory=list)
-    skipped_columns: list[str] = field(default_factory=list)
+    skipped_rows: dict[int, str] = field(default_factory=dict)
+    skipped_columns: dict[int, str] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
 
     @cached_property
@@ -93,16 +93,16 @@ class Sheet:
         for stretch in np.split(rows, np.flatnonzero(np.diff(order) > 1) + 1):
             end = f" to {stretch[-1] + 1}" if len(stretch) > 1 else ""
             start = f", {self.excerpt(stretch[0])}" if len(self.skipped_rows) < MOST_TOLD else ""
-            self.skipped_rows.append(f"{self.row_name(stretch[0])}{end}: {reason}{start}")
+            self.skipped_rows[stretch[0]] = f"{self.row_name(stretch[0])}{end}: {reason}{start}"
 
     def skip_column(self, column: int, heading: str, reason: str) -> None:
-        self.skipped_columns.append(f"{self.column_name(column, heading)}: {reason}")
+        self.skipped_columns[column] = f"{self.column_name(column, heading)}: {reason}"
 
     def warn(self, code: str, message: str) -> None:
         self.warnings.append(Notice(code=code, message=message))
 
     def skipped(self) -> dict[str, list[str]]:
-        lists = [self.skipped_rows, self.skipped_columns]
+        lists = [[told[at] for at in sorted(told)] for told in (self.skipped_rows, self.skipped_columns)]
         keys = ["skipped_lines", "skipped_columns"][:: -1 if self.across else 1]
         return {
             key: told

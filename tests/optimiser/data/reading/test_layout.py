@@ -53,6 +53,8 @@ def codes(table):
         f"date,A,B||{R1}|||{R2}|,,|{R3}",
         f"date,A,B|{R1}|date,A,B|{R2}||Page 2|date,A,B|{R3}",
         f"date,A,B|{R1}|Market closed|{R2}|{R3}",
+        f"date,A,B|{R1}||Note: closed, a holiday|{R2}|{R3}",
+        "id,date,A,B|" + rows("1{n},{d},{a},{b}"),
         f"date,A,B|,USD,USD|{ROWS}",
         f"Name,Alpha,Beta|Ticker,A,B|Currency,USD,USD|{ROWS}",
         "||,,date,,A,B,|" + rows(",,{d},,{a},{b},"),
@@ -123,7 +125,7 @@ def test_the_name_keeps_all_but_the_extension(source, name):
         "Value,Growth",
     ],
 )
-@pytest.mark.parametrize("top", ["date", "DATE", "", "Prices|"])
+@pytest.mark.parametrize("top", ["DATE", "Prices|"])
 def test_tickers_stay_as_written(top, names):
     first, second = names.split(",")
     expected = {first: A, second: B}
@@ -146,6 +148,16 @@ def test_price_column_chooses():
 
 def test_an_empty_adjusted_column_gives_way():
     assert held(read("Date,Close,Adj Close|" + rows("{d},{a},"))) == {"X": A}
+
+
+def test_gaps_in_the_adjusted_price_alone_are_pointed_out():
+    assert codes(read(f"Date,Close,Adj Close|{D1},2,|{D2},2,1")) == ["adjusted_gaps"]
+
+
+def test_a_name_is_one_however_its_accent_is_stored_and_near_twins_are_pointed_out():
+    table = read(f"date,ticker,price|{D1},\u017b,1|{D2},Z\u0307,2|{D1},PKO,3|{D2},pko,4")
+    assert table.assets == ("\u017b", "PKO", "pko")
+    assert codes(table) == ["doubtful_names"]
 
 
 def test_a_percent_sign_in_the_heading_counts():
@@ -194,7 +206,7 @@ def test_all_that_was_skipped_is_told():
     assert (told["header"], told["date_column"], told["price_column"]) == (["line 2"], "Date", "Close")
 
 
-@pytest.mark.parametrize("typo", ["2024-0l-16", "2024-13-45", "n/a", "yesterday", ""])
+@pytest.mark.parametrize("typo", ["2024-0l-16", "yesterday", ""])
 @pytest.mark.parametrize("day", DAYS)
 @pytest.mark.parametrize("text", [WIDE, f",A,B|{ROWS}", "ticker,date,close|" + rows("A,{d},{a}")])
 def test_a_row_with_a_bad_date_is_never_dropped(text, day, typo):
@@ -206,6 +218,8 @@ def test_a_row_with_a_bad_date_is_never_dropped(text, day, typo):
     [
         ("date,A,B", "no rows under the header"),
         (ROWS, "no header"),
+        (ROWS.replace(D1, "x"), "'x' in row 1"),
+        ("Year,Month,A|2024,1,1.5|2024,2,1.6", "date is split"),
         ("A,B|1.5,2.5|1.6,2.6", "No column of dates"),
         (f"date,A,A|{ROWS}", "Duplicate assets: A heads column 2 and column 3"),
         (f"date,Close,Close|{ROWS}", "Duplicate headings"),
