@@ -5,6 +5,7 @@ import unicodedata
 from calendar import monthrange
 from contextlib import suppress
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -81,8 +82,12 @@ UNREADABLE = Spelling({}, "")
 
 
 def spelling_of(text: str) -> Spelling:
-    if len(text) > LONGEST_DATE:
-        return UNREADABLE
+    return _spelling_of(text) if len(text) <= LONGEST_DATE else UNREADABLE
+
+
+# A zip of one file for each ticker repeats the same dates thousands of times.
+@lru_cache(maxsize=2**15)
+def _spelling_of(text: str) -> Spelling:
     text, clock = _without_clock(_folded(text))
     if re.fullmatch(r"[0-9]+|[0-9]{5,}[.,][0-9]+", text):
         spelling = _bare_number(text.replace(",", "."))
