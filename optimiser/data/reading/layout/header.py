@@ -20,6 +20,10 @@ from optimiser.data.reading.layout.headings import (
     split_heading,
 )
 from optimiser.data.reading.layout.rows import MOST_HEADER_ROWS, Rows
+from optimiser.data.reading.limits import MAX_ASSETS, check_count
+
+SPLIT_WITHIN = 100  # headings that name both an asset and a part begin within so many columns
+SPARE_COLUMNS = 100  # for counters, times and the like, beside the assets
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,8 @@ def read_header(anchor: Anchor, rows: Rows, price_column: str | None) -> Header:
     else:
         chosen = [_main_line(lines)]
         columns = _split(list(map(Column, positions.tolist(), chosen[0].cells)))
+        if not any(column.asset for column in columns):
+            check_count(len(columns), MAX_ASSETS + SPARE_COLUMNS, "columns")
 
     # pandas puts the heading of the dates on a row of its own, under the others.
     taken = sorted(line.row for line in chosen)
@@ -100,17 +106,20 @@ def _line(anchor: Anchor, row: int, positions: Indices) -> _Line:
 
 
 def _main_line(lines: list[_Line]) -> _Line:
-    """The lowest, unless a fuller claim stands above: units or long names may follow the tickers."""
+    """The lowest, unless one higher up is labelled as the header: units or long names may follow the tickers."""
     width = sum(map(bool, lines[-1].cells))
-    full = [line for line in lines if sum(map(bool, line.cells)) >= width]
-    for roles in (DATE_ROLES, {Role.TICKER}):
-        for line in sorted(
-            full[::-1], key=lambda line: 0 if roles is DATE_ROLES else meaning(line.label).rank
-        ):
-            is_stamp = line is not lines[-1] and all(text[:1].isdigit() for text in line.cells if text)
-            if role_of(line.label) in roles and not (is_stamp and roles is DATE_ROLES):
-                return line
-    return lines[-1]
+    full = [line for line in reversed(lines) if sum(map(bool, line.cells)) >= width]
+    for line in full:
+        is_stamp = line is not lines[-1] and all(text[:1].isdigit() for text in line.cells if text)
+        if role_of(line.label) in DATE_ROLES and not is_stamp:
+            return line
+    return _best_labelled(full) or lines[-1]
+
+
+def _best_labelled(lines: list[_Line]) -> _Line | None:
+    """The row labelled as naming assets; tickers are preferred to long names."""
+    labelled = [line for line in lines if role_of(line.label) is Role.TICKER]
+    return min(labelled, key=lambda line: meaning(line.label).rank, default=None)
 
 
 def _parts_and_assets(lines: list[_Line], first: int, price_column: str | None) -> tuple[_Line, _Line] | None:
@@ -123,10 +132,10 @@ def _parts_and_assets(lines: list[_Line], first: int, price_column: str | None) 
         return None
     parts = max(reversed(range(len(lines))), key=strengths.__getitem__)
     others = [line for line, strength in zip(lines, strengths, strict=True) if strength < strengths[parts]]
-    labelled = [line for line in others if role_of(line.label) is Role.TICKER]
+    labelled = _best_labelled(others)
     if not others:
         return None
-    assets = min(reversed(labelled), key=lambda line: meaning(line.label).rank, default=others[-1])
+    assets = labelled or others[-1]
     if assets.row > lines[parts].row:
         is_units = role_of(lines[parts].label) in DATE_ROLES and not labelled and assets.label == ""
         if is_units and len(set(filter(None, lines[parts].cells))) == len(lines[parts].cells) > 1:
@@ -165,6 +174,8 @@ def _unmerged(cells: list[str], first: int) -> list[str]:
 
 def _split(columns: list[Column]) -> list[Column]:
     """Take apart headings such as `AAPL.Close`, if they give some asset a price and more."""
+    if not any(split_heading(column.heading) for column in columns[:SPLIT_WITHIN]):
+        return columns
     pairs = [split_heading(column.heading) for column in columns]
     roles: dict[str, set[Role | None]] = {}
     for asset, part in filter(None, pairs):
