@@ -23,7 +23,7 @@ _BATCH_CELLS = 2**18
 _LINES = pa.large_list(pa.large_string())
 # A cell that is all date or number. Enough to tell a row of data from a title or a header.
 _FIGURE = r"^[-+$]?\d[-+\d.,/:TZeE%]*$"
-_DATED = r"\d[-./]\w{1,3}[-./]\d|^\d{8}$"
+_DATED = r"\d[-./]\w{1,3}[-./]\d|^(\d{5,8}|\d{4}-\d\d|\d\d?\pL{3}\d+)$"
 _MOST_SPARSE = 50
 _ANY_SPARSITY_UP_TO_CELLS = 2_000_000
 

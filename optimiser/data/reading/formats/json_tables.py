@@ -16,7 +16,7 @@ from optimiser.data.reading.grid import Cells, Grid
 from optimiser.data.reading.limits import check_cells, check_shape
 from optimiser.errors import JobError
 
-JSON_START = re.compile(rb'(?:\xef\xbb\xbf)?\s*(?:\{|\[\s*(?:[\[\]{"]|\Z|[\d.,\s]*\]\s*\Z))')
+JSON_START = re.compile(rb'(?:\xef\xbb\xbf)?\s*+(?:\{|\[\s*+(?:[\[\]{"]|\Z|[\d.,\s]*+\]\s*\Z))')
 JSON_LINES = re.compile(rb"\s*\{[^\n]*\}[ \r]*\n\s*\{")
 
 Columns = list[tuple[str, Sequence[Any]]]
@@ -99,6 +99,8 @@ def _columns(document: Any) -> Columns:
         return _of_records([{"ticker": key} | record for key, each in listed.items() for record in each])
     if _all(list, members):
         return list(document.items())
+    if members and _labels_rows(list(document)):
+        return [("", list(document)), ("value", members)]
     raise JobError("invalid_data", _SHAPES)
 
 

@@ -110,6 +110,7 @@ REFUSALS = {
     "is not utf-8": b"\xef\xbb\xbf" + CSV.replace("NA", "Ż").encode("cp1250"),
     "Line 2 opens a quote": CSV.replace("10.1", '"10.1'),
     "Line 3 has 2 cells": delimited(separator="   "),
+    "no rows": "[" + " " * 200_000 + "x",
     "not valid JSON": '{"dates": ',
     "appears twice": '[{"date": "2024-01-01", "A": 1, "A": 2}]',
     "list of records": "[1]",
