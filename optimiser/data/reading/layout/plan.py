@@ -8,7 +8,7 @@ from optimiser.arrays import Matrix
 from optimiser.data.dataset import SeriesKind
 from optimiser.data.reading.layout.columns import Body
 from optimiser.data.reading.layout.header import Column
-from optimiser.data.reading.layout.headings import Role, composed
+from optimiser.data.reading.layout.headings import Role, composed, split_heading
 from optimiser.data.reading.layout.quotes import Series, choose_series, named_column
 from optimiser.data.reading.layout.shape import is_quote, ticker_column
 from optimiser.data.reading.layout.sheet import quoted, refusal
@@ -42,6 +42,13 @@ def make_plan(
     if columns[0].heading and not is_quote(body, sample, wanted is not None):
         return _wide(body, wanted)
     stem = _EXTENSIONS.sub("", composed(body.sheet.grid.source)).strip()
+    for column in body.textual[:10]:
+        if len(texts := set(body.sampled(column))) > 1:
+            message = (
+                f"All rows were read as one asset, though {body.name(column)} varies, as in {quoted(min(texts))} and "
+                f"{quoted(max(texts))}. If it names the asset of each row, head it 'ticker'."
+            )
+            body.sheet.warn("doubtful_names", message)
     series = choose_series(body, stem or DEFAULT_ASSET, columns, kind, wanted)
     return Plan("ohlcv", "file name" if stem else "default", [series])
 
@@ -60,6 +67,14 @@ def _wide(body: Body, wanted: str | None) -> Plan:
             raise refusal(
                 f"Duplicate assets: {column.heading[:60]} heads {places}. Each needs a name of its own."
             )
+    if parts := [
+        name for name in seen if (pair := split_heading(name)) and pair[0] in seen and pair[1][1:].islower()
+    ]:
+        message = (
+            f"Read as assets: {listing(parts, len(parts))}. If they are parts of other assets' quotes, head those "
+            "assets' prices in the same way, such as 'A Close' beside 'A Dividend'."
+        )
+        body.sheet.warn("headings_as_assets", message)
     return Plan("wide", "header", [Series(column.heading, column) for column in columns])
 
 
