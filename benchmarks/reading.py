@@ -1,6 +1,7 @@
 """Time and memory to upload the S&P 500 file, and ten times as much: `python -m benchmarks.reading`."""
 
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
@@ -50,21 +51,16 @@ def measure(service, client, content):
 
 def main():
     content = (DATA / "us/sp500_2015_2020.csv").read_bytes()
-    with TemporaryDirectory() as name:
-        folder = Path(name)
-        with (
-            running_postgres(folder) as postgres,
-            running_valkey(folder) as broker,
-            new_database(postgres) as url,
-        ):
-            migrate(url)
-            with (
-                running_service(folder, url, broker.url) as service,
-                httpx.Client(base_url=service.url, timeout=300, trust_env=False) as client,
-            ):
-                service.worker.kill()
-                client.post("/v1/datasets", content=b"date,A\n2024-01-02,1").raise_for_status()
-                rows = [measure(service, client, widened(content, times)) for times in (1, 10)]
+    with ExitStack() as stack:
+        database, folder = (Path(stack.enter_context(TemporaryDirectory())) for _ in range(2))
+        url = stack.enter_context(new_database(stack.enter_context(running_postgres(database))))
+        migrate(url)
+        broker = stack.enter_context(running_valkey(folder))
+        service = stack.enter_context(running_service(folder, url, broker.url))
+        service.worker.kill()
+        client = stack.enter_context(httpx.Client(base_url=service.url, timeout=300, trust_env=False))
+        client.post("/v1/datasets", content=b"date,A\n2024-01-02,1").raise_for_status()
+        rows = [measure(service, client, widened(content, times)) for times in (1, 10)]
     print_table("Uploads", ["Assets", "MB", "Seconds", "Extra memory, MB", "Slowest /healthz, ms"], rows)
 
 
