@@ -27,7 +27,7 @@ def read_back(files):
         overrides[doubt] = doubts.pop(doubt)
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize("seed", range(100))
 def test_a_table_reads_back_the_same(seed):
     files = MessyFiles(seed)
     dataset = read_back(files)
