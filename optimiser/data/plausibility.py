@@ -17,10 +17,8 @@ LARGEST_PEGGED_MOVE = 0.003  # a price pegged to 1 also keeps crossing it, but b
 # Several times the typical monthly return of a wild share, as a fraction. It is scaled gently for other periods.
 LARGEST_TYPICAL_RETURN = 0.3
 
-# These judge all assets and dates. A job has its own warnings, which no data outside its window may change.
-WHOLE_DATASET_CODES = frozenset(
-    {"price_jumps", "stale_prices", "prices_like_returns", "returns_like_prices", "returns_like_percent"}
-)
+# These concern particular dates, which a job may not use. A doubt about units concerns every job.
+WHOLE_DATASET_CODES = frozenset({"price_jumps", "stale_prices"})
 
 
 def typical_size(values: Vector | Matrix) -> float:

@@ -52,6 +52,7 @@ def test_the_wrong_kind_is_refused(kind, values, advice):
 )
 def test_a_doubtful_kind_is_warned_of(kind, values, code):
     assert "B is" in warnings(kind, values)[code]
+    assert code in [notice.code for notice in select_sample(dataset(kind, values), Job()).warnings]
 
 
 def test_a_split_is_seen_across_a_gap():
