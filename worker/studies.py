@@ -72,7 +72,7 @@ def run_batch(context: Context, batch: Batch) -> Batch | Lease | None:
 def _solve_members(context: Context, batch: Batch, monitor: Monitor) -> Iterator[Finished]:
     """The batch's members, and then any stages of one member, which gain nothing from a trip to the queue."""
     request = json.loads(batch.request)
-    dataset = cache(partial(context.datasets.load, batch.dataset_id))
+    dataset = cache(partial(context.datasets.of(batch.tenant).load, batch.dataset_id))
 
     def solve(changes: str) -> Finished:
         def work() -> Finished:

@@ -57,7 +57,10 @@ def _run_leased(context: Context, lease: Lease) -> None:
 
 
 def _solve(context: Context, lease: Lease, monitor: Monitor) -> Result | StudyResult | Stage:
-    dataset, job = context.datasets.load(lease.dataset_id), Job.model_validate_json(lease.request)
+    dataset, job = (
+        context.datasets.of(lease.tenant).load(lease.dataset_id),
+        Job.model_validate_json(lease.request),
+    )
     if job.kind != "optimise":
         return advance(dataset, job, context.done(lease.job_id), monitor)
     return solve_estimated(dataset, job, context.estimates.estimate(dataset, job), monitor)

@@ -1,4 +1,4 @@
-"""Create the datasets, the jobs and the members of studies."""
+"""Create the API keys, the datasets, the jobs and the members of studies."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -8,22 +8,37 @@ down_revision = None
 
 
 def upgrade() -> None:
+    _create_api_keys()
     _create_datasets()
     _create_jobs()
     _create_members()
     _announce_ended_jobs()
 
 
+def _create_api_keys() -> None:
+    op.create_table(
+        "api_keys",
+        sa.Column("id", sa.Text, primary_key=True),
+        sa.Column("digest", sa.Text, nullable=False),
+        sa.Column("tenant", sa.Text, nullable=False),
+        sa.Column("name", sa.Text),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False, server_default=sa.func.now()),
+        sa.Column("revoked_at", sa.DateTime(timezone=True)),
+        sa.Index("api_keys_by_digest", "digest", unique=True),
+    )
+
+
 def _create_datasets() -> None:
     op.create_table(
         "datasets",
+        sa.Column("tenant", sa.Text, primary_key=True),
         sa.Column("id", sa.Text, primary_key=True),
         sa.Column("number", sa.BigInteger, sa.Identity(always=True), nullable=False),
         sa.Column("name", sa.Text),
         sa.Column("summary", sa.Text, nullable=False),
         sa.Column("content", sa.LargeBinary, nullable=False),
         sa.Column("created_at", sa.DateTime(timezone=True), nullable=False, server_default=sa.func.now()),
-        sa.Index("datasets_in_order", "number", unique=True),
+        sa.Index("datasets_in_order", "tenant", "created_at", "id"),
     )
     # Compressing floats costs much time and saves little.
     op.execute("ALTER TABLE datasets ALTER content SET STORAGE EXTERNAL")
@@ -36,14 +51,17 @@ def _create_jobs() -> None:
         sa.Column("id", sa.Text, primary_key=True),
         sa.Column("number", sa.BigInteger, sa.Identity(always=True), nullable=False),
         sa.Column("status", sa.Text, nullable=False, server_default="queued"),
+        sa.Column("tenant", sa.Text, nullable=False, server_default="default"),
         sa.Column("dataset_id", sa.Text, nullable=False),
         sa.Column(
             "needed_dataset_id",
             sa.Text,
             sa.Computed(f"CASE WHEN {unfinished} THEN dataset_id END", persisted=True),
-            sa.ForeignKey("datasets.id", name="jobs_need_their_dataset"),
         ),
         sa.Column("request", sa.Text, nullable=False),
+        sa.Column("reference", sa.Text),
+        sa.Column("idempotency_key", sa.Text),
+        sa.Column("body_digest", sa.Text),
         sa.Column("attempts", sa.Integer, nullable=False, server_default="0"),
         sa.Column("turn", sa.Integer, nullable=False, server_default="0"),
         sa.Column("lease_expires_at", sa.DateTime(timezone=True)),
@@ -63,7 +81,26 @@ def _create_jobs() -> None:
         sa.CheckConstraint("(status = 'succeeded') = (result IS NOT NULL)", "result_on_success"),
         sa.CheckConstraint("(status = 'failed') = (error IS NOT NULL)", "error_on_failure"),
         sa.CheckConstraint(f"({unfinished}) = (finished_at IS NULL)", "dated_when_finished"),
-        sa.Index("jobs_in_order", "number", unique=True),
+        sa.ForeignKeyConstraint(
+            ["tenant", "needed_dataset_id"], ["datasets.tenant", "datasets.id"], "jobs_need_their_dataset"
+        ),
+        sa.Index("jobs_in_order", "tenant", "created_at", "id"),
+        sa.Index("jobs_by_status", "tenant", "status", "created_at", "id"),
+        sa.Index(
+            "jobs_by_reference",
+            "tenant",
+            "reference",
+            "created_at",
+            "id",
+            postgresql_where=sa.text("reference IS NOT NULL"),
+        ),
+        sa.Index(
+            "jobs_by_idempotency_key",
+            "tenant",
+            "idempotency_key",
+            unique=True,
+            postgresql_where=sa.text("idempotency_key IS NOT NULL"),
+        ),
         sa.Index("jobs_queued", "republish_at", postgresql_where=sa.text("status = 'queued'")),
         sa.Index("jobs_running", "number", postgresql_where=sa.text("status = 'running'")),
         sa.Index(

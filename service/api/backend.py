@@ -1,6 +1,7 @@
 """What the routes work with."""
 
-from typing import Annotated
+from copy import copy
+from typing import Annotated, Self
 
 from fastapi import Depends, Request
 
@@ -14,7 +15,10 @@ from service.store.notifications import JobWatcher
 
 
 class Backend:
-    """The servers behind one API process. Nothing connects until it is used."""
+    """The servers behind one API process. Nothing connects until it is used.
+
+    Its stores are one tenant's: `default`'s, or in a route the caller's.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -24,6 +28,12 @@ class Backend:
         self.dispatcher = Dispatcher(settings.broker_url)
         self.watcher = JobWatcher(settings.database_url)
         self.readers = Readers()
+
+    def of(self, tenant: str) -> Self:
+        """The same servers, with this tenant's stores."""
+        scoped = copy(self)
+        scoped.datasets, scoped.jobs = self.datasets.of(tenant), JobStore(self.engine, tenant)
+        return scoped
 
     def close(self) -> None:
         self.readers.close()

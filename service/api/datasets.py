@@ -9,8 +9,9 @@ from optimiser.data.dataset import Dataset
 from optimiser.spec import DatasetJson
 from service.api.backend import Backend, BackendDep
 from service.api.bodies import refusing_job_errors
+from service.api.cursors import before
 from service.api.openapi import DATASET_BODY
-from service.api.parameters import DEFAULT_LIMIT, Cursor, Limit, before
+from service.api.parameters import DEFAULT_LIMIT, Cursor, Limit
 from service.api.problems import Problem, ProblemError
 from service.api.schemas import DatasetSummary, DatasetView, Page
 from service.api.uploads import UploadQuery, read_upload, spooled

@@ -11,9 +11,10 @@ from optimiser.resolve import resolve
 from optimiser.spec import Job
 from service.api.backend import Backend, BackendDep
 from service.api.bodies import parse_json, refusing_job_errors, validate
+from service.api.cursors import before
 from service.api.datasets import store_dataset
 from service.api.openapi import JOB_BODY
-from service.api.parameters import DEFAULT_LIMIT, Cursor, Limit, before
+from service.api.parameters import DEFAULT_LIMIT, Cursor, Limit
 from service.api.problems import Fault, ProblemError, unprocessable
 from service.api.schemas import JobRequest, JobView, Page, ResolvedRequest
 from service.api.waiting import WaitDep

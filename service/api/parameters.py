@@ -5,17 +5,14 @@ from typing import Annotated
 
 from fastapi import Query, Request
 
+from service.api import cursors
 from service.api.problems import Fault, unprocessable
 
 Cursor = Annotated[
-    str | None, Query(pattern=r"^[0-9]{1,18}$", description="The `next_cursor` of the page before.")
+    str | None, Query(pattern=cursors.PATTERN, description="The `next_cursor` of the page before.")
 ]
 Limit = Annotated[int, Query(ge=1, le=500, description="The most items on a page.")]
 DEFAULT_LIMIT = 50
-
-
-def before(cursor: str | None) -> int | None:
-    return None if cursor is None else int(cursor)
 
 
 async def refuse_unknown_parameters(request: Request) -> None:

@@ -10,6 +10,7 @@ from sqlalchemy import RowMapping
 
 from optimiser.spec import Failure, Job, MomentsJson, Notice, Progress, SeriesJson
 from optimiser.spec.base import Name, ResultModel
+from service.api.cursors import cursor_at
 from service.store.rows import Rows
 from service.store.tables import Status
 
@@ -133,5 +134,4 @@ class Page(ResultModel, Generic[Item]):
 
     @classmethod
     def of(cls, rows: Rows, view: Callable[[RowMapping], Item]) -> Self:
-        cursor = None if rows.next_before is None else str(rows.next_before)
-        return cls(items=[view(row) for row in rows.items], next_cursor=cursor)
+        return cls(items=[view(row) for row in rows.items], next_cursor=cursor_at(rows.next_before))

@@ -9,5 +9,9 @@ class NotFoundError(LookupError):
         self.resource = resource
 
 
+class KeyTakenError(Exception):
+    """One of the tenant's jobs already has the idempotency key."""
+
+
 class DatasetInUseError(Exception):
     """A queued or running job still needs the dataset."""

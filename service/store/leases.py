@@ -31,6 +31,7 @@ class Lease:
     attempt: int
     turn: int
     duration: timedelta
+    tenant: str
     dataset_id: str
     request: str
 
@@ -67,13 +68,13 @@ def claim(engine: Engine, job_id: str, lease_seconds: float) -> Lease | None:
             lease_expires_at=func.now() + duration,
             started_at=func.now(),
         )
-        .returning(jobs.c.attempts, jobs.c.turn, jobs.c.dataset_id, jobs.c.request)
+        .returning(jobs.c.attempts, jobs.c.turn, jobs.c.tenant, jobs.c.dataset_id, jobs.c.request)
     )
     with engine.connect() as connection:
         row = connection.execute(statement).first()
     if row is None:
         return None
-    return Lease(engine, job_id, row.attempts, row.turn, duration, row.dataset_id, row.request)
+    return Lease(engine, job_id, row.attempts, row.turn, duration, row.tenant, row.dataset_id, row.request)
 
 
 def requeue_expired(engine: Engine, max_attempts: int) -> list[str]:

@@ -59,6 +59,7 @@ class Batch:
     job_id: str
     turn: int
     duration: timedelta
+    tenant: str
     dataset_id: str
     request: str
     members: list[Claimed]
@@ -127,7 +128,16 @@ def take_turn(engine: Engine, job_id: str, turn: int, most: int, settings: Setti
             if tally.running:
                 return None
             _change(connection, job_id, **_next_turn(settings), lease_expires_at=expiry)
-            return Lease(engine, job_id, study.attempts, turn + 1, duration, study.dataset_id, study.request)
+            return Lease(
+                engine,
+                job_id,
+                study.attempts,
+                turn + 1,
+                duration,
+                study.tenant,
+                study.dataset_id,
+                study.request,
+            )
         queued = connection.execute(
             select(members.c.position, members.c.changes, members.c.attempts)
             .where(members.c.job_id == job_id, members.c.status == "queued")
@@ -149,6 +159,7 @@ def take_turn(engine: Engine, job_id: str, turn: int, most: int, settings: Setti
             job_id,
             turn + 1,
             duration,
+            study.tenant,
             study.dataset_id,
             study.request,
             claimed,
@@ -207,7 +218,9 @@ def _locked(
     engine: Engine, job_id: str, condition: ColumnElement[bool]
 ) -> Iterator[tuple[Connection, Row[*tuple[Any, ...]] | None]]:
     """A transaction and the study's locked row, which is None unless it meets the condition."""
-    query = select(jobs.c.turn, jobs.c.attempts, jobs.c.dataset_id, jobs.c.request, jobs.c.progress)
+    query = select(
+        jobs.c.turn, jobs.c.attempts, jobs.c.tenant, jobs.c.dataset_id, jobs.c.request, jobs.c.progress
+    )
     with transaction(engine) as connection:
         locking = query.where(jobs.c.id == job_id, condition).with_for_update()
         yield connection, connection.execute(locking).first()

@@ -1,18 +1,26 @@
 """Reading one row by its id, or a page of rows."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import Engine, Executable, RowMapping, Select
+from sqlalchemy import Engine, Executable, RowMapping, Select, tuple_
 
 from service.store.errors import NotFoundError
+
+
+class Position(NamedTuple):
+    """A row's place in its list. Not a serial number, whose gaps would tell of other tenants' rows."""
+
+    created_at: datetime
+    id: str
 
 
 class Rows(NamedTuple):
     """One page. Pass `next_before` back for the next; it is None on the last."""
 
     items: Sequence[RowMapping]
-    next_before: int | None
+    next_before: Position | None
 
 
 def read_one(engine: Engine, statement: Executable, resource: str, identifier: str) -> RowMapping:
@@ -25,11 +33,14 @@ def read_one(engine: Engine, statement: Executable, resource: str, identifier: s
     raise NotFoundError(resource, identifier)
 
 
-def read_page(engine: Engine, query: Select[Any], before: int | None, limit: int) -> Rows:
-    """The newest rows of `query` whose `number` is below `before`. A deep page costs no more."""
-    number = query.selected_columns.number
+def read_page(engine: Engine, query: Select[Any], before: Position | None, limit: int) -> Rows:
+    """The newest rows of `query` that are older than `before`. A deep page costs no more."""
+    created_at, identifier = query.selected_columns.created_at, query.selected_columns.id
     if before is not None:
-        query = query.where(number < before)
+        query = query.where(tuple_(created_at, identifier) < tuple(before))
+    query = query.order_by(created_at.desc(), identifier.desc()).limit(limit + 1)
     with engine.connect() as connection:
-        rows = connection.execute(query.order_by(number.desc()).limit(limit + 1)).mappings().all()
-    return Rows(rows[:limit], rows[limit - 1]["number"] if len(rows) > limit else None)
+        rows = connection.execute(query).mappings().all()
+    if len(rows) <= limit:
+        return Rows(rows, None)
+    return Rows(rows[:limit], Position(rows[limit - 1]["created_at"], rows[limit - 1]["id"]))

@@ -12,6 +12,7 @@ from sqlalchemy import (
     Computed,
     DateTime,
     ForeignKey,
+    ForeignKeyConstraint,
     Identity,
     Index,
     Integer,
@@ -29,18 +30,35 @@ UNFINISHED: tuple[Status, ...] = ("queued", "running")
 # A trigger sends a job's id here when the job ends or is deleted.
 JOB_ENDED_CHANNEL = "evofolio_job_ended"
 
+# Owns what a service without keys stores.
+DEFAULT_TENANT = "default"
+
 metadata = MetaData()
+
+# A revoked key keeps its row, so that a service that has had a key never opens again.
+api_keys = Table(
+    "api_keys",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("digest", Text, nullable=False),
+    Column("tenant", Text, nullable=False),
+    Column("name", Text),
+    Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    Column("revoked_at", DateTime(timezone=True)),
+    Index("api_keys_by_digest", "digest", unique=True),
+)
 
 datasets = Table(
     "datasets",
     metadata,
+    Column("tenant", Text, primary_key=True),
     Column("id", Text, primary_key=True),
     Column("number", BigInteger, Identity(always=True), nullable=False),
     Column("name", Text),
     Column("summary", Text, nullable=False),
     Column("content", LargeBinary, nullable=False),
     Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
-    Index("datasets_in_order", "number", unique=True),
+    Index("datasets_in_order", "tenant", "created_at", "id"),
 )
 
 jobs = Table(
@@ -49,15 +67,18 @@ jobs = Table(
     Column("id", Text, primary_key=True),
     Column("number", BigInteger, Identity(always=True), nullable=False),
     Column("status", Text, nullable=False, server_default="queued"),
+    Column("tenant", Text, nullable=False, server_default=DEFAULT_TENANT),
     Column("dataset_id", Text, nullable=False),
     # The foreign key holds only until the job ends, so Postgres settles a race of submit against delete.
     Column(
         "needed_dataset_id",
         Text,
         Computed("CASE WHEN status IN ('queued', 'running') THEN dataset_id END", persisted=True),
-        ForeignKey("datasets.id", name="jobs_need_their_dataset"),
     ),
     Column("request", Text, nullable=False),
+    Column("reference", Text),
+    Column("idempotency_key", Text),
+    Column("body_digest", Text),
     Column("attempts", Integer, nullable=False, server_default="0"),
     # Counts every lease on the job or on its members, so that an earlier holder can change nothing.
     Column("turn", Integer, nullable=False, server_default="0"),
@@ -77,7 +98,26 @@ jobs = Table(
     CheckConstraint("(status = 'succeeded') = (result IS NOT NULL)", "result_on_success"),
     CheckConstraint("(status = 'failed') = (error IS NOT NULL)", "error_on_failure"),
     CheckConstraint("(status IN ('queued', 'running')) = (finished_at IS NULL)", "dated_when_finished"),
-    Index("jobs_in_order", "number", unique=True),
+    ForeignKeyConstraint(
+        ["tenant", "needed_dataset_id"], ["datasets.tenant", "datasets.id"], "jobs_need_their_dataset"
+    ),
+    Index("jobs_in_order", "tenant", "created_at", "id"),
+    Index("jobs_by_status", "tenant", "status", "created_at", "id"),
+    Index(
+        "jobs_by_reference",
+        "tenant",
+        "reference",
+        "created_at",
+        "id",
+        postgresql_where=text("reference IS NOT NULL"),
+    ),
+    Index(
+        "jobs_by_idempotency_key",
+        "tenant",
+        "idempotency_key",
+        unique=True,
+        postgresql_where=text("idempotency_key IS NOT NULL"),
+    ),
     Index("jobs_queued", "republish_at", postgresql_where=text("status = 'queued'")),
     # Not on the lease itself, so that a heartbeat changes no index.
     Index("jobs_running", "number", postgresql_where=text("status = 'running'")),
