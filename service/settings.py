@@ -6,6 +6,8 @@ from typing import Self
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from service.webhooks.receivers import ReceiverError, Receivers
+
 
 class Settings(BaseSettings):
     """What the API and the workers share."""
@@ -33,6 +35,14 @@ class Settings(BaseSettings):
     """The longest wait granted to `Prefer: wait=N`."""
     cache_megabytes: NonNegativeInt = 512
     """The most memory in which each process keeps datasets, estimates and studies' members for reuse."""
+    webhook_hosts: str = ""
+    """Where webhooks may go: `host[:port]` for HTTPS or `http://host[:port]`, with commas between."""
+    webhook_secret: str = Field("", repr=False)
+    """From which each tenant's signing secret is derived."""
+    webhook_retry_seconds: PositiveFloat = 5.0
+    """The pause after a webhook's first failure. Triples each time, up to 12 hours."""
+    webhook_max_attempts: PositiveInt = 10
+    """How often a webhook is tried before it is given up."""
 
     @property
     def cache_bytes(self) -> int:
@@ -42,4 +52,16 @@ class Settings(BaseSettings):
     def _lease_outlasts_heartbeats(self) -> Self:
         if self.lease_seconds < 2 * self.heartbeat_seconds:
             raise ValueError("lease_seconds must be at least twice heartbeat_seconds")
+        return self
+
+    @model_validator(mode="after")
+    def _webhooks_can_be_sent(self) -> Self:
+        try:
+            receivers = Receivers(self.webhook_hosts)
+        except ReceiverError as error:
+            raise ValueError(f"EVOFOLIO_WEBHOOK_HOSTS: {error}") from None
+        if (receivers or self.webhook_secret) and len(self.webhook_secret) < 32:
+            raise ValueError(
+                "webhooks need an EVOFOLIO_WEBHOOK_SECRET of 32 characters or more: try openssl rand -hex 32"
+            )
         return self

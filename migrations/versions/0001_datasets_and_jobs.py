@@ -13,6 +13,7 @@ def upgrade() -> None:
     _create_jobs()
     _create_members()
     _announce_ended_jobs()
+    _create_outbox()
 
 
 def _create_api_keys() -> None:
@@ -71,6 +72,7 @@ def _create_jobs() -> None:
         sa.Column("history", sa.Text),
         sa.Column("result", sa.Text),
         sa.Column("error", sa.Text),
+        sa.Column("webhook_url", sa.Text),
         sa.Column("created_at", sa.DateTime(timezone=True), nullable=False, server_default=sa.func.now()),
         sa.Column("started_at", sa.DateTime(timezone=True)),
         sa.Column("finished_at", sa.DateTime(timezone=True)),
@@ -157,4 +159,37 @@ def _announce_ended_jobs() -> None:
     op.execute("""
         CREATE TRIGGER job_ended AFTER UPDATE OF finished_at OR DELETE ON jobs
         FOR EACH ROW WHEN (OLD.finished_at IS NULL) EXECUTE FUNCTION announce_job_ended()
+    """)
+
+
+def _create_outbox() -> None:
+    op.create_table(
+        "outbox",
+        sa.Column(
+            "job_id",
+            sa.Text,
+            sa.ForeignKey("jobs.id", name="webhooks_go_with_their_job", ondelete="CASCADE"),
+            primary_key=True,
+        ),
+        sa.Column("lane", sa.Text, nullable=False),
+        sa.Column("status", sa.Text, nullable=False, server_default="pending"),
+        sa.Column("attempts", sa.Integer, nullable=False, server_default="0"),
+        sa.Column("due_at", sa.DateTime(timezone=True)),
+        sa.Column("error", sa.Text),
+        sa.CheckConstraint("status IN ('pending', 'delivered', 'failed')", "known_webhook_status"),
+        sa.CheckConstraint("(status = 'pending') = (due_at IS NOT NULL)", "due_while_pending"),
+        sa.Index("outbox_pending", "due_at", postgresql_where=sa.text("status = 'pending'")),
+    )
+    op.execute("""
+        CREATE FUNCTION fill_outbox() RETURNS trigger LANGUAGE plpgsql AS $$
+        BEGIN
+            INSERT INTO outbox (job_id, lane, due_at)
+            VALUES (NEW.id, NEW.tenant || ' ' || split_part(NEW.webhook_url, '/', 3), now());
+            RETURN NULL;
+        END $$
+    """)
+    op.execute("""
+        CREATE TRIGGER webhook_due AFTER UPDATE OF finished_at ON jobs FOR EACH ROW
+        WHEN (NEW.webhook_url IS NOT NULL AND OLD.finished_at IS NULL AND NEW.finished_at IS NOT NULL)
+        EXECUTE FUNCTION fill_outbox()
     """)

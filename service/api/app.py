@@ -8,12 +8,13 @@ from typing import Any
 
 from fastapi import Depends, FastAPI
 
-from service.api import algorithms, datasets, health, jobs, results
+from service.api import algorithms, datasets, health, jobs, results, webhooks
 from service.api.backend import Backend
 from service.api.openapi import PROBLEM_RESPONSES, add_missing_schemas
 from service.api.parameters import refuse_unknown_parameters
 from service.api.problems import answer_errors_with_problems
 from service.sweeper import keep_sweeping
+from service.webhooks.delivery import keep_delivering
 
 
 class _Api(FastAPI):
@@ -29,7 +30,9 @@ def create_app(backend: Backend) -> FastAPI:
         async with asyncio.TaskGroup() as group:
             listener = group.create_task(backend.watcher.listen())
             sweeper = group.create_task(keep_sweeping(backend.engine, backend.dispatcher, backend.settings))
+            courier = group.create_task(keep_delivering(backend.engine, backend.settings))
             yield
+            courier.cancel()
             listener.cancel()
             sweeper.cancel()
         backend.close()
@@ -44,10 +47,11 @@ def create_app(backend: Backend) -> FastAPI:
         separate_input_output_schemas=False,
         generate_unique_id_function=lambda route: route.name,
         redoc_url=None,
+        webhooks=webhooks.events,
     )
     app.state.backend = backend
     answer_errors_with_problems(app)
-    for resource in (datasets, jobs, results, algorithms):
+    for resource in (datasets, jobs, results, algorithms, webhooks):
         app.include_router(resource.router, dependencies=[Depends(refuse_unknown_parameters)])
     app.include_router(health.router)
     return app

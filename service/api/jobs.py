@@ -18,6 +18,7 @@ from service.api.parameters import DEFAULT_LIMIT, Cursor, Limit
 from service.api.problems import Fault, ProblemError, unprocessable
 from service.api.schemas import JobRequest, JobView, Page, ResolvedRequest
 from service.api.waiting import WaitDep
+from service.api.webhooks import admitted_url
 from service.store.database import OUTAGES
 from service.store.errors import NotFoundError
 
@@ -70,11 +71,11 @@ def delete_job(backend: BackendDep, job_id: str) -> None:
 
 
 def _submit(backend: Backend, body: bytes) -> RowMapping:
-    dataset, job, inline = _check(backend, body)
+    dataset, job, inline, webhook_url = _check(backend, body)
     if inline:
         store_dataset(backend, dataset, None)
     try:
-        row = backend.jobs.add(dataset.id, job, backend.settings.republish_seconds)
+        row = backend.jobs.add(dataset.id, job, backend.settings.republish_seconds, webhook_url=webhook_url)
     except NotFoundError as error:
         raise _no_such_dataset(error) from None
     backend.dispatcher.publish(row["id"])
@@ -82,21 +83,21 @@ def _submit(backend: Backend, body: bytes) -> RowMapping:
 
 
 def _validate(backend: Backend, body: bytes) -> ResolvedRequest:
-    dataset, job, _ = _check(backend, body)
+    dataset, job, *_ = _check(backend, body)
     return ResolvedRequest(dataset=dataset.id, **dict(job))
 
 
-def _check(backend: Backend, body: bytes) -> tuple[Dataset, Job, bool]:
-    """The dataset, the resolved job, and whether the dataset came inline."""
+def _check(backend: Backend, body: bytes) -> tuple[Dataset, Job, bool, str | None]:
+    """The dataset, the resolved job, whether the dataset came inline, and where its webhook goes."""
     document = parse_json(body)
     request = validate(JobRequest, document)
-    source = request.dataset
+    source, webhook_url = request.dataset, admitted_url(backend.settings, request.webhook_url)
     with refusing_job_errors(document):
         try:
             dataset = backend.datasets.load(source) if isinstance(source, str) else Dataset.from_json(source)
         except NotFoundError as error:
             raise _no_such_dataset(error) from None
-        return dataset, resolve(dataset, request.job()), not isinstance(source, str)
+        return dataset, resolve(dataset, request.job()), not isinstance(source, str), webhook_url
 
 
 def _no_such_dataset(error: NotFoundError) -> ProblemError:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from datetime import UTC, date, datetime
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, Discriminator, Tag
+from pydantic import AfterValidator, Discriminator, StringConstraints, Tag
 from sqlalchemy import RowMapping
 
 from optimiser.spec import Failure, Job, MomentsJson, Notice, Progress, SeriesJson
@@ -44,10 +44,13 @@ class JobRequest(Job):
         ),
     ]
     """The id of a stored dataset, or a dataset inline, which is then stored."""
+    webhook_url: Annotated[str, StringConstraints(max_length=2000)] | None = None
+    """Where to POST a signed message when the job ends. The operator must have listed its host."""
 
     def job(self) -> Job:
         return Job.model_construct(
-            self.model_fields_set - {"dataset"}, **{name: getattr(self, name) for name in Job.model_fields}
+            self.model_fields_set - {"dataset", "webhook_url"},
+            **{name: getattr(self, name) for name in Job.model_fields},
         )
 
 
@@ -56,6 +59,19 @@ class ResolvedRequest(Job):
 
     dataset: str
     """The dataset's id."""
+
+
+class WebhookView(ResultModel):
+    """How the delivery of a job's webhook stands."""
+
+    url: str
+    """Where it goes."""
+    status: Literal["pending", "delivered", "failed"] = "pending"
+    """`pending` from submission on; `failed` once it has been given up."""
+    attempts: int = 0
+    """How many times it has been tried."""
+    error: str | None = None
+    """What went wrong with the last attempt that ended; null once delivered."""
 
 
 class JobView(ResultModel):
@@ -79,6 +95,8 @@ class JobView(ResultModel):
     """When its latest attempt began, in UTC."""
     finished_at: Timestamp | None
     """When it ended, in UTC."""
+    webhook: WebhookView | None
+    """How the delivery to `webhook_url` stands; null if there is none."""
 
     @classmethod
     def of(cls, row: RowMapping) -> Self:
@@ -86,6 +104,7 @@ class JobView(ResultModel):
             "progress": json.loads(row["progress"] or "{}"),
             "request": json.loads(row["request"]) | {"dataset": row["dataset_id"]},
             "error": json.loads(row["error"] or "null"),
+            "webhook": row["webhook_url"] and {"url": row["webhook_url"]} | (row["delivery"] or {}),
         }
         return cls.model_validate(dict(row) | documents)
 

@@ -19,10 +19,11 @@ from service.cli.files import describe_reading
 from service.cli.request import Json, describe_faults
 
 _POLL_SECONDS = 0.1
+_SERVICE_FIELDS = ("dataset", "webhook_url")
 
 
 def solve_here(files: Sequence[Path], reading: Json, request: Json, show: ShowProgress) -> Json:
-    job = _parse_job({name: value for name, value in request.items() if name != "dataset"})
+    job = _parse_job({name: value for name, value in request.items() if name not in _SERVICE_FIELDS})
     show("Reading the data", None)
     dataset = read_dataset(*files, **reading) if files else _inline_dataset(request["dataset"])
     if choices := describe_reading(dataset.read_as):

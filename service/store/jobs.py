@@ -12,10 +12,11 @@ from sqlalchemy.exc import IntegrityError
 
 from optimiser.spec import Job
 from service.store.errors import KeyTakenError, NotFoundError
+from service.store.outbox import DELIVERY
 from service.store.rows import Position, Rows, read_one, read_page
 from service.store.tables import DEFAULT_TENANT, UNFINISHED, Status, jobs
 
-_DESCRIPTION = jobs.c[
+_COLUMNS = jobs.c[
     "id",
     "status",
     "dataset_id",
@@ -26,7 +27,9 @@ _DESCRIPTION = jobs.c[
     "created_at",
     "started_at",
     "finished_at",
+    "webhook_url",
 ]
+_DESCRIPTION = (*_COLUMNS, DELIVERY)
 
 
 class Idempotency(NamedTuple):
@@ -44,7 +47,12 @@ class JobStore:
     tenant: str = DEFAULT_TENANT
 
     def add(
-        self, dataset_id: str, job: Job, republish_seconds: float, idempotency: Idempotency | None = None
+        self,
+        dataset_id: str,
+        job: Job,
+        republish_seconds: float,
+        idempotency: Idempotency | None = None,
+        webhook_url: str | None = None,
     ) -> RowMapping:
         """Commit a queued job. From here on it will end, whether or not its message is sent."""
         job_id = f"job_{secrets.token_hex(12)}"
@@ -54,6 +62,7 @@ class JobStore:
             dataset_id=dataset_id,
             reference=job.reference,
             request=job.model_dump_json(),
+            webhook_url=webhook_url,
             republish_at=func.now() + timedelta(seconds=republish_seconds),
         )
         if idempotency:

@@ -90,6 +90,7 @@ jobs = Table(
     Column("history", Text),
     Column("result", Text),
     Column("error", Text),
+    Column("webhook_url", Text),
     Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     Column("started_at", DateTime(timezone=True)),
     Column("finished_at", DateTime(timezone=True)),
@@ -146,4 +147,25 @@ members = Table(
     CheckConstraint("(status = 'ended') = (outcome IS NOT NULL)", "outcome_when_ended"),
     CheckConstraint("status = 'ended' OR changes IS NOT NULL", "stated_until_ended"),
     Index("members_running", "job_id", postgresql_where=text("status = 'running'")),
+)
+
+# A trigger adds a row when a job with a `webhook_url` ends.
+outbox = Table(
+    "outbox",
+    metadata,
+    Column(
+        "job_id",
+        Text,
+        ForeignKey("jobs.id", name="webhooks_go_with_their_job", ondelete="CASCADE"),
+        primary_key=True,
+    ),
+    # The tenant and the receiver's host.
+    Column("lane", Text, nullable=False),
+    Column("status", Text, nullable=False, server_default="pending"),
+    Column("attempts", Integer, nullable=False, server_default="0"),
+    Column("due_at", DateTime(timezone=True)),
+    Column("error", Text),
+    CheckConstraint("status IN ('pending', 'delivered', 'failed')", "known_webhook_status"),
+    CheckConstraint("(status = 'pending') = (due_at IS NOT NULL)", "due_while_pending"),
+    Index("outbox_pending", "due_at", postgresql_where=text("status = 'pending'")),
 )

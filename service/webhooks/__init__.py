@@ -1,0 +1,1 @@
+"""Telling a caller that its job has ended."""
