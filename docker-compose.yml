@@ -7,6 +7,7 @@ x-evofolio: &evofolio
   environment:
     EVOFOLIO_DATABASE_URL: postgresql://evofolio:${POSTGRES_PASSWORD:?set it in .env}@postgres:5432/evofolio
     EVOFOLIO_BROKER_URL: redis://redis:6379/0
+    EVOFOLIO_ALIVE_FILE: /tmp/worker-alive
 
 x-after-migration: &after-migration
   migrate:
@@ -70,6 +71,16 @@ services:
     stop_grace_period: 45s
     volumes:
       - kernels:/var/cache/evofolio
+    healthcheck:
+      test:
+        - CMD
+        - python
+        - -c
+        - import os, sys, time; sys.exit(time.time() - os.stat(os.environ['EVOFOLIO_ALIVE_FILE']).st_mtime > 30)
+      interval: 10s
+      timeout: 5s
+      # The first start compiles the solver.
+      start_period: 10m
 
 volumes:
   postgres:

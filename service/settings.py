@@ -1,6 +1,7 @@
 """Configuration, read from `EVOFOLIO_*` variables."""
 
 import re
+from pathlib import Path
 from typing import Self
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
@@ -33,6 +34,8 @@ class Settings(BaseSettings):
     """How many workers a job may lose before it fails."""
     max_wait_seconds: PositiveInt = 60
     """The longest wait granted to `Prefer: wait=N`."""
+    alive_file: Path | None = None
+    """A file that a worker touches every few seconds while it is connected to the broker."""
     cache_megabytes: NonNegativeInt = 512
     """The most memory in which each process keeps datasets, estimates and studies' members for reuse."""
     webhook_hosts: str = ""

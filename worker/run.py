@@ -13,6 +13,7 @@ from optimiser.warmup import warm_up
 from service.dispatch import RUN_JOB_TASK, celery_app
 from service.logs import configure_logging
 from service.settings import Settings
+from worker.alive import keep_touching
 from worker.context import Context
 from worker.task import run_job
 
@@ -47,6 +48,8 @@ def run_worker(settings: Settings, processes: int) -> int:
 
     app = celery_app(settings.broker_url)
     app.task(task, name=RUN_JOB_TASK, shared=False)
+    if settings.alive_file:
+        keep_touching(app, settings.alive_file)
     app.set_current()
     worker = app.Worker(
         pool_cls="prefork",

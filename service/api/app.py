@@ -9,21 +9,26 @@ from typing import Any
 from fastapi import Depends, FastAPI
 
 from service.api import algorithms, datasets, health, jobs, results, webhooks
+from service.api.access import Gate, Guard, add_security_scheme
 from service.api.backend import Backend
 from service.api.openapi import PROBLEM_RESPONSES, add_missing_schemas
 from service.api.parameters import refuse_unknown_parameters
 from service.api.problems import answer_errors_with_problems
+from service.store.keys import KeyStore
 from service.sweeper import keep_sweeping
 from service.webhooks.delivery import keep_delivering
 
 
 class _Api(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        return self.openapi_schema or add_missing_schemas(super().openapi())
+        return self.openapi_schema or add_security_scheme(add_missing_schemas(super().openapi()))
 
 
-def create_app(backend: Backend) -> FastAPI:
-    """It starts even with Postgres or the broker down, and recovers when they are back."""
+def create_app(backend: Backend, host: str = "127.0.0.1") -> FastAPI:
+    """It starts even with Postgres or the broker down, and recovers when they are back.
+
+    `host` is the address that it will listen on, which decides whether it can be used without a key.
+    """
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
@@ -50,6 +55,8 @@ def create_app(backend: Backend) -> FastAPI:
         webhooks=webhooks.events,
     )
     app.state.backend = backend
+    app.state.gate = Gate(KeyStore(backend.engine), host)
+    app.add_middleware(Guard, gate=app.state.gate)
     answer_errors_with_problems(app)
     for resource in (datasets, jobs, results, algorithms, webhooks):
         app.include_router(resource.router, dependencies=[Depends(refuse_unknown_parameters)])

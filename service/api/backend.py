@@ -44,7 +44,8 @@ class Backend:
 # Dependencies are async, as FastAPI would spend a thread switch on a plain function.
 async def _backend(request: Request) -> Backend:
     backend: Backend = request.app.state.backend
-    return backend
+    # Only a public path has no tenant.
+    return backend.of(request.state.tenant) if hasattr(request.state, "tenant") else backend
 
 
 BackendDep = Annotated[Backend, Depends(_backend)]

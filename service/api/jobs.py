@@ -1,18 +1,22 @@
 """The routes that submit, watch and end jobs."""
 
 from contextlib import suppress
+from functools import partial
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import RowMapping
 
 from optimiser.data.dataset import Dataset
 from optimiser.resolve import resolve
 from optimiser.spec import Job
+from optimiser.spec.base import Name
 from service.api.backend import Backend, BackendDep
 from service.api.bodies import parse_json, refusing_job_errors, validate
 from service.api.cursors import before
 from service.api.datasets import store_dataset
+from service.api.idempotency import REPLAYED, IdempotencyKey, submit_once
 from service.api.openapi import JOB_BODY
 from service.api.parameters import DEFAULT_LIMIT, Cursor, Limit
 from service.api.problems import Fault, ProblemError, unprocessable
@@ -21,14 +25,20 @@ from service.api.waiting import WaitDep
 from service.api.webhooks import admitted_url
 from service.store.database import OUTAGES
 from service.store.errors import NotFoundError
+from service.store.jobs import Idempotency
+from service.store.tables import Status
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
 
 @router.post("", status_code=202, openapi_extra=JOB_BODY)
-async def submit_job(request: Request, response: Response, backend: BackendDep, wait: WaitDep) -> JobView:
+async def submit_job(
+    request: Request, response: Response, backend: BackendDep, wait: WaitDep, key: IdempotencyKey = None
+) -> JobView:
     """Accept a job. It is stored before this answers, and will end whatever fails afterwards."""
-    row = await run_in_threadpool(_submit, backend, await request.body())
+    row, replayed = await run_in_threadpool(_submit, backend, await request.body(), key)
+    if replayed:
+        response.headers.update(REPLAYED)
     job_id = row["id"]
     if wait.seconds:
         # The job is accepted, so the caller must learn its id even if the wait goes wrong.
@@ -45,9 +55,15 @@ async def validate_job(request: Request, backend: BackendDep) -> ResolvedRequest
 
 
 @router.get("")
-def list_jobs(backend: BackendDep, cursor: Cursor = None, limit: Limit = DEFAULT_LIMIT) -> Page[JobView]:
+def list_jobs(
+    backend: BackendDep,
+    cursor: Cursor = None,
+    limit: Limit = DEFAULT_LIMIT,
+    status: Annotated[Status | None, Query(description="Only the jobs in this state.")] = None,
+    reference: Annotated[Name | None, Query(description="Only the jobs with just this reference.")] = None,
+) -> Page[JobView]:
     """The jobs, newest first."""
-    return Page[JobView].of(backend.jobs.page(before(cursor), limit), JobView.of)
+    return Page[JobView].of(backend.jobs.page(before(cursor), limit, status, reference), JobView.of)
 
 
 @router.get("/{job_id}")
@@ -70,12 +86,19 @@ def delete_job(backend: BackendDep, job_id: str) -> None:
     backend.jobs.delete(job_id)
 
 
-def _submit(backend: Backend, body: bytes) -> RowMapping:
-    dataset, job, inline, webhook_url = _check(backend, body)
+def _submit(backend: Backend, body: bytes, key: str | None) -> tuple[RowMapping, bool]:
+    document = parse_json(body)
+    return submit_once(backend.jobs, key, document, partial(_queue, backend, document))
+
+
+def _queue(backend: Backend, document: Any, idempotency: Idempotency | None) -> RowMapping:
+    dataset, job, inline, webhook_url = _check(backend, document)
     if inline:
         store_dataset(backend, dataset, None)
     try:
-        row = backend.jobs.add(dataset.id, job, backend.settings.republish_seconds, webhook_url=webhook_url)
+        row = backend.jobs.add(
+            dataset.id, job, backend.settings.republish_seconds, idempotency, webhook_url=webhook_url
+        )
     except NotFoundError as error:
         raise _no_such_dataset(error) from None
     backend.dispatcher.publish(row["id"])
@@ -83,13 +106,12 @@ def _submit(backend: Backend, body: bytes) -> RowMapping:
 
 
 def _validate(backend: Backend, body: bytes) -> ResolvedRequest:
-    dataset, job, *_ = _check(backend, body)
+    dataset, job, *_ = _check(backend, parse_json(body))
     return ResolvedRequest(dataset=dataset.id, **dict(job))
 
 
-def _check(backend: Backend, body: bytes) -> tuple[Dataset, Job, bool, str | None]:
+def _check(backend: Backend, document: Any) -> tuple[Dataset, Job, bool, str | None]:
     """The dataset, the resolved job, whether the dataset came inline, and where its webhook goes."""
-    document = parse_json(body)
     request = validate(JobRequest, document)
     source, webhook_url = request.dataset, admitted_url(backend.settings, request.webhook_url)
     with refusing_job_errors(document):

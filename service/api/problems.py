@@ -34,7 +34,7 @@ class Fault(ResultModel):
     field: str | None = None
     """The same as a dotted path, such as `constraints.max_assets`."""
     parameter: str | None = None
-    """The query parameter at fault."""
+    """The query parameter or header at fault."""
 
     @classmethod
     def at(cls, path: Sequence[str | int], detail: str) -> "Fault":
@@ -116,7 +116,7 @@ def not_migrated() -> ProblemError:
     return ProblemError(503, "not_migrated", detail, headers=RETRY_SOON)
 
 
-def _as_problem(request: Request, error: Exception) -> ProblemError:
+def as_problem(request: Request, error: Exception) -> ProblemError:
     match error:
         case ProblemError():
             return error
@@ -147,7 +147,7 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
 
 def answer_errors_with_problems(app: FastAPI) -> None:
     async def handle(request: Request, error: Exception) -> Response:
-        return _as_problem(request, error).response()
+        return as_problem(request, error).response()
 
     # What arrives only as `Exception` is raised again afterwards, and the server logs it.
     for kind in (*_HANDLED, Exception):

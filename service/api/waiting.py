@@ -2,12 +2,13 @@
 
 import asyncio
 import re
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated
 
-from fastapi import Depends, Header
+from fastapi import Depends, Header, Request
 from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import RowMapping
 
@@ -27,6 +28,7 @@ class Wait:
 
     watcher: JobWatcher
     seconds: float
+    admit_again: Callable[[], Awaitable[str]]
 
     async def until_ended(self, job_id: str, read: Callable[[], RowMapping]) -> RowMapping:
         """The row that `read` gives once its `status` is final, or when the time is up."""
@@ -40,6 +42,8 @@ class Wait:
                     return row
                 with suppress(TimeoutError):
                     await asyncio.wait_for(woken.wait(), min(deadline - clock(), _RECHECK_SECONDS))
+                # The caller's key may have been revoked meanwhile.
+                await self.admit_again()
 
     def headers(self, row: RowMapping) -> dict[str, str]:
         applied = {"Preference-Applied": f"wait={self.seconds:g}"} if self.seconds else {}
@@ -47,6 +51,7 @@ class Wait:
 
 
 async def _wait(
+    request: Request,
     backend: BackendDep,
     prefer: Annotated[
         list[str] | None, Header(description="`wait=N` holds the answer up to N seconds for the job to end.")
@@ -54,7 +59,8 @@ async def _wait(
 ) -> Wait:
     # The RFC has a server ignore a preference that it cannot read.
     asked = _PREFERENCE.search(",".join(prefer or ()))
-    return Wait(backend.watcher, min(float(asked[1]), backend.settings.max_wait_seconds) if asked else 0)
+    seconds = min(float(asked[1]), backend.settings.max_wait_seconds) if asked else 0
+    return Wait(backend.watcher, seconds, partial(request.app.state.gate.admit, request.headers))
 
 
 WaitDep = Annotated[Wait, Depends(_wait)]

@@ -9,6 +9,7 @@ from service.cli.display import announce, print_result, showing_progress
 from service.cli.failure import CommandError, reporting_errors
 from service.cli.files import reading_of
 from service.cli.request import build_request, with_request_flags
+from service.cli.servers import ApiKey
 
 Files = Annotated[
     list[Path] | None,
@@ -46,6 +47,7 @@ def submit(
     kind: Kind = None,
     as_json: AsJson = False,
     url: Annotated[str, typer.Option(envvar="EVOFOLIO_URL", help="The service.")] = "http://127.0.0.1:8000",
+    api_key: ApiKey = None,
     **flags: Any,
 ) -> None:
     """Upload the files to a running service, submit a job, and wait for its result. Ctrl-C cancels it."""
@@ -54,7 +56,7 @@ def submit(
         from service.cli.remote import solve_remotely
 
         with showing_progress() as show:
-            result = solve_remotely(url, files or [], reading_of(kind, flags), request, show)
+            result = solve_remotely(url, api_key, files or [], reading_of(kind, flags), request, show)
         print_result(result, as_json)
 
 

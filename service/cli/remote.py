@@ -21,8 +21,10 @@ _RETRY_SECONDS = 0.5
 _TIMEOUT = httpx.Timeout(300, connect=5)
 
 
-def solve_remotely(url: str, files: Sequence[Path], reading: Json, request: Json, show: ShowProgress) -> Json:
-    with _open_client(url) as client:
+def solve_remotely(
+    url: str, api_key: str | None, files: Sequence[Path], reading: Json, request: Json, show: ShowProgress
+) -> Json:
+    with _open_client(url, api_key) as client:
         if files:
             show("Uploading", None)
             request = request | {"dataset": _upload(client, files, reading)}
@@ -47,14 +49,18 @@ def solve_remotely(url: str, files: Sequence[Path], reading: Json, request: Json
         return _get_patiently(client, f"{path}/result")
 
 
-def _open_client(url: str) -> httpx.Client:
+def _open_client(url: str, api_key: str | None) -> httpx.Client:
     try:
         base = httpx.URL(url if "://" in url else f"http://{url}")
     except httpx.InvalidURL as error:
         raise CommandError("invalid_request", f"--url is not a URL: {error}") from error
+    api_key = (api_key or "").strip()
+    if not (api_key.isascii() and api_key.isprintable()):
+        raise CommandError("invalid_key", "The API key has characters that no key has.")
+    headers = {"Authorization": f"Bearer {api_key}"} if api_key else {}
     # A proxy named in the environment could not reach this machine's own loopback.
     is_local = base.host in ("127.0.0.1", "localhost", "::1")
-    return httpx.Client(base_url=base, timeout=_TIMEOUT, trust_env=not is_local)
+    return httpx.Client(base_url=base, headers=headers, timeout=_TIMEOUT, trust_env=not is_local)
 
 
 def _upload(client: httpx.Client, files: Sequence[Path], reading: Json) -> str:
@@ -107,6 +113,11 @@ def _call(client: httpx.Client, method: str, path: str, **arguments: Any) -> Jso
         raise CommandError("unavailable", detail)
     if response.is_success:
         return body
+    if body["code"] == "key_required":
+        detail = (
+            f"{address} needs an API key. Give --api-key or set EVOFOLIO_API_KEY; `evofolio keys create` "
+        )
+        raise CommandError("key_required", detail + "makes one.")
     faults = describe_faults(
         (fault.get("field", ""), with_flag_hint(fault["detail"], fault.get("parameter")))
         for fault in body.get("errors", [])

@@ -26,12 +26,12 @@ def sample_csv() -> str:
     return text.getvalue()
 
 
-def submit_sample(url: str) -> None:
+def submit_sample(url: str, api_key: str | None) -> None:
     announce(f"Submitting a sample job to {url}")
     with TemporaryDirectory() as folder:
         file = Path(folder, "synthetic-market.csv")
         file.write_text(sample_csv(), encoding="utf-8")
         # No progress is shown: the worker says on the same terminal what it is doing.
-        result = solve_remotely(url, [file], {}, _JOB, show=lambda _text, _fraction: None)
+        result = solve_remotely(url, api_key, [file], {}, _JOB, show=lambda _text, _fraction: None)
     print("\nA synthetic market: the best Sharpe ratio with at most 8 assets, each 5% to 25%.\n")
     print_result(result)

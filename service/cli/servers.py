@@ -1,6 +1,7 @@
 """The commands that run the service: all of it, or one part."""
 
 import os
+import shlex
 import sys
 import threading
 from collections.abc import Iterator
@@ -14,30 +15,36 @@ from service.cli.failure import CommandError, reporting_errors
 
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on.")]
+DataDir = Annotated[
+    Path | None,
+    typer.Option(
+        envvar="EVOFOLIO_DATA_DIR",
+        file_okay=False,
+        help="Holds the datasets and jobs. Default: your data folder; for root, /var/lib/evofolio.",
+    ),
+]
+ApiKey = Annotated[
+    str | None,
+    typer.Option(envvar="EVOFOLIO_API_KEY", help="The key to submit with, if the service needs one."),
+]
 _PROCESSES_HELP = "How many jobs to solve at once. Default: one for each core."
 
 
 def serve(
     host: Host = "127.0.0.1",
     port: Port = 8000,
-    data_dir: Annotated[
-        Path | None,
-        typer.Option(
-            envvar="EVOFOLIO_DATA_DIR",
-            file_okay=False,
-            help="Holds the datasets and jobs. Default: your data folder; for root, /var/lib/evofolio.",
-        ),
-    ] = None,
+    data_dir: DataDir = None,
     workers: Annotated[int | None, typer.Option(min=1, help=_PROCESSES_HELP)] = None,
     sample: Annotated[
         bool, typer.Option("--sample", help="Once up, submit a job on a synthetic market.")
     ] = False,
+    api_key: ApiKey = None,
 ) -> None:
     """Run everything on this machine: Postgres, Valkey, migrations, the API and workers.
 
     EVOFOLIO_DATABASE_URL and EVOFOLIO_BROKER_URL replace the embedded servers.
     """
-    with _starting():
+    with starting():
         from service.embedded.folders import default_data_folder
         from service.embedded.parts import local_url
         from service.embedded.supervisor import supervise
@@ -51,14 +58,16 @@ def serve(
                 if sample:
                     from service.cli.sample import submit_sample
 
-                    submit_sample(url)
+                    submit_sample(url, api_key)
             except CommandError as error:
-                print(f"The sample job failed: {error}", file=sys.stderr)
+                outcome = "was skipped" if error.code == "key_required" else "failed"
+                print(f"The sample job {outcome}: {error}", file=sys.stderr)
             lines = [
                 f"\nevofolio is serving at {url}",
                 f"  API reference  {url}/docs",
                 f"  Jobs           {url}/v1/jobs",
                 f"  Data folder    {folder}",
+                f"  Make a key     evofolio keys create --data-dir {shlex.quote(str(folder))}",
                 "Ctrl-C stops it.",
             ]
             print("\n".join(lines), flush=True)
@@ -69,7 +78,7 @@ def serve(
 
 def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
     """Run the HTTP API. Needs EVOFOLIO_DATABASE_URL and EVOFOLIO_BROKER_URL."""
-    with _starting():
+    with starting():
         from service.api.run import run_api
         from service.embedded.parts import check_address
         from service.settings import Settings
@@ -85,7 +94,7 @@ def worker(
     ] = None,
 ) -> None:
     """Solve queued jobs. Needs EVOFOLIO_DATABASE_URL and EVOFOLIO_BROKER_URL."""
-    with _starting():
+    with starting():
         from service.embedded.parts import worker_command
         from service.settings import Settings
 
@@ -96,7 +105,7 @@ def worker(
 
 def migrate() -> None:
     """Create or upgrade the tables in the database that EVOFOLIO_DATABASE_URL names."""
-    with _starting():
+    with starting():
         from service.settings import Settings
         from service.store import migrate as schema
 
@@ -106,7 +115,7 @@ def migrate() -> None:
 
 
 @contextmanager
-def _starting() -> Iterator[None]:
+def starting() -> Iterator[None]:
     """Report a bad setting or an absent server as the user's to mend, not as a fault."""
     import psycopg
     from pydantic import ValidationError

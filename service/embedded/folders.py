@@ -8,7 +8,7 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import platformdirs
@@ -19,6 +19,10 @@ from service.embedded.child import run_as
 _SOCKET_PREFIX = "evofolio-"
 # A socket's whole path must fit in 103 bytes, and goes unquoted into URLs and Postgres's settings.
 _SHORT_PLAIN_PATH = re.compile(r"[\w/.-]{1,55}", re.ASCII)
+
+
+class FolderInUseError(StartError):
+    """A `serve` holds the data folder."""
 
 
 def default_data_folder() -> Path:
@@ -52,8 +56,11 @@ def make_private_folder(folder: Path, account: pwd.struct_passwd | None) -> None
 
 
 @contextmanager
-def locked(data_folder: Path) -> Iterator[None]:
-    """Create the data folder if need be, and hold it. The system lets go however this process ends."""
+def locked(data_folder: Path, *, briefly: bool = False) -> Iterator[None]:
+    """Create the data folder if need be, and hold it. The system lets go however this process ends.
+
+    A brief holder is waited for, and any other is a `FolderInUseError`.
+    """
     try:
         with suppress(FileExistsError):
             data_folder.mkdir(parents=True)
@@ -63,18 +70,29 @@ def locked(data_folder: Path) -> Iterator[None]:
         raise StartError(
             f"Cannot use {data_folder} as the data folder: {error.strerror}. Choose another with --data-dir."
         ) from error
-    with lock:
+    with lock, ExitStack() as turn:
+        # Some network file systems cannot lock a folder. There, a brief holder is not waited for.
+        with suppress(OSError):
+            queue = os.open(data_folder, os.O_RDONLY)
+            turn.callback(os.close, queue)
+            fcntl.flock(queue, fcntl.LOCK_EX)
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             lock.seek(0)
-            raise StartError(
+            raise FolderInUseError(
                 f"Another evofolio serve (process {lock.read().strip()}) is using {data_folder}. "
                 "Stop it, or choose another --data-dir."
             ) from None
         lock.truncate(0)
         print(os.getpid(), file=lock, flush=True)
-        yield
+        if not briefly:
+            turn.close()
+        try:
+            yield
+        finally:
+            # Before the turn passes on.
+            lock.close()
 
 
 @contextmanager

@@ -30,6 +30,10 @@ _ENVIRONMENT = {"LC_ALL": "C", "TZ": "UTC", "PATH": os.defpath}
 _BACKEND_EXIT_SECONDS = 5.0
 
 
+def url_at(sockets: Path, database: str = _DATABASE) -> str:
+    return f"postgresql+psycopg://{_USER}@/{database}?host={sockets}&port={_PORT}"
+
+
 class Postgres(Child):
     """The cluster in `folder/postgres`, created on first use. `url` names its database `evofolio`."""
 
@@ -65,7 +69,7 @@ class Postgres(Child):
         self.url = self.url_of(_DATABASE)
 
     def url_of(self, database: str) -> str:
-        return f"postgresql+psycopg://{_USER}@/{database}?host={self._sockets}&port={_PORT}"
+        return url_at(self._sockets, database)
 
     def connect(self, database: str = "postgres") -> psycopg.Connection:
         return psycopg.connect(

@@ -13,12 +13,15 @@ import yaml
 from service.embedded.child import Child
 from service.embedded.postgres import MAJOR_VERSION
 from tests.support.command_line import BEST_WEIGHTS, EVOFOLIO, MOMENTS
-from tests.support.servers import environment_with, free_port, new_database, running_valkey
+from tests.support.servers import environment_with, free_port, new_database, running_valkey, wait_until
 
 ROOT = Path(__file__).parents[2]
 SERVICES = yaml.safe_load(
     re.sub(r"\$\{POSTGRES_PASSWORD.*?\}", "secret", (ROOT / "docker-compose.yml").read_text())
 )["services"]
+FIRST_RUN = re.search(
+    r"## Docker Compose\s+```sh\n(.*?)```", (ROOT / "docs/operations.md").read_text(), re.DOTALL
+)[1]
 
 
 @pytest.mark.parametrize("name", ["migrate", "api", "worker"])
@@ -33,6 +36,13 @@ def test_the_urls_lead_to_the_servers_that_compose_runs(name):
     }
     broker = urlsplit(SERVICES[name]["environment"]["EVOFOLIO_BROKER_URL"])
     assert SERVICES[broker.hostname]["image"].startswith("redis:")
+
+
+def test_the_password_has_no_default_and_the_first_step_sets_it():
+    assert set(re.findall(r"\$\{(\w+..)", (ROOT / "docker-compose.yml").read_text())) == {
+        "POSTGRES_PASSWORD:?"
+    }
+    assert FIRST_RUN.startswith('echo "POSTGRES_PASSWORD=$(openssl rand')
 
 
 def test_only_the_api_is_published_and_the_image_is_not_root():
@@ -53,19 +63,34 @@ def test_the_commands_bring_up_a_working_service(postgres, tmp_path):
         def environment(name):
             variables = SERVICES[name]["environment"].items()
             local = {key: addresses.get(urlsplit(value).hostname, value) for key, value in variables}
+            local["EVOFOLIO_ALIVE_FILE"] = tmp_path / "alive"
             return environment_with(**local, no_proxy="*")
 
         subprocess.run(localised(SERVICES["migrate"]["command"]), env=environment("migrate"), check=True)
-        check = localised(SERVICES["api"]["healthcheck"]["test"][1:])
 
-        def is_healthy():
-            return subprocess.run(check, env=environment("api"), capture_output=True).returncode == 0
+        def is_healthy(name):
+            check = localised(SERVICES[name]["healthcheck"]["test"][1:])
+            return subprocess.run(check, env=environment(name), capture_output=True).returncode == 0
 
-        for name, is_ready in (("worker", lambda: True), ("api", is_healthy)):
+        assert not is_healthy("worker")
+        for name, is_ready in (("worker", lambda: True), ("api", lambda: is_healthy("api"))):
             child = Child(name, localised(SERVICES[name]["command"]), tmp_path, environment(name), is_ready)
             stack.callback(child.kill)
             child.start()
 
+        name, command = re.search(
+            r"EVOFOLIO_API_KEY=\$\(docker compose exec -T (\w+) (.*)\)", FIRST_RUN
+        ).groups()
+        key = subprocess.check_output(localised(command.split()), env=environment(name), text=True).rstrip(
+            "\n"
+        )
+        header, value, url = re.search(r'curl -H "(\w+): (.*)" (.*)', FIRST_RUN).groups()
+        url = url.replace("8000", str(port))
+
         with httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=90, trust_env=False) as client:
+            assert client.get(url).status_code == 401
+            client.headers[header] = value.replace("$EVOFOLIO_API_KEY", key)
+            assert client.get(url).json()["items"] == []
             job = client.post("/v1/jobs", json={"dataset": MOMENTS}, headers={"Prefer": "wait=60"}).json()
             assert client.get(f"/v1/jobs/{job['id']}/result").json()["weights"] == pytest.approx(BEST_WEIGHTS)
+        assert wait_until(lambda: is_healthy("worker"))

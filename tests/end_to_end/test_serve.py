@@ -14,6 +14,7 @@ from tests.support.command_line import BEST_WEIGHTS, EVOFOLIO, MOMENTS
 from tests.support.servers import environment_with, free_port, wait_until
 
 PARTS = ("postgres", "valkey", "worker", "api")
+NO_DATABASE = {"EVOFOLIO_DATABASE_URL": None}
 
 
 @contextmanager
@@ -71,11 +72,23 @@ def test_serve_through_crashes_of_its_parts_and_of_itself(tmp_path):
             old_sockets = (tmp_path / "data" / "sockets").resolve()
             serve.kill()
 
-        with serving(tmp_path, port) as (serve, _):
+        # The key of the default tenant reaches what was stored before it.
+        made = CliRunner().invoke(
+            app, ["keys", "create", "--data-dir", str(tmp_path / "data")], env=NO_DATABASE
+        )
+        key = made.stdout.strip()
+        client.headers["Authorization"] = f"Bearer {key}"
+        with serving(tmp_path, port, "--sample", "--api-key", key) as (serve, output):
+            assert "SYN" in output
             assert not any(map(is_alive, orphans))
             assert not old_sockets.exists()
             weights = client.get(f"/v1/jobs/{job['id']}/result").json()["weights"]
             assert weights == pytest.approx(BEST_WEIGHTS)
+
+            CliRunner().invoke(
+                app, ["keys", "revoke", key, "--data-dir", str(tmp_path / "data")], env=NO_DATABASE
+            )
+            assert client.get("/v1/jobs").status_code == 401
 
             children = psutil.Process(serve.pid).children(recursive=True)
             serve.send_signal(signal.SIGINT)

@@ -11,9 +11,9 @@ from service.api.app import create_app
 
 
 @contextmanager
-def threaded_api(backend):
-    """An httpx client of an API on `backend`."""
-    server = uvicorn.Server(uvicorn.Config(create_app(backend), log_config=None))
+def threaded_api(backend, host="127.0.0.1"):
+    """An httpx client of an API on `backend`. It takes `host` for its address, yet listens on loopback."""
+    server = uvicorn.Server(uvicorn.Config(create_app(backend, host), log_config=None))
     with socket.create_server(("127.0.0.1", 0)) as listener:
         thread = Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()
