@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -32,6 +32,20 @@ class Settings(BaseSettings):
     """How long a job stays queued before its message is sent again. Doubles each time, up to 16-fold."""
     max_attempts: PositiveInt = 3
     """How many workers a job may lose before it fails."""
+    max_job_megabytes: PositiveInt = 64
+    """The largest body of a job, with any inline dataset."""
+    max_job_memory_megabytes: PositiveInt = 4096
+    """The most memory that a job may be estimated to need."""
+    max_time_limit_seconds: PositiveFloat = 3600.0
+    """The longest `algorithm.time_limit`."""
+    max_unfinished_jobs: int = Field(10_000, ge=1, le=10**9)
+    """How many queued and running jobs each tenant may have."""
+    retention_days: float | None = Field(None, gt=0, le=36_500)
+    """How long finished jobs and unused datasets are kept; for ever if unset."""
+    log_format: Literal["json", "text"] = "json"
+    """Whether each line of the log is a JSON object."""
+    log_activity: bool = True
+    """Whether to log a line for each request, and for each job's start and end."""
     max_wait_seconds: PositiveInt = 60
     """The longest wait granted to `Prefer: wait=N`."""
     alive_file: Path | None = None

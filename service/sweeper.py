@@ -1,16 +1,21 @@
-"""Recovering jobs whose worker or message was lost. Every API process sweeps; they do not collide."""
+"""Recovering jobs whose worker or message was lost, and tidying. Every API process sweeps; they do not collide."""
 
 import asyncio
 import logging
+from collections.abc import Callable
+from datetime import timedelta
 
 from sqlalchemy import Engine
 
 from service.dispatch import Dispatcher
 from service.settings import Settings
-from service.store import leases, members
+from service.store import leases, members, retention, statistics
 from service.store.database import OUTAGES
 
 logger = logging.getLogger(__name__)
+
+_SWEEPS_PER_TIDY = 10
+_BETWEEN_BATCHES_SECONDS = 0.1
 
 
 def sweep(engine: Engine, dispatcher: Dispatcher, settings: Settings) -> None:
@@ -31,15 +36,36 @@ def sweep(engine: Engine, dispatcher: Dispatcher, settings: Settings) -> None:
             return
 
 
+def tidy(engine: Engine, settings: Settings) -> bool:
+    """Compact the counts, and delete one batch of what is past retention. Returns whether more may be due."""
+    statistics.compact_counts(engine)
+    if settings.retention_days is None:
+        return False
+    age = timedelta(days=settings.retention_days)
+    jobs, datasets = retention.delete_old_jobs(engine, age), retention.delete_unused_datasets(engine, age)
+    if jobs or datasets:
+        logger.info("Retention deleted %d job(s) and %d dataset(s)", jobs, datasets)
+    return jobs == retention.JOB_BATCH or datasets == retention.DATASET_BATCH
+
+
 async def keep_sweeping(engine: Engine, dispatcher: Dispatcher, settings: Settings) -> None:
-    """Sweep until cancelled, whatever goes wrong. A run of failures is logged once."""
+    """Sweep until cancelled. Tidying has its own loop, so that a slow delete holds up no recovery."""
+    await asyncio.gather(
+        _repeat("sweep", lambda: sweep(engine, dispatcher, settings), settings.sweep_seconds),
+        _repeat("tidy", lambda: tidy(engine, settings), _SWEEPS_PER_TIDY * settings.sweep_seconds),
+    )
+
+
+async def _repeat(name: str, step: Callable[[], bool | None], seconds: float) -> None:
+    """Go on whatever goes wrong, and sooner while `step` has more to do. A run of failures is logged once."""
     failing = False
     while True:
+        more = None
         try:
-            await asyncio.to_thread(sweep, engine, dispatcher, settings)
+            more = await asyncio.to_thread(step)
             failing = False
         except Exception as error:
             if not failing:
-                logger.warning("Cannot sweep: %s", error, exc_info=not isinstance(error, OUTAGES))
+                logger.warning("Cannot %s: %s", name, error, exc_info=not isinstance(error, OUTAGES))
             failing = True
-        await asyncio.sleep(settings.sweep_seconds)
+        await asyncio.sleep(_BETWEEN_BATCHES_SECONDS if more else seconds)

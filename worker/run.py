@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 
 def run_worker(settings: Settings, processes: int) -> int:
     """Solve jobs until SIGTERM, which lets the running ones finish. Returns the exit status."""
-    configure_logging()
+    configure_logging(settings)
     # Celery leaves logging alone if anything receives this signal.
     signals.setup_logging.connect(lambda **_: None, weak=False)
     signals.worker_ready.connect(

@@ -5,8 +5,9 @@ import logging
 from optimiser.errors import CancelledError
 from optimiser.monitor import Monitor
 from optimiser.pipeline import solve_estimated
-from optimiser.spec import Job, Result
+from optimiser.spec import Failure, Job, Result
 from optimiser.spec.studies.base import StudyResult
+from service.logs import log_activity
 from service.store.database import OUTAGES
 from service.store.leases import Lease, claim
 from service.store.members import Batch, spread, take_turn
@@ -27,7 +28,8 @@ def run_job(context: Context, job_id: str, turn: int | None = None) -> None:
     try:
         work: Batch | Lease | None = None
         if turn is None:
-            work = claim(engine, job_id, settings.lease_seconds)
+            if work := claim(engine, job_id, settings.lease_seconds):
+                log_activity("Job started", job_id=job_id, attempt=work.attempt)
         else:
             work = take_turn(engine, job_id, turn, context.batch_sizes.get(job_id, 1), settings)
         while isinstance(work, Batch):
@@ -54,6 +56,8 @@ def _run_leased(context: Context, lease: Lease) -> None:
     else:
         context.forget(lease.job_id)
         commit(lambda: lease.finish(outcome, monitor.progress(), monitor.history()), settings)
+        code = outcome.code if isinstance(outcome, Failure) else None
+        log_activity("Job ended", job_id=lease.job_id, outcome="failed" if code else "succeeded", code=code)
 
 
 def _solve(context: Context, lease: Lease, monitor: Monitor) -> Result | StudyResult | Stage:

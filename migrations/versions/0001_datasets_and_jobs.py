@@ -12,6 +12,8 @@ def upgrade() -> None:
     _create_datasets()
     _create_jobs()
     _create_members()
+    _count_jobs()
+    _note_use_of_datasets()
     _announce_ended_jobs()
     _create_outbox()
 
@@ -39,6 +41,8 @@ def _create_datasets() -> None:
         sa.Column("summary", sa.Text, nullable=False),
         sa.Column("content", sa.LargeBinary, nullable=False),
         sa.Column("created_at", sa.DateTime(timezone=True), nullable=False, server_default=sa.func.now()),
+        sa.Column("used_at", sa.DateTime(timezone=True), nullable=False, server_default=sa.func.now()),
+        sa.Index("datasets_by_use", "used_at"),
         sa.Index("datasets_in_order", "tenant", "created_at", "id"),
     )
     # Compressing floats costs much time and saves little.
@@ -103,6 +107,7 @@ def _create_jobs() -> None:
             unique=True,
             postgresql_where=sa.text("idempotency_key IS NOT NULL"),
         ),
+        sa.Index("jobs_finished", "finished_at", postgresql_where=sa.text("finished_at IS NOT NULL")),
         sa.Index("jobs_queued", "republish_at", postgresql_where=sa.text("status = 'queued'")),
         sa.Index("jobs_running", "number", postgresql_where=sa.text("status = 'running'")),
         sa.Index(
@@ -145,6 +150,79 @@ def _create_members() -> None:
     op.execute("""
         CREATE TRIGGER study_ended AFTER UPDATE OF finished_at ON jobs
         FOR EACH ROW WHEN (NEW.finished_at IS NOT NULL) EXECUTE FUNCTION delete_members()
+    """)
+
+
+def _count_jobs() -> None:
+    op.create_table(
+        "job_counts",
+        sa.Column("event", sa.Text, nullable=False),
+        sa.Column("detail", sa.Text, nullable=False, server_default=""),
+        sa.Column("times", sa.BigInteger, nullable=False, server_default="1"),
+        sa.Column("seconds", sa.Numeric, nullable=False, server_default="0"),
+    )
+    # It has no key, and without this a database with logical replication would refuse to delete from it.
+    op.execute("ALTER TABLE job_counts REPLICA IDENTITY FULL")
+    # The error's code is found by pattern, as Postgres cannot parse all JSON, and a job must end regardless.
+    op.execute("""
+        CREATE FUNCTION count_job() RETURNS trigger LANGUAGE plpgsql AS $$
+        BEGIN
+            IF TG_OP = 'DELETE' THEN
+                INSERT INTO job_counts (event) VALUES ('deleted');
+            ELSIF NEW.status = OLD.status THEN
+                RETURN NULL;
+            ELSIF NEW.status = 'queued' THEN
+                INSERT INTO job_counts (event, detail) VALUES ('retried', 'job');
+            ELSIF NEW.status <> 'running' THEN
+                INSERT INTO job_counts (event, detail)
+                VALUES (NEW.status, coalesce(substring(NEW.error FROM '"code": ?"([a-z_]+)"'), ''));
+                IF OLD.status = 'running' THEN
+                    INSERT INTO job_counts (event, seconds)
+                    VALUES ('running', greatest(extract(epoch FROM NEW.finished_at - NEW.started_at), 0));
+                END IF;
+            ELSIF OLD.turn = 0 THEN
+                INSERT INTO job_counts (event, seconds)
+                VALUES ('queueing', greatest(extract(epoch FROM NEW.started_at - NEW.created_at), 0));
+            END IF;
+            RETURN NULL;
+        END $$
+    """)
+    op.execute("""
+        CREATE TRIGGER job_counted AFTER UPDATE OF status OR DELETE ON jobs
+        FOR EACH ROW WHEN (OLD.finished_at IS NULL) EXECUTE FUNCTION count_job()
+    """)
+    op.execute("""
+        CREATE FUNCTION count_member() RETURNS trigger LANGUAGE plpgsql AS $$
+        BEGIN
+            INSERT INTO job_counts (event, detail) VALUES ('retried', 'member');
+            RETURN NULL;
+        END $$
+    """)
+    # A member that its batch had no time for gets its attempt back, and is no retry.
+    op.execute("""
+        CREATE TRIGGER member_counted AFTER UPDATE OF status ON members FOR EACH ROW
+        WHEN (OLD.status = 'running' AND NEW.status = 'queued' AND NEW.attempts = OLD.attempts)
+        EXECUTE FUNCTION count_member()
+    """)
+
+
+def _note_use_of_datasets() -> None:
+    # Once a minute at most, and never waiting, so that the jobs of one dataset do not queue for its row.
+    op.execute("""
+        CREATE FUNCTION note_dataset_use() RETURNS trigger LANGUAGE plpgsql AS $$
+        BEGIN
+            PERFORM FROM datasets
+            WHERE tenant = OLD.tenant AND id = OLD.dataset_id AND used_at < now() - interval '1 minute'
+            FOR NO KEY UPDATE SKIP LOCKED;
+            IF FOUND THEN
+                UPDATE datasets SET used_at = now() WHERE tenant = OLD.tenant AND id = OLD.dataset_id;
+            END IF;
+            RETURN NULL;
+        END $$
+    """)
+    op.execute("""
+        CREATE TRIGGER dataset_used AFTER UPDATE OF finished_at OR DELETE ON jobs
+        FOR EACH ROW WHEN (OLD.finished_at IS NULL) EXECUTE FUNCTION note_dataset_use()
     """)
 
 

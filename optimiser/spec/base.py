@@ -1,12 +1,13 @@
 """What all request and result models share."""
 
 from collections import Counter
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import (
     AfterValidator,
     BaseModel,
     ConfigDict,
+    Field,
     Strict,
     StringConstraints,
     ValidationError,
@@ -26,7 +27,10 @@ def _each_once(names: list[str]) -> list[str]:
     return names
 
 
-Names = Annotated[list[Name], AfterValidator(_each_once)]
+Item = TypeVar("Item")
+# Only its first bad item is reported: an error for each of millions would take gigabytes.
+LongList = Annotated[list[Item], Field(fail_fast=True)]
+Names = Annotated[LongList[Name], Field(max_length=100_000), AfterValidator(_each_once)]
 
 
 def field_error(path: str, message: str, value: object = None) -> ValidationError:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from optimiser.spec.base import Name, Number, RequestModel
+from optimiser.spec.base import LongList, Name, Number, RequestModel
 
 
 class SeriesJson(RequestModel):
@@ -13,13 +13,13 @@ class SeriesJson(RequestModel):
 
     kind: Literal["prices", "returns"] = "prices"
     """Whether `values` are prices, or simple returns per period as fractions."""
-    dates: list[date]
+    dates: LongList[date]
     """One date for each row of `values`."""
-    assets: list[Name]
+    assets: LongList[Name]
     """One name for each column of `values`."""
-    values: list[list[Number | None]]
+    values: list[LongList[Number | None]]
     """A row for each date; null is a gap."""
-    dividends: list[list[Number | None]] | None = None
+    dividends: list[LongList[Number | None]] | None = None
     """Cash paid per share on each date, in the price's currency, shaped like `values`. Prices only."""
 
 
@@ -28,11 +28,11 @@ class MomentsJson(RequestModel):
 
     kind: Literal["moments"]
     """Marks this form."""
-    assets: list[Name]
+    assets: LongList[Name]
     """The names, in the order of `mean`."""
-    mean: list[Number]
+    mean: LongList[Number]
     """Expected return per period, as fractions."""
-    covariance: list[list[Number]]
+    covariance: list[LongList[Number]]
     """Covariance of returns per period; symmetric and positive semidefinite."""
     periods_per_year: Annotated[float, Field(gt=0, le=1e6)] = 1
     """How many of these periods make a year."""

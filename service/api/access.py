@@ -10,6 +10,7 @@ from sqlalchemy.exc import ProgrammingError
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from service.api import metrics
 from service.api.loopback import binds_loopback, foreign_refusal
 from service.api.problems import ProblemError, as_problem
 from service.store.database import OUTAGES
@@ -87,7 +88,9 @@ class Guard:
                 else:
                     request.state.tenant = await self._gate.admit(request.headers)
             except (ProblemError, *_UNREADABLE) as error:
-                await as_problem(request, error).response()(scope, receive, send)
+                blind_scrape = scope["path"] == metrics.PATH and isinstance(error, _UNREADABLE)
+                answer = metrics.database_down() if blind_scrape else as_problem(request, error).response()
+                await answer(scope, receive, send)
                 return
         await self._app(scope, receive, send)
 

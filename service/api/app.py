@@ -7,10 +7,13 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import Depends, FastAPI
+from starlette.types import ASGIApp
 
-from service.api import algorithms, datasets, health, jobs, results, webhooks
+from service.api import algorithms, datasets, health, jobs, metrics, results, webhooks
 from service.api.access import Gate, Guard, add_security_scheme
 from service.api.backend import Backend
+from service.api.body_limits import LimitBodies
+from service.api.observing import ObserveRequests
 from service.api.openapi import PROBLEM_RESPONSES, add_missing_schemas
 from service.api.parameters import refuse_unknown_parameters
 from service.api.problems import answer_errors_with_problems
@@ -20,6 +23,9 @@ from service.webhooks.delivery import keep_delivering
 
 
 class _Api(FastAPI):
+    def build_middleware_stack(self) -> ASGIApp:
+        return ObserveRequests(super().build_middleware_stack(), self.state.metrics.requests)
+
     def openapi(self) -> dict[str, Any]:
         return self.openapi_schema or add_security_scheme(add_missing_schemas(super().openapi()))
 
@@ -55,10 +61,13 @@ def create_app(backend: Backend, host: str = "127.0.0.1") -> FastAPI:
         webhooks=webhooks.events,
     )
     app.state.backend = backend
+    app.state.metrics = metrics.Metrics(backend.engine)
+    app.add_middleware(LimitBodies, job_megabytes=backend.settings.max_job_megabytes)
     app.state.gate = Gate(KeyStore(backend.engine), host)
     app.add_middleware(Guard, gate=app.state.gate)
     answer_errors_with_problems(app)
     for resource in (datasets, jobs, results, algorithms, webhooks):
         app.include_router(resource.router, dependencies=[Depends(refuse_unknown_parameters)])
     app.include_router(health.router)
+    app.include_router(metrics.router)
     return app

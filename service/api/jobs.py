@@ -9,11 +9,11 @@ from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import RowMapping
 
 from optimiser.data.dataset import Dataset
-from optimiser.resolve import resolve
 from optimiser.spec import Job
 from optimiser.spec.base import Name
+from service.api.admission import admit, parse_job, too_many_jobs
 from service.api.backend import Backend, BackendDep
-from service.api.bodies import parse_json, refusing_job_errors, validate
+from service.api.bodies import refusing_job_errors, validate
 from service.api.cursors import before
 from service.api.datasets import store_dataset
 from service.api.idempotency import REPLAYED, IdempotencyKey, submit_once
@@ -24,7 +24,7 @@ from service.api.schemas import JobRequest, JobView, Page, ResolvedRequest
 from service.api.waiting import WaitDep
 from service.api.webhooks import admitted_url
 from service.store.database import OUTAGES
-from service.store.errors import NotFoundError
+from service.store.errors import NotFoundError, QueueFullError
 from service.store.jobs import Idempotency
 from service.store.tables import Status
 
@@ -87,18 +87,27 @@ def delete_job(backend: BackendDep, job_id: str) -> None:
 
 
 def _submit(backend: Backend, body: bytes, key: str | None) -> tuple[RowMapping, bool]:
-    document = parse_json(body)
+    document = parse_job(body)
     return submit_once(backend.jobs, key, document, partial(_queue, backend, document))
 
 
 def _queue(backend: Backend, document: Any, idempotency: Idempotency | None) -> RowMapping:
+    settings = backend.settings
+    most = settings.max_unfinished_jobs
+    # The insert checks too. Only an inline dataset is costly enough to be worth asking first.
+    if (
+        isinstance(document, dict)
+        and isinstance(document.get("dataset"), dict)
+        and backend.jobs.is_full(most)
+    ):
+        raise too_many_jobs(most)
     dataset, job, inline, webhook_url = _check(backend, document)
     if inline:
         store_dataset(backend, dataset, None)
     try:
-        row = backend.jobs.add(
-            dataset.id, job, backend.settings.republish_seconds, idempotency, webhook_url=webhook_url
-        )
+        row = backend.jobs.add(dataset.id, job, settings.republish_seconds, idempotency, webhook_url, most)
+    except QueueFullError:
+        raise too_many_jobs(most) from None
     except NotFoundError as error:
         raise _no_such_dataset(error) from None
     backend.dispatcher.publish(row["id"])
@@ -106,7 +115,7 @@ def _queue(backend: Backend, document: Any, idempotency: Idempotency | None) -> 
 
 
 def _validate(backend: Backend, body: bytes) -> ResolvedRequest:
-    dataset, job, *_ = _check(backend, parse_json(body))
+    dataset, job, *_ = _check(backend, parse_job(body))
     return ResolvedRequest(dataset=dataset.id, **dict(job))
 
 
@@ -119,7 +128,12 @@ def _check(backend: Backend, document: Any) -> tuple[Dataset, Job, bool, str | N
             dataset = backend.datasets.load(source) if isinstance(source, str) else Dataset.from_json(source)
         except NotFoundError as error:
             raise _no_such_dataset(error) from None
-        return dataset, resolve(dataset, request.job()), not isinstance(source, str), webhook_url
+        return (
+            dataset,
+            admit(dataset, request.job(), backend.settings),
+            not isinstance(source, str),
+            webhook_url,
+        )
 
 
 def _no_such_dataset(error: NotFoundError) -> ProblemError:

@@ -14,6 +14,7 @@ from starlette.requests import ClientDisconnect
 
 from optimiser.spec import Failure
 from optimiser.spec.base import ResultModel
+from service.logs import request_id
 from service.store.database import OUTAGES
 from service.store.errors import DatasetInUseError, NotFoundError
 
@@ -60,6 +61,8 @@ class Problem(ResultModel):
     """With a 422, each thing that is wrong."""
     error: Failure | None = None
     """With `job_failed`, the job's own error."""
+    request_id: str | None = None
+    """The same as the header `X-Request-ID`. The API's log has it too."""
 
 
 class ProblemError(Exception):
@@ -84,7 +87,8 @@ class ProblemError(Exception):
 
     def response(self) -> Response:
         # The standard encoder, since it can escape a lone surrogate quoted from the request.
-        body = json.dumps(self.problem.model_dump(exclude_none=True))
+        problem = self.problem.model_copy(update={"request_id": request_id.get()})
+        body = json.dumps(problem.model_dump(exclude_none=True))
         return Response(body, self.problem.status, self.headers, MEDIA_TYPE)
 
 
@@ -141,7 +145,7 @@ def as_problem(request: Request, error: Exception) -> ProblemError:
             return ProblemError(503, "unavailable", detail, headers=RETRY_SOON)
         case _:
             if isinstance(error, _HANDLED):
-                logger.error("%s %s failed", request.method, request.url.path, exc_info=error)
+                logger.error("The request met a fault in evofolio", exc_info=error)
             return ProblemError(500, "internal", "a fault in evofolio; the API's log has the details")
 
 

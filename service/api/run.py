@@ -18,7 +18,7 @@ _DRAIN_SECONDS = 10
 
 def run_api(settings: Settings, host: str, port: int) -> None:
     """Serve until SIGINT or SIGTERM, which lets the requests under way finish."""
-    configure_logging()
+    configure_logging(settings)
     if not binds_loopback(host):
         logger.warning(
             "%r is not loopback, so callers need an API key. Make one with `evofolio keys create`, "

@@ -38,14 +38,9 @@ class UploadQuery(ReadOptions):
 
 @asynccontextmanager
 async def spooled(request: Request) -> AsyncIterator[Path]:
-    """The body in a temporary file, or a 413 as soon as it is known to be too large."""
-    too_large = ProblemError(413, "too_large", limits.TOO_MANY_BYTES)
-    if int(request.headers.get("content-length", 0)) > limits.MAX_BYTES:
-        raise too_large
+    """The body in a temporary file."""
     with NamedTemporaryFile(prefix="evofolio-upload-") as spool:
         async for chunk in request.stream():
-            if spool.tell() + len(chunk) > limits.MAX_BYTES:
-                raise too_large
             await run_in_threadpool(spool.write, chunk)
         spool.flush()
         yield Path(spool.name)

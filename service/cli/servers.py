@@ -49,8 +49,12 @@ def serve(
         from service.embedded.parts import local_url
         from service.embedded.supervisor import supervise
         from service.logs import configure_logging
+        from service.settings import Settings
 
-        configure_logging()
+        # A person reads this log. The parts inherit the choice.
+        for variable, default in (("EVOFOLIO_LOG_FORMAT", "text"), ("EVOFOLIO_LOG_ACTIVITY", "false")):
+            os.environ[variable] = os.environ.get(variable) or default
+        configure_logging(Settings(database_url="postgresql://", broker_url="redis://"))
         folder, url = (data_dir or default_data_folder()).resolve(), local_url(host, port)
 
         def greet() -> None:

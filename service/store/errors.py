@@ -15,3 +15,7 @@ class KeyTakenError(Exception):
 
 class DatasetInUseError(Exception):
     """A queued or running job still needs the dataset."""
+
+
+class QueueFullError(Exception):
+    """The tenant has as many unfinished jobs as it may."""

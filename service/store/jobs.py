@@ -6,12 +6,23 @@ from datetime import timedelta
 from typing import Literal, NamedTuple
 
 from psycopg.errors import ForeignKeyViolation
-from sqlalchemy import ColumnElement, Engine, RowMapping, delete, func, literal, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Engine,
+    RowMapping,
+    Text,
+    delete,
+    func,
+    literal,
+    literal_column,
+    select,
+    update,
+)
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.exc import IntegrityError
 
 from optimiser.spec import Job
-from service.store.errors import KeyTakenError, NotFoundError
+from service.store.errors import KeyTakenError, NotFoundError, QueueFullError
 from service.store.outbox import DELIVERY
 from service.store.rows import Position, Rows, read_one, read_page
 from service.store.tables import DEFAULT_TENANT, UNFINISHED, Status, jobs
@@ -53,29 +64,41 @@ class JobStore:
         republish_seconds: float,
         idempotency: Idempotency | None = None,
         webhook_url: str | None = None,
+        most_unfinished: int | None = None,
     ) -> RowMapping:
         """Commit a queued job. From here on it will end, whether or not its message is sent."""
         job_id = f"job_{secrets.token_hex(12)}"
-        statement = insert(jobs).values(
-            id=job_id,
-            tenant=self.tenant,
-            dataset_id=dataset_id,
-            reference=job.reference,
-            request=job.model_dump_json(),
-            webhook_url=webhook_url,
-            republish_at=func.now() + timedelta(seconds=republish_seconds),
-        )
+        given = {
+            "id": job_id,
+            "tenant": self.tenant,
+            "dataset_id": dataset_id,
+            "reference": job.reference,
+            "request": job.model_dump_json(),
+            "webhook_url": webhook_url,
+            "idempotency_key": idempotency.key if idempotency else None,
+            "body_digest": idempotency.body_digest if idempotency else None,
+        }
+        due = func.now() + timedelta(seconds=republish_seconds)
+        row = select(*(literal(value, Text) for value in given.values()), due)
+        if most_unfinished is not None:
+            # Counted without a lock, so submissions of the same instant may each take the last place.
+            row = row.where(self._unfinished() < most_unfinished)
+        statement = insert(jobs).from_select([*given, "republish_at"], row)
         if idempotency:
-            statement = statement.values(idempotency_key=idempotency.key, body_digest=idempotency.body_digest)
             statement = statement.on_conflict_do_nothing()
         try:
             return read_one(self.engine, statement.returning(*_DESCRIPTION), "job", job_id)
         except NotFoundError:
-            raise KeyTakenError from None
+            taken = idempotency and (most_unfinished is None or not self.is_full(most_unfinished))
+            raise (KeyTakenError if taken else QueueFullError) from None
         except IntegrityError as error:
             if isinstance(error.orig, ForeignKeyViolation):
                 raise NotFoundError("dataset", dataset_id) from error
             raise
+
+    def is_full(self, most_unfinished: int) -> bool:
+        with self.engine.connect() as connection:
+            return bool(connection.scalar(select(self._unfinished() >= most_unfinished)))
 
     def get(self, job_id: str) -> RowMapping:
         return read_one(self.engine, select(*_DESCRIPTION).where(self._is(job_id)), "job", job_id)
@@ -118,6 +141,11 @@ class JobStore:
 
     def delete(self, job_id: str) -> None:
         read_one(self.engine, delete(jobs).where(self._is(job_id)).returning(jobs.c.id), "job", job_id)
+
+    def _unfinished(self) -> ColumnElement[int]:
+        # Literals, so that every plan knows how rare these statuses are.
+        unfinished = jobs.c.status.in_([literal_column(f"'{status}'") for status in UNFINISHED])
+        return select(func.count()).where(jobs.c.tenant == self.tenant, unfinished).scalar_subquery()
 
     def _is(self, job_id: str) -> ColumnElement[bool]:
         return (jobs.c.tenant == self.tenant) & (jobs.c.id == job_id)

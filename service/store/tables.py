@@ -18,6 +18,7 @@ from sqlalchemy import (
     Integer,
     LargeBinary,
     MetaData,
+    Numeric,
     Table,
     Text,
     func,
@@ -58,6 +59,11 @@ datasets = Table(
     Column("summary", Text, nullable=False),
     Column("content", LargeBinary, nullable=False),
     Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    # Moved on by another upload, and by a trigger when a job on it ends.
+    Column(
+        "used_at", DateTime(timezone=True), nullable=False, server_default=func.now(), onupdate=func.now()
+    ),
+    Index("datasets_by_use", "used_at"),
     Index("datasets_in_order", "tenant", "created_at", "id"),
 )
 
@@ -119,10 +125,21 @@ jobs = Table(
         unique=True,
         postgresql_where=text("idempotency_key IS NOT NULL"),
     ),
+    Index("jobs_finished", "finished_at", postgresql_where=text("finished_at IS NOT NULL")),
     Index("jobs_queued", "republish_at", postgresql_where=text("status = 'queued'")),
     # Not on the lease itself, so that a heartbeat changes no index.
     Index("jobs_running", "number", postgresql_where=text("status = 'running'")),
     Index("jobs_by_dataset", "needed_dataset_id", postgresql_where=text("needed_dataset_id IS NOT NULL")),
+)
+
+# How often each thing has happened to jobs, and how long it took in all. See `statistics`.
+job_counts = Table(
+    "job_counts",
+    metadata,
+    Column("event", Text, nullable=False),
+    Column("detail", Text, nullable=False, server_default=""),
+    Column("times", BigInteger, nullable=False, server_default="1"),
+    Column("seconds", Numeric, nullable=False, server_default="0"),
 )
 
 # The optimisations of unfinished studies. A trigger deletes them when their study ends.

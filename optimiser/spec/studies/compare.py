@@ -21,6 +21,8 @@ from optimiser.spec.base import Name, RequestModel, field_error
 from optimiser.spec.studies.base import MOST_MEMBERS, Member, StudyResult
 
 MOST_VARIANTS = 1000
+# More than any algorithm has. Each is copied into every variant.
+_MOST_PARAMETERS = 50
 
 # Longer than a name, since a grid's label lists parameters.
 _Label = Annotated[str, StringConstraints(min_length=1, max_length=1000, pattern=r"^[^\x00]*$")]
@@ -71,7 +73,7 @@ def with_variants(job: dict[str, Any]) -> dict[str, Any]:
     Malformed fields are passed on, for the job's own validation to name.
     """
     section, base = _as_sent(job["compare"]), _as_sent(job.get("algorithm", {}))
-    if not isinstance(section, dict) or not isinstance(base, dict):
+    if not isinstance(section, dict) or not isinstance(base, dict) or len(base) > _MOST_PARAMETERS:
         return job
     base = {"name": "memetic"} | base
     variants = section.get("variants")
@@ -82,7 +84,7 @@ def with_variants(job: dict[str, Any]) -> dict[str, Any]:
         except ValidationError:
             return job
         section, variants = section | {"grid": None}, _expand(grid, base) if grid else [{}]
-    if isinstance(variants, list):
+    if isinstance(variants, list) and len(variants) <= MOST_VARIANTS:
         variants = [_complete(variant, base) for variant in variants]
     return job | {"compare": section | {"variants": variants}}
 

@@ -23,7 +23,10 @@ class Rank(RequestModel):
     sizes: Annotated[list[Size], Field(min_length=1, max_length=100)] | None = None
     """Numbers of assets in a subset. If null, 2 to 20, moved up if the constraints need more than 2 assets,
     and cut at the number of assets."""
-    selections: Annotated[list[Selection], Field(min_length=1)] = ["lowest_correlation", "highest_return"]
+    selections: Annotated[list[Selection], Field(min_length=1, max_length=10)] = [
+        "lowest_correlation",
+        "highest_return",
+    ]
     """How a subset is chosen: by least mean pairwise correlation, or by greatest mean expected return."""
     risk_aversions: Annotated[list[Amount], Field(min_length=1, max_length=20)] = [20.0, 200.0]
     """Values of `risk_aversion` in `max_utility`, with no unit."""

@@ -24,6 +24,9 @@ CATALOGUE = """
 """
 # The models cannot state these. Each is tested by what it does, with the code that relies on it.
 TRIGGERS = {
+    ("jobs", "job_counted", "count_job"),
+    ("jobs", "dataset_used", "note_dataset_use"),
+    ("members", "member_counted", "count_member"),
     ("jobs", "job_ended", "announce_job_ended"),
     ("jobs", "study_ended", "delete_members"),
     ("jobs", "webhook_due", "fill_outbox"),

@@ -1,0 +1,81 @@
+"""How much memory a job may need, from its shape alone. Nothing here imports numba.
+
+The counts of arrays err on the high side. `python -m benchmarks.memory` compares them with measured peaks.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optimiser.data.dataset import Dataset
+from optimiser.spec import Job
+from optimiser.spec.algorithms.base import AlgorithmParameters
+from optimiser.spec.algorithms.warsaw import RandomSearch, WarsawGa
+
+_FLOAT = 8
+_ANY_JOB = 32 * 2**20
+# A member's result is held as a model and as JSON, each more than once while its study is combined.
+_PER_MEMBER, _PER_HOLDING, _PER_GROUP = 20_000, 600, 1000
+# Vectors of one number an asset that a search keeps for each portfolio, where that is not two.
+_VECTORS = {"pso": 3, "closed_form": 0}
+_LARGEST_RANDOM_BATCH = 1000
+
+
+class Need(NamedTuple):
+    """Bytes, the dotted path of the field that governs them, and how to need fewer."""
+
+    size: int
+    field: str
+    advice: str
+
+
+def estimate_memory(dataset: Dataset, job: Job, members: int = 1) -> list[Need]:
+    """The parts of what one process may need for the job, beyond what it holds when idle."""
+    assets = min(len(job.universe or dataset.assets), len(dataset.assets))
+    groups = len(job.constraints.groups)
+    variants = job.compare.variants if job.compare else None
+    algorithms = [variant.algorithm for variant in variants or ()] or [job.algorithm]
+    held = min(job.constraints.max_assets or assets, assets)
+
+    arrays = dataset.values, dataset.dividends, dataset.covariance
+    stored = sum(array.nbytes for array in arrays if array is not None)
+    squares, tables = _array_counts(job, exact=any(each.name == "memetic" for each in algorithms))
+    numbers = assets * (squares * assets + tables * _dates_in_window(dataset, job) + 6 * groups)
+    population = _FLOAT * assets * max(map(_population_vectors, algorithms))
+    results = members * (_PER_MEMBER + _PER_HOLDING * held + _PER_GROUP * groups)
+    return [
+        Need(_ANY_JOB + 3 * stored, "dataset", "use a smaller dataset"),
+        Need(_FLOAT * numbers, "universe", "use fewer assets or a shorter window"),
+        Need(
+            population, "compare.variants" if variants else "algorithm.population", "use a smaller population"
+        ),
+        Need(
+            results, "universe" if job.kind == "optimise" else job.kind, "split the study, or set max_assets"
+        ),
+    ]
+
+
+def _array_counts(job: Job, exact: bool) -> tuple[int, int]:
+    """How many arrays of assets by assets, and of dates by assets, may be alive at once."""
+    risk = job.objective.risk
+    # The covariance and its factors; an exact solver adds a Hessian and an inverse, copied as they grow.
+    squares = (7 if exact else 4) + (risk != "variance")
+    tables = 4 + 3 * (risk in ("semivariance", "cvar")) + 3 * (job.estimation.valuation == "buy_and_hold")
+    return squares, tables
+
+
+def _dates_in_window(dataset: Dataset, job: Job) -> int:
+    if dataset.dates is None:
+        return 0
+    start, end = np.array([job.window.start or dataset.start, job.window.end or dataset.end], "datetime64[D]")
+    return max(int(dataset.dates.searchsorted(end, "right") - dataset.dates.searchsorted(start)), 0)
+
+
+def _population_vectors(algorithm: AlgorithmParameters) -> int:
+    portfolios = algorithm.population
+    if isinstance(algorithm, WarsawGa):
+        bred = portfolios + (algorithm.children or portfolios)
+        portfolios = max(algorithm.initial_population or 3 * portfolios, bred)
+    elif isinstance(algorithm, RandomSearch):
+        portfolios = min(portfolios, _LARGEST_RANDOM_BATCH)
+    return portfolios * _VECTORS.get(algorithm.name, 2)
