@@ -15,6 +15,8 @@ def threaded_api(backend, host="127.0.0.1"):
     """An httpx client of an API on `backend`. It takes `host` for its address, yet listens on loopback."""
     server = uvicorn.Server(uvicorn.Config(create_app(backend, host), log_config=None))
     with socket.create_server(("127.0.0.1", 0)) as listener:
+        # asyncio sets this only on sockets of its own making; without it each answer waits 40 ms.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         thread = Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"
