@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli import jobs, keys, servers
+from service.cli import backups, jobs, keys, servers
 
 app = typer.Typer(
     add_completion=False,
@@ -37,4 +37,6 @@ for job_command in (jobs.solve, jobs.submit, jobs.sample):
     app.command(rich_help_panel="Find a portfolio")(job_command)
 for server_command in (servers.serve, servers.api, servers.worker, servers.migrate):
     app.command(rich_help_panel="Run the service")(server_command)
+for backup_command in (backups.backup, backups.restore):
+    app.command(rich_help_panel="Run the service")(backup_command)
 app.add_typer(keys.app, name="keys", rich_help_panel="Run the service")
