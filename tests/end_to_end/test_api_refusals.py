@@ -67,7 +67,8 @@ def test_a_bad_job_is_refused_with_its_cause(client, fields, pointer, cause):
     (fault,) = problem["errors"]
     assert fault["pointer"].startswith(pointer)
     assert cause in problem["detail"]
-    assert client.post("/v1/jobs/validate", json=job).json() == problem
+    same_id = {"X-Request-ID": problem["request_id"]}
+    assert client.post("/v1/jobs/validate", json=job, headers=same_id).json() == problem
 
 
 def test_each_bad_field_is_pointed_at(client):
