@@ -23,6 +23,7 @@ STRANGER_GETS = {
     "GET /v1/webhook-secret": 404,  # Webhooks are off here; their own tests cover the secrets.
     "GET /healthz": 200,
     "GET /readyz": 200,
+    "GET /metrics": 200,
 }
 PUBLIC = {"GET /healthz", "GET /readyz"}
 
@@ -53,7 +54,7 @@ def test_no_route_reaches_another_tenants_data(api, backend, context, owner_name
     def call(route, headers, dataset_id, job_id):
         method, path = route.format(dataset_id=dataset_id, job_id=job_id).split()
         content = MOMENTS if path == "/v1/datasets" else body | {"dataset": dataset_id}
-        headers = headers | {"Idempotency-Key": "a"}
+        headers = headers | {"Idempotency-Key": "a", "X-Request-ID": "same"}
         return api.request(method, path, json=content if method == "POST" else None, headers=headers)
 
     # The upload goes last, as it gives the stranger a dataset with the same id.
