@@ -21,6 +21,7 @@ STRANGER_GETS = {
     "DELETE /v1/jobs/{job_id}": 404,
     "GET /v1/algorithms": 200,
     "GET /v1/webhook-secret": 404,  # Webhooks are off here; their own tests cover the secrets.
+    "GET /metrics": 200,
     "GET /healthz": 200,
     "GET /readyz": 200,
     "GET /metrics": 200,
@@ -28,6 +29,7 @@ STRANGER_GETS = {
 PUBLIC = {"GET /healthz", "GET /readyz"}
 
 
+# A route that forgot its tenant would use `default`, so that is tried on both sides.
 @pytest.mark.parametrize("owner_name", ["default", "hidden-owner"])
 def test_no_route_reaches_another_tenants_data(api, backend, context, owner_name):
     owner = bearer(backend, owner_name)
