@@ -8,13 +8,14 @@ from optimiser import Dataset
 from optimiser.spec import Job
 from service.api.backend import Backend
 from service.api.datasets import store_dataset
+from service.cli.local import solve_here
 from service.settings import Settings
 from service.store import leases, outbox
 from service.webhooks import delivery
 from service.webhooks.messages import tenant_secret
 from tests.support.receiver import running_receiver
 from tests.support.servers import new_database, wait_until
-from tests.support.small_market import MOMENTS
+from tests.support.small_market import BEST_WEIGHTS, MOMENTS
 from tests.support.threaded_api import threaded_api
 from worker.context import Context
 from worker.task import run_job
@@ -176,3 +177,9 @@ def test_replicas_share_the_outbox_and_take_over_from_a_lost_one(backend):
     outbox.mark_missed(engine, lost["id"], lost["attempts"], "too late to count", None)
     state = backend.jobs.get(lost["id"])["delivery"]
     assert (state["status"], state["attempts"], outbox.due_lanes(engine)) == ("pending", 2, set())
+
+
+def test_solve_ignores_the_url_in_a_job_file(receiver):
+    result = solve_here([], {}, {"dataset": MOMENTS, "webhook_url": receiver.url}, lambda *_: None)
+    assert result["weights"] == pytest.approx(BEST_WEIGHTS)
+    assert receiver.received == []
