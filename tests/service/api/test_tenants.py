@@ -29,6 +29,10 @@ STRANGER_GETS = {
 PUBLIC = {"GET /healthz", "GET /readyz"}
 
 
+def wording(problem):
+    return str(problem.json() | {"request_id": None})
+
+
 # A route that forgot its tenant would use `default`, so that is tried on both sides.
 @pytest.mark.parametrize("owner_name", ["default", "hidden-owner"])
 def test_no_route_reaches_another_tenants_data(api, backend, context, owner_name):
@@ -67,8 +71,9 @@ def test_no_route_reaches_another_tenants_data(api, backend, context, owner_name
             answer = call(route, stranger, dataset["id"], job_id)
             assert answer.status_code == STRANGER_GETS[route], route
             if answer.is_error:
-                absent = call(route, stranger, "ds_absent", "job_absent").text
-                assert answer.text == absent.replace("ds_absent", dataset["id"]).replace("job_absent", job_id)
+                absent = call(route, stranger, "ds_absent", "job_absent")
+                expected = wording(absent).replace("ds_absent", dataset["id"]).replace("job_absent", job_id)
+                assert wording(answer) == expected
             else:
                 assert not any(word in answer.text for word in ("hidden-", job_id, dataset["created_at"]))
 
