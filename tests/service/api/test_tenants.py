@@ -21,7 +21,6 @@ STRANGER_GETS = {
     "DELETE /v1/jobs/{job_id}": 404,
     "GET /v1/algorithms": 200,
     "GET /v1/webhook-secret": 404,  # Webhooks are off here; their own tests cover the secrets.
-    "GET /metrics": 200,
     "GET /healthz": 200,
     "GET /readyz": 200,
     "GET /metrics": 200,
