@@ -28,6 +28,7 @@ from optimiser.spec.result import Notice
 SeriesKind = Literal["prices", "returns"]
 
 _ARRAYS = ("dates", "values", "dividends", "mean", "covariance")
+_LONGEST_PATH = 100
 _NAMES = TypeAdapter(tuple[Name, ...])
 
 
@@ -166,7 +167,7 @@ def _parse(document: Mapping[str, Any]) -> SeriesJson | MomentsJson:
         return MomentsJson.model_validate(document) if is_moments else SeriesJson.model_validate(document)
     except ValidationError as error:
         faults = error.errors(include_url=False, include_input=False)
-        paths = [".".join(map(str, ("dataset", *fault["loc"]))) for fault in faults]
+        paths = [".".join(map(str, ("dataset", *fault["loc"])))[:_LONGEST_PATH] for fault in faults]
         causes = (f"{path}: {fault['msg']}" for path, fault in zip(paths, faults, strict=True))
         detail = f"This is not valid dataset JSON. {listing(causes, len(faults))}."
         raise JobError("invalid_data", detail, paths[0]) from None

@@ -179,3 +179,8 @@ def test_the_sample_market_is_seeded_and_has_sectors():
     assert (market.assets[0], market.values.shape, market.frequency) == ("SYN01", (1261, 60), "daily")
     correlations = np.corrcoef(np.diff(np.log(market.values), axis=0).T)
     assert correlations[:5, 5:10].mean() > correlations[:10, 10:].mean() + 0.05
+
+
+def test_a_huge_unknown_field_is_not_repeated_in_full():
+    error = refusal(Dataset.from_json, {"dates": [], "assets": [], "values": [], "x" * 10_000: 1})
+    assert "Extra inputs" in error.detail and len(error.detail) < 300
