@@ -62,7 +62,7 @@ def fuzz(operation, mode, real):
             case.path_parameters[name] = data.draw(st.sampled_from([*real[name], value]))
         if isinstance(case.body, dict) and "dataset" in case.body:
             case.body["dataset"] = data.draw(st.sampled_from([*real["dataset_id"], case.body["dataset"]]))
-        case.call_and_validate(checks=CHECKS, allow_redirects=False)
+        case.call_and_validate(checks=CHECKS, allow_redirects=False, timeout=60)
 
     send()
 
