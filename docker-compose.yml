@@ -67,8 +67,8 @@ services:
     command: ["evofolio", "worker", "--processes", "1"]
     restart: unless-stopped
     depends_on: *after-migration
-    # Long enough to finish a job that has the default time limit.
-    stop_grace_period: 45s
+    # Keep it 10 s above EVOFOLIO_DRAIN_SECONDS, so that unfinished jobs are handed back.
+    stop_grace_period: 20s
     volumes:
       - kernels:/var/cache/evofolio
     healthcheck:

@@ -29,6 +29,8 @@ def celery_app(broker_url: str) -> Celery:
         worker_prefetch_multiplier=1,
         worker_enable_prefetch_count_reduction=False,
         worker_enable_remote_control=False,
+        # The time allowed for a dead process's last answer to arrive. Ours answer through Postgres.
+        worker_lost_wait=0.1,
         worker_proc_alive_timeout=60,
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from service.webhooks.receivers import ReceiverError, Receivers
@@ -46,6 +46,8 @@ class Settings(BaseSettings):
     """Whether each line of the log is a JSON object."""
     log_activity: bool = True
     """Whether to log a line for each request, and for each job's start and end."""
+    drain_seconds: NonNegativeFloat = 10.0
+    """How long a worker that is told to stop lets its jobs run, before it hands them back."""
     max_wait_seconds: PositiveInt = 60
     """The longest wait granted to `Prefer: wait=N`."""
     alive_file: Path | None = None

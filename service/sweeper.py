@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable
 from datetime import timedelta
 
@@ -18,13 +19,22 @@ _SWEEPS_PER_TIDY = 10
 _BETWEEN_BATCHES_SECONDS = 0.1
 
 
-def sweep(engine: Engine, dispatcher: Dispatcher, settings: Settings) -> None:
+def sweep(engine: Engine, dispatcher: Dispatcher, settings: Settings, *, expiring: bool = True) -> None:
+    if expiring:
+        _recover_expired(engine, settings)
+    _republish(engine, dispatcher, settings)
+
+
+def _recover_expired(engine: Engine, settings: Settings) -> None:
     for job_id in leases.fail_expired(engine, settings.max_attempts):
         logger.error("%s lost its worker on the last attempt and has failed", job_id)
     for job_id in leases.requeue_expired(engine, settings.max_attempts):
         logger.warning("%s lost its worker and is queued again", job_id)
     for job_id in members.recover_expired(engine, settings.max_attempts):
         logger.warning("Members of %s lost their worker", job_id)
+
+
+def _republish(engine: Engine, dispatcher: Dispatcher, settings: Settings) -> None:
     overdue: list[tuple[str, int | None]] = [
         *((job_id, None) for job_id in leases.take_overdue(engine, settings.republish_seconds)),
         # These do not yield, so that a steady stream of single jobs cannot hold a study up for ever.
@@ -50,8 +60,19 @@ def tidy(engine: Engine, settings: Settings) -> bool:
 
 async def keep_sweeping(engine: Engine, dispatcher: Dispatcher, settings: Settings) -> None:
     """Sweep until cancelled. Tidying has its own loop, so that a slow delete holds up no recovery."""
+    expiring_from = time.monotonic()
+
+    def sweep_patiently() -> None:
+        nonlocal expiring_from
+        try:
+            sweep(engine, dispatcher, settings, expiring=time.monotonic() >= expiring_from)
+        except OUTAGES:
+            # No worker could renew its lease meanwhile, so the living get time to do so.
+            expiring_from = time.monotonic() + settings.sweep_seconds + settings.lease_seconds / 2
+            raise
+
     await asyncio.gather(
-        _repeat("sweep", lambda: sweep(engine, dispatcher, settings), settings.sweep_seconds),
+        _repeat("sweep", sweep_patiently, settings.sweep_seconds),
         _repeat("tidy", lambda: tidy(engine, settings), _SWEEPS_PER_TIDY * settings.sweep_seconds),
     )
 

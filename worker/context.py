@@ -9,6 +9,7 @@ from service.settings import Settings
 from service.store.database import open_engine
 from service.store.datasets import DatasetStore
 from service.store.members import read_outcomes
+from worker.shift import Drain, Note
 
 # Parsed models take several times the memory of their JSON.
 _BYTES_PER_CHARACTER = 8
@@ -18,8 +19,9 @@ _MOST_STUDIES = 1000
 class Context:
     """Connections and caches, for one thread. It must not cross a fork."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, drain: Drain | None = None, note: Note | None = None) -> None:
         self.settings = settings
+        self.drain, self.note = drain or Drain(), note or Note()
         self.engine = open_engine(settings.database_url)
         self.dispatcher = Dispatcher(settings.broker_url)
         self.datasets = DatasetStore(self.engine, settings.cache_bytes // 2)

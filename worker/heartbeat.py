@@ -7,19 +7,20 @@ from contextlib import contextmanager
 
 from optimiser.monitor import Monitor
 from service.store.database import OUTAGES
+from worker.context import Context
 
 logger = logging.getLogger(__name__)
 
 
 @contextmanager
-def heartbeat(job_id: str, renew: Callable[[], bool], monitor: Monitor, seconds: float) -> Iterator[None]:
-    """Keep calling `renew`. Stop the search once it fails: the job is cancelled, deleted or reassigned."""
+def heartbeat(context: Context, job_id: str, renew: Callable[[], bool], monitor: Monitor) -> Iterator[None]:
+    """Keep calling `renew`. Stop the search once the job is no longer ours, or the worker must leave."""
     done = threading.Event()
 
     def beat() -> None:
-        while not done.wait(seconds):
+        while not done.wait(context.settings.heartbeat_seconds):
             try:
-                if not renew():
+                if context.drain.is_over or not renew():
                     monitor.cancel()
                     return
             except Exception as error:

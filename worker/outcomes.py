@@ -7,13 +7,16 @@ from typing import TypeVar
 
 from optimiser.errors import CancelledError, JobError
 from optimiser.spec import Failure
-from service.settings import Settings
 from service.store.database import OUTAGES
 from service.store.errors import NotFoundError
+from worker.context import Context
 
 logger = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
+
+# Bounded, since an error that looks like an outage may come from the write itself.
+_PATIENCE_IN_LEASES = 15
 
 
 def or_failure(job_id: str, work: Callable[[], Value]) -> Value | Failure:
@@ -35,18 +38,18 @@ def or_failure(job_id: str, work: Callable[[], Value]) -> Value | Failure:
         return Failure(code="internal", detail=detail)
 
 
-def commit(write: Callable[[], Value | None], settings: Settings) -> Value:
-    """Keep trying for the length of a lease, so that a restart of Postgres does not cost the search.
+def commit(write: Callable[[], Value | None], context: Context) -> Value:
+    """Keep trying, so that a restart of Postgres does not cost the search.
 
     Raises `CancelledError` if `write` gives nothing, as it does once the lease is lost.
     """
-    deadline = time.monotonic() + settings.lease_seconds
+    deadline = time.monotonic() + _PATIENCE_IN_LEASES * context.settings.lease_seconds
     while True:
         try:
             if written := write():
                 return written
             raise CancelledError
         except OUTAGES:
-            if time.monotonic() > deadline:
+            if time.monotonic() > deadline or context.drain.is_over:
                 raise
-            time.sleep(settings.heartbeat_seconds)
+            time.sleep(context.settings.heartbeat_seconds)

@@ -2,10 +2,15 @@
 
 import gc
 import logging
+import signal
 import warnings
+from collections.abc import Callable
 from functools import cache
 
+import billiard
 from celery import signals
+from celery.concurrency.asynpool import AsynPool
+from celery.concurrency.prefork import TaskPool
 from celery.exceptions import SecurityWarning
 from threadpoolctl import threadpool_limits
 
@@ -15,13 +20,25 @@ from service.logs import configure_logging
 from service.settings import Settings
 from worker.alive import keep_touching
 from worker.context import Context
-from worker.task import run_job
+from worker.shift import Drain, Note
+from worker.task import give_up_predecessors_lease, run_job
 
 logger = logging.getLogger(__name__)
 
 
+class _WatchfulPool(AsynPool):  # type: ignore[misc]
+    @property
+    def timers(self) -> dict[Callable[[], None], float]:
+        """A dead process's place takes no message until this check has run, by default every 5 s."""
+        return {self.maintain_pool: 0.5}
+
+
+class _Prefork(TaskPool):  # type: ignore[misc]
+    Pool = _WatchfulPool
+
+
 def run_worker(settings: Settings, processes: int) -> int:
-    """Solve jobs until SIGTERM, which lets the running ones finish. Returns the exit status."""
+    """Solve jobs until SIGTERM, then drain or hand back the running ones. Returns the exit status."""
     configure_logging(settings)
     # Celery leaves logging alone if anything receives this signal.
     signals.setup_logging.connect(lambda **_: None, weak=False)
@@ -38,10 +55,25 @@ def run_worker(settings: Settings, processes: int) -> int:
     # The children share the warmed heap for as long as the collector does not write to it.
     gc.freeze()
 
+    # Not the default everywhere, and the children need the parent's memory.
+    billiard.set_start_method("fork", force=True)
+    drain, notes = Drain(), [Note() for _ in range(processes)]
+
     @cache
     def context() -> Context:
         """First called in the child, as a connection must not cross a fork."""
-        return Context(settings)
+        return Context(settings, drain, notes[billiard.current_process().index])
+
+    def start_child(**_: object) -> None:
+        # A service manager may signal the whole group, and stopping is for the parent to arrange.
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        give_up_predecessors_lease(context())
+
+    def begin_drain(how: str, **_: object) -> None:
+        drain.begin(settings.drain_seconds if how == "Warm" else 0)
+
+    signals.worker_process_init.connect(start_child, weak=False)
+    signals.worker_shutting_down.connect(begin_drain, weak=False)
 
     def task(job_id: str, turn: int | None = None) -> None:
         run_job(context(), job_id, turn)
@@ -52,7 +84,7 @@ def run_worker(settings: Settings, processes: int) -> int:
         keep_touching(app, settings.alive_file)
     app.set_current()
     worker = app.Worker(
-        pool_cls="prefork",
+        pool_cls=_Prefork,
         concurrency=processes,
         quiet=True,
         redirect_stdouts=False,

@@ -53,7 +53,7 @@ def run_batch(context: Context, batch: Batch) -> Batch | Lease | None:
         # Sent before the work, so that one message wakes every idle worker in turn.
         context.dispatcher.publish(job_id, batch.turn, yielding=True)
     outcomes = []
-    with heartbeat(job_id, batch.renew, monitor, settings.heartbeat_seconds):
+    with heartbeat(context, job_id, batch.renew, monitor):
         started = monotonic()
         for outcome in _solve_members(context, batch, monitor):
             outcomes.append(outcome)
@@ -61,7 +61,7 @@ def run_batch(context: Context, batch: Batch) -> Batch | Lease | None:
                 break
         fitting = int(len(outcomes) * min(BATCH_SECONDS / (monotonic() - started), _FASTEST_GROWTH))
     context.batch_sizes[job_id] = min(max(fitting, 1), _LARGEST_BATCH)
-    turn, tally = commit(lambda: batch.finish(outcomes), settings)
+    turn, tally = commit(lambda: batch.finish(outcomes), context)
     if not tally.queued and not tally.running:
         return take_turn(context.engine, job_id, turn, 1, settings)
     if len(outcomes) < len(batch.members):

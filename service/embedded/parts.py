@@ -12,6 +12,8 @@ from service.embedded.child import Child
 
 # -P keeps the working folder off sys.path, where someone's own `service` or `worker` would shadow ours.
 _PYTHON_MODULE = (sys.executable, "-P", "-m")
+# What a worker needs after its drain: a last heartbeat, the hand-back and its exit.
+LEAVING_SECONDS = 10.0
 _LOOPBACK_FOR = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}
 
 

@@ -14,7 +14,7 @@ from types import FrameType
 from service.embedded import StartError
 from service.embedded.child import Child, end_leftover
 from service.embedded.folders import locked, socket_folder
-from service.embedded.parts import api_child, check_address, worker_child
+from service.embedded.parts import LEAVING_SECONDS, api_child, check_address, worker_child
 from service.embedded.postgres import Postgres
 from service.embedded.valkey import Valkey
 from service.settings import Settings
@@ -81,10 +81,9 @@ def supervise(data_folder: Path, host: str, port: int, workers: int, on_ready: C
         migrate(settings.database_url)
 
         environment = os.environ | urls
-        for part in (
-            worker_child(data_folder, environment, workers),
-            api_child(data_folder, environment, host, port),
-        ):
+        worker = worker_child(data_folder, environment, workers)
+        worker.grace_seconds = settings.drain_seconds + settings.heartbeat_seconds + LEAVING_SECONDS
+        for part in (worker, api_child(data_folder, environment, host, port)):
             part.logs_to_file = False
             start(part)
         on_ready()

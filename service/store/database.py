@@ -1,5 +1,6 @@
 """Connections to Postgres."""
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,11 +8,13 @@ from typing import Any
 
 from psycopg.conninfo import conninfo_to_dict
 from sqlalchemy import Connection, Engine, create_engine, text
-from sqlalchemy.exc import InterfaceError, OperationalError
+from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 # Errors that say nothing about the request: the same call may work a moment later.
 OUTAGES = (OperationalError, InterfaceError, PoolTimeoutError)
+
+_LONGEST_TRANSACTION_SECONDS = 60
 
 _DEFAULTS = {
     "application_name": "evofolio",
@@ -49,11 +52,23 @@ def open_engine(database_url: str) -> Engine:
 
 
 @contextmanager
-def transaction(engine: Engine) -> Iterator[Connection]:
-    """For a change that takes several statements."""
+def transaction(engine: Engine, idle_seconds: float = 10) -> Iterator[Connection]:
+    """For a change that takes several statements. Postgres ends it after a silence of `idle_seconds`.
+
+    A frozen process must not keep its locks, or its study could be neither recovered nor cancelled.
+    """
+    limits = f"SET LOCAL idle_in_transaction_session_timeout = {math.ceil(1000 * idle_seconds)}"
     with engine.connect() as connection:
         connection.execution_options(isolation_level="READ COMMITTED")
-        with connection.begin():
-            # A frozen process must not keep its locks, or its study could be neither recovered nor cancelled.
-            connection.execute(text("SET LOCAL idle_in_transaction_session_timeout = '10s'"))
-            yield connection
+        if (connection.dialect.server_version_info or ()) >= (17,):
+            # One that froze halfway through sending or reading a statement does not count as idle.
+            limits += f"; SET LOCAL transaction_timeout = '{_LONGEST_TRANSACTION_SECONDS}s'"
+        try:
+            with connection.begin():
+                connection.execute(text(limits))
+                yield connection
+        except DBAPIError as error:
+            # The driver reports these timeouts as internal errors, though trying again is all they need.
+            if error.connection_invalidated and error.orig and not isinstance(error, OUTAGES):
+                raise OperationalError(error.statement, None, error.orig) from error
+            raise

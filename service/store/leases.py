@@ -45,6 +45,14 @@ class Lease:
         complete = progress.model_copy(update={"fraction": 1.0})
         return self._write(complete, history, **_ended("succeeded"), result=document)
 
+    def hand_back(self) -> bool:
+        """Queue the job again, as if this attempt had never begun."""
+        ours = RUNNING & (jobs.c.id == self.job_id) & (jobs.c.turn == self.turn)
+        statement = update(jobs).where(ours, jobs.c.lease_expires_at.is_not(None))
+        with self.engine.connect() as connection:
+            handing = statement.values(**_queued_again(), attempts=jobs.c.attempts - 1)
+            return connection.execute(handing).rowcount == 1
+
     def _write(self, progress: Progress, history: History, **values: Any) -> bool:
         statement = (
             update(jobs)
@@ -82,12 +90,7 @@ def requeue_expired(engine: Engine, max_attempts: int) -> list[str]:
     return _sweep(
         engine,
         RUNNING & (jobs.c.lease_expires_at < func.now()) & (jobs.c.attempts < max_attempts),
-        status="queued",
-        lease_expires_at=None,
-        republish_at=func.now(),
-        republished=0,
-        progress=None,
-        history=None,
+        **_queued_again(),
     )
 
 
@@ -126,6 +129,11 @@ def worker_lost(max_attempts: int) -> Failure:
         detail=f"the worker stopped answering on each of {max_attempts} attempts; "
         "check the workers' logs and memory, or submit a smaller job",
     )
+
+
+def _queued_again() -> dict[str, Any]:
+    forgotten = dict.fromkeys(("lease_expires_at", "progress", "history"))
+    return {"status": "queued", "republish_at": func.now(), "republished": 0, **forgotten}
 
 
 def _ended(status: str) -> dict[str, Any]:

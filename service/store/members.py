@@ -68,7 +68,7 @@ class Batch:
 
     def renew(self) -> bool:
         """Whether the right still held."""
-        with _locked(self.engine, self.job_id, _SPREAD) as (connection, study):
+        with _locked(self.engine, self.job_id, _SPREAD, self.duration) as (connection, study):
             renewal = update(members).where(self._held).values(lease_expires_at=func.now() + self.duration)
             return study is not None and connection.execute(renewal).rowcount > 0
 
@@ -78,10 +78,8 @@ class Batch:
         Returns the study's latest turn and its tally, or None if the right no longer held.
         """
         documents = [outcome.model_dump_json() for outcome in outcomes]
-        with _locked(self.engine, self.job_id, _SPREAD) as (connection, study):
-            freed = update(members).where(self._held)
-            freed = freed.values(status="queued", lease_expires_at=None, attempts=members.c.attempts - 1)
-            if study is None or not connection.execute(freed).rowcount:
+        with _locked(self.engine, self.job_id, _SPREAD, self.duration) as (connection, study):
+            if study is None or not self._free(connection):
                 return None
             ending = update(members).where(
                 members.c.job_id == self.job_id, members.c.position == bindparam("at")
@@ -99,6 +97,19 @@ class Batch:
             _change(connection, self.job_id, progress=_progress(tally.ended, total or 0))
             return study.turn, tally
 
+    def hand_back(self) -> bool:
+        """Queue the members again, as if this attempt had never begun. Returns whether the right still held."""
+        with _locked(self.engine, self.job_id, _SPREAD, self.duration) as (connection, study):
+            if study is None or not self._free(connection):
+                return False
+            _change(connection, self.job_id, republish_at=func.now(), republished=0)
+            return True
+
+    def _free(self, connection: Connection) -> bool:
+        freed = update(members).where(self._held)
+        freed = freed.values(status="queued", lease_expires_at=None, attempts=members.c.attempts - 1)
+        return connection.execute(freed).rowcount > 0
+
     @property
     def _held(self) -> ColumnElement[bool]:
         positions = [member.position for member in self.members]
@@ -108,7 +119,8 @@ class Batch:
 
 def spread(lease: Lease, changes: Sequence[str], done: int, total: int, settings: Settings) -> int | None:
     """Queue a stage and give up the study's lease. Returns the turn to publish, or None if it was not held."""
-    with _locked(lease.engine, lease.job_id, RUNNING & (jobs.c.turn == lease.turn)) as (connection, study):
+    held = RUNNING & (jobs.c.turn == lease.turn)
+    with _locked(lease.engine, lease.job_id, held, lease.duration) as (connection, study):
         if study is None:
             return None
         _append(connection, lease.job_id, done, [{"changes": each} for each in changes])
@@ -120,7 +132,7 @@ def spread(lease: Lease, changes: Sequence[str], done: int, total: int, settings
 def take_turn(engine: Engine, job_id: str, turn: int, most: int, settings: Settings) -> Batch | Lease | None:
     """Up to `most` queued members; the study itself if all have ended; None if there is nothing to do."""
     duration = timedelta(seconds=settings.lease_seconds)
-    with _locked(engine, job_id, _SPREAD & (jobs.c.turn == turn)) as (connection, study):
+    with _locked(engine, job_id, _SPREAD & (jobs.c.turn == turn), duration) as (connection, study):
         if study is None:
             return None
         tally, expiry = _tally(connection, job_id), func.now() + duration
@@ -175,6 +187,15 @@ def read_outcomes(engine: Engine, job_id: str, start: int) -> list[str]:
         return list(takewhile(bool, connection.scalars(query.order_by(members.c.position))))
 
 
+def expire_turn(engine: Engine, job_id: str, turn: int) -> None:
+    """End the lease of a holder known to be dead, whether on a job or on members. The sweeper does the rest."""
+    with transaction(engine) as connection:
+        connection.execute(select(jobs.c.id).where(jobs.c.id == job_id).with_for_update())
+        for table, owner in ((jobs, jobs.c.id), (members, members.c.job_id)):
+            held = (owner == job_id) & (table.c.turn == turn) & table.c.lease_expires_at.is_not(None)
+            connection.execute(update(table).where(held).values(lease_expires_at=func.now()))
+
+
 def recover_expired(engine: Engine, max_attempts: int) -> list[str]:
     """Queue again the members whose worker fell silent, or fail them. Returns their studies' ids."""
     running = members.c.status == literal("running", literal_execute=True)
@@ -215,13 +236,14 @@ def take_overdue(engine: Engine, republish_seconds: float) -> list[tuple[str, in
 
 @contextmanager
 def _locked(
-    engine: Engine, job_id: str, condition: ColumnElement[bool]
+    engine: Engine, job_id: str, condition: ColumnElement[bool], lease: timedelta
 ) -> Iterator[tuple[Connection, Row[*tuple[Any, ...]] | None]]:
     """A transaction and the study's locked row, which is None unless it meets the condition."""
     query = select(
         jobs.c.turn, jobs.c.attempts, jobs.c.tenant, jobs.c.dataset_id, jobs.c.request, jobs.c.progress
     )
-    with transaction(engine) as connection:
+    # Half a lease, so that those who wait behind a frozen holder can still renew theirs.
+    with transaction(engine, idle_seconds=lease.total_seconds() / 2) as connection:
         locking = query.where(jobs.c.id == job_id, condition).with_for_update()
         yield connection, connection.execute(locking).first()
 

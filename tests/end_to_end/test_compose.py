@@ -1,6 +1,7 @@
 """Compose's own commands and environment, run as processes. Only addresses are swapped for the tests' own."""
 
 import re
+import socket
 import subprocess
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,7 +12,9 @@ import pytest
 import yaml
 
 from service.embedded.child import Child
+from service.embedded.parts import LEAVING_SECONDS
 from service.embedded.postgres import MAJOR_VERSION
+from service.settings import Settings
 from tests.support.command_line import BEST_WEIGHTS, EVOFOLIO, MOMENTS
 from tests.support.servers import environment_with, free_port, new_database, running_valkey, wait_until
 
@@ -50,6 +53,11 @@ def test_only_the_api_is_published_and_the_image_is_not_root():
     assert int(re.findall(r"^USER (\d+)$", (ROOT / "Dockerfile").read_text(), re.MULTILINE)[-1]) > 0
 
 
+def test_a_worker_has_time_to_drain_and_hand_back():
+    grace = int(SERVICES["worker"]["stop_grace_period"].removesuffix("s"))
+    assert grace >= Settings.model_fields["drain_seconds"].default + LEAVING_SECONDS
+
+
 def test_the_commands_bring_up_a_working_service(postgres, tmp_path):
     port = free_port()
 
@@ -72,8 +80,16 @@ def test_the_commands_bring_up_a_working_service(postgres, tmp_path):
             check = localised(SERVICES[name]["healthcheck"]["test"][1:])
             return subprocess.run(check, env=environment(name), capture_output=True).returncode == 0
 
+        def is_listening():
+            with socket.socket() as probe:
+                return probe.connect_ex(("127.0.0.1", port)) == 0
+
         assert not is_healthy("worker")
-        for name, is_ready in (("worker", lambda: True), ("api", lambda: is_healthy("api"))):
+        # Each run of the API's check starts an interpreter, so it waits for a listener.
+        for name, is_ready in (
+            ("worker", lambda: True),
+            ("api", lambda: is_listening() and is_healthy("api")),
+        ):
             child = Child(name, localised(SERVICES[name]["command"]), tmp_path, environment(name), is_ready)
             stack.callback(child.kill)
             child.start()

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 from service.cli.app import app
 from service.embedded.child import is_alive
 from tests.support.command_line import BEST_WEIGHTS, EVOFOLIO, MOMENTS
+from tests.support.rig import ENDLESS, HASTY, lasting
 from tests.support.servers import environment_with, free_port, wait_until
 
 PARTS = ("postgres", "valkey", "worker", "api")
@@ -22,7 +23,7 @@ def serving(folder, port, *options):
     """`evofolio serve`, once it has printed its address, and all that it printed until then."""
     log = folder / "serve.log"
     command = [EVOFOLIO, "serve", "--port", str(port), "--data-dir", "data", "--workers", "1", *options]
-    environment = environment_with(EVOFOLIO_REPUBLISH_SECONDS=0.5, EVOFOLIO_SWEEP_SECONDS=0.1)
+    environment = environment_with(**HASTY, EVOFOLIO_DRAIN_SECONDS=0.2)
     with log.open("w") as output:
         serve = subprocess.Popen(command, cwd=folder, env=environment, stdout=output, stderr=output)
     try:
@@ -43,6 +44,12 @@ def is_ready(client):
         return client.get("/readyz").is_success
     except httpx.TransportError:
         return False
+
+
+def searching(client, job_id):
+    """The number of the job's attempt, once a worker has reported on it."""
+    job = client.get(f"/v1/jobs/{job_id}").json()
+    return job["status"] == "running" and job["progress"] is not None and job["attempts"]
 
 
 def test_serve_through_crashes_of_its_parts_and_of_itself(tmp_path):
@@ -66,10 +73,14 @@ def test_serve_through_crashes_of_its_parts_and_of_itself(tmp_path):
             job = client.post("/v1/jobs", json={"dataset": MOMENTS}, headers={"Prefer": "wait=60"}).json()
             assert job["status"] == "succeeded"
 
+            long = client.post("/v1/jobs", json=lasting(ENDLESS)).json()["id"]
+            wait_until(lambda: searching(client, long) == 1)
             # Frozen, it cannot leave when its parent dies, and so keeps the port.
             part(tmp_path, "api").suspend()
             orphans = psutil.Process(serve.pid).children(recursive=True)
             old_sockets = (tmp_path / "data" / "sockets").resolve()
+            # Killed too, as by a power cut, or it would hand its job back.
+            part(tmp_path, "worker").kill()
             serve.kill()
 
         # The key of the default tenant reaches what was stored before it.
@@ -84,6 +95,7 @@ def test_serve_through_crashes_of_its_parts_and_of_itself(tmp_path):
             assert not old_sockets.exists()
             weights = client.get(f"/v1/jobs/{job['id']}/result").json()["weights"]
             assert weights == pytest.approx(BEST_WEIGHTS)
+            wait_until(lambda: searching(client, long) == 2)
 
             CliRunner().invoke(
                 app, ["keys", "revoke", key, "--data-dir", str(tmp_path / "data")], env=NO_DATABASE
@@ -95,6 +107,7 @@ def test_serve_through_crashes_of_its_parts_and_of_itself(tmp_path):
             assert serve.wait() == 0
     assert not any(map(is_alive, children))
     assert (tmp_path / "data" / "postgres.log").read_text().endswith("database system is shut down\n")
+    assert f"{long} is handed back" in (tmp_path / "serve.log").read_text()
     assert "Traceback" not in (tmp_path / "serve.log").read_text()
 
 
