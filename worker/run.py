@@ -69,9 +69,16 @@ def run_worker(settings: Settings, processes: int) -> int:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
         give_up_predecessors_lease(context())
 
-    def begin_drain(how: str, **_: object) -> None:
-        drain.begin(settings.drain_seconds if how == "Warm" else 0)
+    def begin_drain(**_: object) -> None:
+        drain.begin(settings.drain_seconds)
+        signal.signal(signal.SIGINT, hurry)
 
+    def hurry(*_: object) -> None:
+        """In place of Celery's cold shutdown, which would cost the running jobs an attempt."""
+        drain.begin(0)
+        signal.raise_signal(signal.SIGTERM)
+
+    signals.worker_ready.connect(lambda **_: signal.signal(signal.SIGQUIT, hurry), weak=False)
     signals.worker_process_init.connect(start_child, weak=False)
     signals.worker_shutting_down.connect(begin_drain, weak=False)
 
