@@ -89,7 +89,8 @@ def test_serve_through_crashes_of_its_parts_and_of_itself(tmp_path):
         )
         key = made.stdout.strip()
         client.headers["Authorization"] = f"Bearer {key}"
-        with serving(tmp_path, port, "--sample", "--api-key", key) as (serve, output):
+        # The long job takes one process again, and the sample needs another.
+        with serving(tmp_path, port, "--workers", "2", "--sample", "--api-key", key) as (serve, output):
             assert "SYN" in output
             assert not any(map(is_alive, orphans))
             assert not old_sockets.exists()
