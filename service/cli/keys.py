@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from service.cli.database import chosen_database
 from service.cli.display import announce
 from service.cli.failure import CommandError
-from service.cli.servers import DataDir, starting
+from service.cli.servers import DataDir
 
 if TYPE_CHECKING:
     from service.store.keys import KeyStore
@@ -103,27 +104,15 @@ def revoke(
 
 @contextmanager
 def _key_store(data_dir: Path | None, may_create: bool = False) -> Iterator["KeyStore"]:
-    with starting(), ExitStack() as stack:
-        from service.embedded.folders import default_data_folder
-        from service.embedded.visit import embedded_database
-        from service.settings import Settings
-        from service.store.database import open_engine
-        from service.store.keys import KeyStore
-        from service.store.migrate import migrate, needs_migration
+    from service.store.database import open_engine
+    from service.store.keys import KeyStore
+    from service.store.migrate import migrate, needs_migration
 
-        if is_external := bool(os.environ.get("EVOFOLIO_DATABASE_URL")):
-            url = Settings(broker_url="redis://").database_url
-        else:
-            folder = (data_dir or default_data_folder()).resolve()
-            if not (may_create or os.access(folder / "postgres", os.F_OK)):
-                detail = f"Found no database in {folder}. Give --data-dir, or set EVOFOLIO_DATABASE_URL."
-                raise CommandError("invalid_setting", detail)
-            announce(f"Using the database in {folder}")
-            url = stack.enter_context(embedded_database(folder))
+    with chosen_database(data_dir, may_create) as url, ExitStack() as stack:
         engine = open_engine(url)
         stack.callback(engine.dispose)
         if needs_migration(engine):
-            if is_external:
+            if os.environ.get("EVOFOLIO_DATABASE_URL"):
                 raise CommandError("unavailable", "The database needs `evofolio migrate` first.")
             migrate(url)
         yield KeyStore(engine)
