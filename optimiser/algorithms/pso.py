@@ -5,7 +5,8 @@ import numpy as np
 from optimiser.algorithms.driver import Population, evolve
 from optimiser.algorithms.outcome import Outcome
 from optimiser.arrays import Matrix, Vector
-from optimiser.core.fitness import Fitness, score_genes
+from optimiser.core.batch import score_rows
+from optimiser.core.fitness import Fitness
 from optimiser.core.jit import kernel
 from optimiser.core.rng import Rng, below, scramble, uniform
 from optimiser.monitor import Monitor
@@ -51,11 +52,10 @@ def fly(positions: Matrix, velocities: Matrix, bests: Matrix, leader: int, pulls
 
 
 @kernel
-def _survey(fitness: Fitness, positions: Matrix, scores: Vector, bests: Matrix, best_scores: Vector) -> int:
-    """Score every particle and update its best position. Returns the particle whose best is the swarm's."""
+def _survey(positions: Matrix, scores: Vector, bests: Matrix, best_scores: Vector) -> int:
+    """Update every particle's best position. Returns the particle whose best is the swarm's."""
     leader = 0
     for particle in range(len(scores)):
-        scores[particle] = score_genes(fitness, positions[particle])
         if scores[particle] > best_scores[particle]:
             best_scores[particle] = scores[particle]
             for asset in range(positions.shape[1]):
@@ -73,11 +73,12 @@ class Swarm(Population):
         self._positions, self._velocities = np.empty((size, assets)), np.empty((size, assets))
         _scatter(self._positions, self._velocities, rng)
         self._bests, self._best_scores = self._positions.copy(), np.full(size, -np.inf)
-        self.scores = np.empty(size)
+        self._particles, self.scores = np.arange(size), np.empty(size)
         self._find_leader()
 
     def _find_leader(self) -> None:
-        self._leader = _survey(self._fitness, self._positions, self.scores, self._bests, self._best_scores)
+        score_rows(self._fitness, self._positions, self._particles, self.scores)
+        self._leader = _survey(self._positions, self.scores, self._bests, self._best_scores)
 
     def step(self) -> bool:
         fly(self._positions, self._velocities, self._bests, self._leader, self._pulls, self._rng)

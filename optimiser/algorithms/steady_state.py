@@ -4,9 +4,11 @@ import numpy as np
 
 from optimiser.algorithms.driver import Population
 from optimiser.arrays import Vector
+from optimiser.core.batch import score_rows
 from optimiser.core.fitness import Fitness
+from optimiser.core.ranking import largest_first
 from optimiser.core.rng import Rng
-from optimiser.core.steady_state import breed, draw_assets, score_and_select
+from optimiser.core.steady_state import breed, draw_assets, score_named_assets
 from optimiser.core.variation import mutate_genes
 from optimiser.spec.algorithms.gaporto import HybridSteadyState, SteadyState
 
@@ -28,22 +30,20 @@ class SteadyStatePopulation(Population):
         self._named = np.zeros(assets, np.bool_)
         self._order = np.arange(size)
         self._chromosomes = np.empty((size + 1, 2 * asset_genes or assets))
-        self.scores = np.empty(size)
+        self._scores_by_row = np.empty(size)
         mutate_genes(rng, self._chromosomes.ravel(), 1.0)
         draw_assets(rng, self._chromosomes, asset_genes, np.arange(assets))
         self._select(scored=0)
 
     def _select(self, scored: int) -> None:
-        score_and_select(
-            self._fitness,
-            self._chromosomes,
-            self._order,
-            self.scores,
-            scored,
-            self._parents,
-            self._positions,
-            self._named,
-        )
+        """Score all but the first `scored` members, then bring the best to the front as parents."""
+        rows, scores = self._order[scored:], self._scores_by_row
+        if len(self._positions):
+            score_named_assets(self._fitness, self._chromosomes, rows, scores, self._positions, self._named)
+        else:
+            score_rows(self._fitness, self._chromosomes, rows, scores)
+        self.scores = scores[self._order]
+        largest_first(self.scores, self._order, len(scores), self._parents - 1)
 
     def step(self) -> bool:
         breed(

@@ -11,15 +11,15 @@ import numpy as np
 from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.core.clock import now
 from optimiser.core.jit import kernel, record, routine
+from optimiser.core.quadratic_forms import BATCH, new_scratch
 from optimiser.core.ranking import tail_loss
-from optimiser.core.repair import Portfolio, new_portfolio, repair
+from optimiser.core.repair import SMALLEST_GENE, Portfolio, is_sparse, new_portfolio, repair, take_genes
 from optimiser.core.simd import add_multiple, dot
 from optimiser.kinds import Goal, Risk
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
 
 _WORK_BETWEEN_CLOCK_READS = 2_000_000
-_SMALLEST_GENE = 1e-12  # of the genes' sum; less would be reported as a holding and be none
 
 
 @record
@@ -43,6 +43,10 @@ class Fitness:
     series: Vector
     labels: Indices
     portfolio: Portfolio
+    batch_weights: Matrix  # (BATCH, N); these four are scratch for `batch`
+    batch_rows: Indices
+    batch_risks: Vector
+    batch_scratch: Vector
     best_weights: Vector
     best_score: float
     evaluations: int
@@ -84,6 +88,10 @@ def build_fitness(problem: Problem, monitor: Monitor) -> Fitness:
         np.empty(dates),
         np.empty(dates, np.int64),
         new_portfolio(limits.min_size, limits.max_size, limits.max_assets, roomiest),
+        np.zeros((BATCH, count)),
+        np.empty(BATCH, np.int64),
+        np.empty(BATCH),
+        new_scratch(count),
         np.zeros(count),
         -math.inf,
         0,
@@ -98,7 +106,7 @@ def build_fitness(problem: Problem, monitor: Monitor) -> Fitness:
 def _quadratic(portfolio: Portfolio, matrix: Matrix) -> float:
     count, assets, weights, dense = portfolio.count, portfolio.assets, portfolio.weights, portfolio.dense
     total = 0.0
-    if 4 * count < len(dense) or count < 12:
+    if is_sparse(count, len(dense)):
         for index in range(count):
             row = np.uint64(assets[index])  # unsigned, or numba checks every index for wrapping round
             inner = 0.5 * weights[index] * matrix[row, row]
@@ -178,9 +186,8 @@ def _cost(fitness: Fitness) -> float:
 
 
 @routine
-def _score(fitness: Fitness) -> float:
-    portfolio = fitness.portfolio
-    fitness.work_left -= 200 + portfolio.count * (portfolio.count + len(fitness.series))
+def count_evaluation(fitness: Fitness, work: int) -> None:
+    fitness.work_left -= 200 + work
     # Until there is a portfolio to return, only a cancel stops the generation in hand.
     if fitness.work_left < 0:
         fitness.work_left = _WORK_BETWEEN_CLOCK_READS
@@ -188,6 +195,26 @@ def _score(fitness: Fitness) -> float:
             fitness.best_score > -np.inf and now() >= fitness.deadline
         )
     fitness.evaluations += 1
+
+
+@routine
+def score_of(fitness: Fitness, net_mean: float, risk: float) -> float:
+    excess = net_mean - fitness.hurdle
+    if fitness.goal == Goal.LEAST_RISK:
+        score = -risk
+    elif fitness.goal == Goal.UTILITY:
+        score = excess - fitness.risk_aversion / 2 * risk
+    elif risk > 0.0:
+        score = excess / (math.sqrt(risk) if fitness.goal == Goal.SHARPE else risk)
+    else:
+        score = np.inf if excess > 0.0 else -np.inf
+    return -np.inf if math.isnan(score) else score
+
+
+@routine
+def _score(fitness: Fitness) -> float:
+    portfolio = fitness.portfolio
+    count_evaluation(fitness, portfolio.count * (portfolio.count + len(fitness.series)))
     if not repair(portfolio):
         return -np.inf
     if fitness.growth.shape[1] > 0:
@@ -197,34 +224,13 @@ def _score(fitness: Fitness) -> float:
     else:
         _combine(portfolio, fitness.scenarios, fitness.series)
         mean, risk = _mean(fitness), _risk_of_series(fitness, fitness.series)
-    excess = mean - _cost(fitness) - fitness.hurdle
-    if fitness.goal == Goal.LEAST_RISK:
-        score = -risk
-    elif fitness.goal == Goal.UTILITY:
-        score = excess - fitness.risk_aversion / 2 * risk
-    elif risk > 0.0:
-        score = excess / (math.sqrt(risk) if fitness.goal == Goal.SHARPE else risk)
-    else:
-        score = np.inf if excess > 0.0 else -np.inf
+    score = score_of(fitness, mean - _cost(fitness), risk)
     if score > fitness.best_score:
         fitness.best_score, best_weights = score, fitness.best_weights
         best_weights[:] = 0.0
         for index in range(portfolio.count):
             best_weights[portfolio.assets[index]] = portfolio.weights[index]
-    return -np.inf if math.isnan(score) else score
-
-
-@routine
-def _take_genes(portfolio: Portfolio, genes: Vector) -> None:
-    assets, weights, max_size = portfolio.assets, portfolio.weights, portfolio.max_size
-    count, total = 0, 0.0
-    for asset in range(len(genes)):
-        total += genes[asset]
-    smallest = max(total * _SMALLEST_GENE, 1e-300)
-    for asset in range(len(genes)):
-        assets[np.uint64(count)], weights[np.uint64(count)] = asset, genes[asset]
-        count += (genes[asset] > smallest) & (max_size[asset] > 0.0)
-    portfolio.count = count
+    return score
 
 
 @kernel
@@ -232,7 +238,7 @@ def score_genes(fitness: Fitness, genes: Vector) -> float:
     """Score one non-negative gene for each asset. Only their proportions matter."""
     if fitness.stopped:
         return -np.inf
-    _take_genes(fitness.portfolio, genes)
+    take_genes(fitness.portfolio, genes)
     return _score(fitness)
 
 
@@ -253,7 +259,7 @@ def score_positions(fitness: Fitness, positions: Indices, genes: Vector) -> floa
         dense[positions[index]] += genes[index]
         total += genes[index]
     for asset in positions:
-        if dense[asset] > total * _SMALLEST_GENE and max_size[asset] > 0.0:
+        if dense[asset] > total * SMALLEST_GENE and max_size[asset] > 0.0:
             assets[count], weights[count] = asset, dense[asset]
             count += 1
         dense[asset] = 0.0
@@ -264,7 +270,7 @@ def score_positions(fitness: Fitness, positions: Indices, genes: Vector) -> floa
 @kernel
 def point_of(fitness: Fitness, genes: Vector) -> tuple[float, float]:
     """The volatility and expected return of the genes' portfolio, or NaN. It counts as no evaluation."""
-    _take_genes(fitness.portfolio, genes)
+    take_genes(fitness.portfolio, genes)
     if not repair(fitness.portfolio):
         return np.nan, np.nan
     if fitness.growth.shape[1] > 0:

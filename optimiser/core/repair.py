@@ -6,6 +6,7 @@ from optimiser.arrays import Indices, Vector
 from optimiser.core.jit import kernel, record, routine
 from optimiser.core.ranking import largest_first
 
+SMALLEST_GENE = 1e-12  # of the genes' sum; less would be reported as a holding and be none
 _SLACK = 1e-12
 
 
@@ -33,6 +34,30 @@ def new_portfolio(min_size: Vector, max_size: Vector, max_assets: int, roomiest:
     most = int(min(max_assets, 1.0 / smallest + 1e-9))
     assets, weights, dense = np.empty(size, np.int64), np.empty(size), np.zeros(size)
     return Portfolio(0, assets, weights, dense, min_size, max_size, max(most, 1), has_bounds, roomiest)
+
+
+@routine
+def is_sparse(held: int, assets: int) -> bool:
+    """Whether it is quicker to look up the holdings' entries in a matrix than to read whole rows."""
+    return 4 * held < assets or held < 12
+
+
+@routine
+def negligible_gene(genes: Vector) -> float:
+    total = 0.0
+    for asset in range(len(genes)):
+        total += genes[asset]
+    return max(total * SMALLEST_GENE, 1e-300)
+
+
+@routine
+def take_genes(portfolio: Portfolio, genes: Vector) -> None:
+    assets, weights, max_size = portfolio.assets, portfolio.weights, portfolio.max_size
+    count, negligible = 0, negligible_gene(genes)
+    for asset in range(len(genes)):
+        assets[np.uint64(count)], weights[np.uint64(count)] = asset, genes[asset]
+        count += (genes[asset] > negligible) & (max_size[asset] > 0.0)
+    portfolio.count = count
 
 
 @routine

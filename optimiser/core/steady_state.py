@@ -7,9 +7,8 @@ floor(g N), so that crossover treats both kinds alike.
 import math
 
 from optimiser.arrays import Indices, Mask, Matrix, Vector
-from optimiser.core.fitness import Fitness, score_genes, score_positions
+from optimiser.core.fitness import Fitness, score_positions
 from optimiser.core.jit import kernel, routine
-from optimiser.core.ranking import largest_first
 from optimiser.core.rng import Rng, below, uniform
 from optimiser.core.variation import draw_cuts, mutate_genes, point_crossover, uniform_crossover
 
@@ -91,27 +90,15 @@ def breed(
 
 
 @kernel
-def score_and_select(
-    fitness: Fitness,
-    chromosomes: Matrix,
-    order: Indices,
-    scores: Vector,
-    scored: int,
-    parents: int,
-    positions: Indices,
-    named: Mask,
+def score_named_assets(
+    fitness: Fitness, chromosomes: Matrix, rows: Indices, scores: Vector, positions: Indices, named: Mask
 ) -> None:
-    """Score the rows `order[scored:]`, then bring the `parents` best to the front of `order` and of `scores`.
+    """Set `scores[row]` for each of `rows`, whose chromosomes have asset genes.
 
     `positions` is scratch with a place for each asset gene, and `named` with False for each asset.
     """
-    asset_genes = len(positions)
-    for place in range(scored, len(order)):
-        row = order[place]
-        if asset_genes == 0:
-            scores[place] = score_genes(fitness, chromosomes[row])
-        elif _read_assets(chromosomes[row], positions, named):
-            scores[place] = score_positions(fitness, positions, chromosomes[row, asset_genes:])
+    for row in rows:
+        if _read_assets(chromosomes[row], positions, named):
+            scores[row] = score_positions(fitness, positions, chromosomes[row, len(positions) :])
         else:
-            scores[place] = -math.inf  # the paper's Figure 5 gives 0, but other objectives go below that
-    largest_first(scores, order, len(order), parents - 1)
+            scores[row] = -math.inf  # the paper's Figure 5 gives 0, but other objectives go below that
