@@ -243,7 +243,7 @@ def _locked(
         jobs.c.turn, jobs.c.attempts, jobs.c.tenant, jobs.c.dataset_id, jobs.c.request, jobs.c.progress
     )
     # Half a lease, so that those who wait behind a frozen holder can still renew theirs.
-    with transaction(engine, idle_seconds=lease.total_seconds() / 2) as connection:
+    with transaction(engine, idle_seconds=max(lease.total_seconds() / 2, 0.1)) as connection:
         locking = query.where(jobs.c.id == job_id, condition).with_for_update()
         yield connection, connection.execute(locking).first()
 
