@@ -3,6 +3,7 @@
 import argparse
 import os
 
+from service.processes import loading_for_good
 from service.settings import Settings
 
 
@@ -16,7 +17,8 @@ def main() -> None:
     # Set before numpy loads, so that BLAS never starts the threads that a fork would orphan.
     for library in ("OPENBLAS_NUM", "OMP_NUM", "MKL_NUM", "VECLIB_MAXIMUM"):
         os.environ[f"{library}_THREADS"] = "1"
-    from worker.run import run_worker
+    with loading_for_good():
+        from worker.run import run_worker
 
     raise SystemExit(run_worker(Settings(), processes))
 

@@ -9,6 +9,7 @@ from service.settings import Settings
 from service.store.database import open_engine
 from service.store.datasets import DatasetStore
 from service.store.members import read_outcomes
+from worker.heartbeat import Heartbeat
 from worker.shift import Drain, Note
 
 # Parsed models take several times the memory of their JSON.
@@ -22,6 +23,7 @@ class Context:
     def __init__(self, settings: Settings, drain: Drain | None = None, note: Note | None = None) -> None:
         self.settings = settings
         self.drain, self.note = drain or Drain(), note or Note()
+        self.heartbeat = Heartbeat(settings.heartbeat_seconds, self.drain)
         self.engine = open_engine(settings.database_url)
         self.dispatcher = Dispatcher(settings.broker_url)
         self.datasets = DatasetStore(self.engine, settings.cache_bytes // 2)
@@ -45,5 +47,6 @@ class Context:
         self._done.pop(job_id, None)
 
     def close(self) -> None:
+        self.heartbeat.close()
         self.dispatcher.close()
         self.engine.dispose()

@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import multiprocessing
 import signal
 import warnings
 from collections.abc import Callable
@@ -14,7 +15,6 @@ from celery.concurrency.prefork import TaskPool
 from celery.exceptions import SecurityWarning
 from threadpoolctl import threadpool_limits
 
-from optimiser.warmup import warm_up
 from service.dispatch import RUN_JOB_TASK, celery_app
 from service.logs import configure_logging
 from service.settings import Settings
@@ -22,15 +22,17 @@ from worker.alive import keep_touching
 from worker.context import Context
 from worker.shift import Drain, Note
 from worker.task import give_up_predecessors_lease, run_job
+from worker.warming import warm_solver
 
 logger = logging.getLogger(__name__)
 
 
 class _WatchfulPool(AsynPool):  # type: ignore[misc]
     @property
-    def timers(self) -> dict[Callable[[], None], float]:
+    def timers(self) -> dict[Callable[[], object], float]:
         """A dead process's place takes no message until this check has run, by default every 5 s."""
-        return {self.maintain_pool: 0.5}
+        # Listing the children reaps the one that compiled, once it has ended.
+        return {self.maintain_pool: 0.5, multiprocessing.active_children: 5}
 
 
 class _Prefork(TaskPool):  # type: ignore[misc]
@@ -50,7 +52,7 @@ def run_worker(settings: Settings, processes: int) -> int:
     # This one, on losing the broker, is about late acknowledgement, which is off.
     warnings.filterwarnings("ignore", message=r"\s*In Celery 5\.1 we introduced")
 
-    warm_up(logger.info)
+    warm_solver()
     threadpool_limits(1)
     # The children share the warmed heap for as long as the collector does not write to it.
     gc.freeze()

@@ -16,7 +16,6 @@ from optimiser.studies.study import Finished
 from service.store.leases import Lease
 from service.store.members import Batch, take_turn
 from worker.context import Context
-from worker.heartbeat import heartbeat
 from worker.outcomes import commit, or_failure
 
 # Long beside the cost of a turn, and short for a job that waits behind it.
@@ -53,7 +52,7 @@ def run_batch(context: Context, batch: Batch) -> Batch | Lease | None:
         # Sent before the work, so that one message wakes every idle worker in turn.
         context.dispatcher.publish(job_id, batch.turn, yielding=True)
     outcomes = []
-    with heartbeat(context, job_id, batch.renew, monitor):
+    with context.heartbeat.keeping(job_id, batch.renew, monitor):
         started = monotonic()
         for outcome in _solve_members(context, batch, monitor):
             outcomes.append(outcome)

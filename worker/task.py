@@ -14,7 +14,6 @@ from service.store.database import OUTAGES
 from service.store.leases import Lease, claim
 from service.store.members import Batch, expire_turn, spread, take_turn
 from worker.context import Context
-from worker.heartbeat import heartbeat
 from worker.outcomes import commit, or_failure
 from worker.studies import Stage, advance, run_batch
 
@@ -78,7 +77,7 @@ def _run_leased(context: Context, lease: Lease) -> None:
     def renew() -> bool:
         return lease.renew(monitor.progress(), monitor.history())
 
-    with heartbeat(context, lease.job_id, renew, monitor):
+    with context.heartbeat.keeping(lease.job_id, renew, monitor):
         outcome = or_failure(lease.job_id, lambda: _solve(context, lease, monitor))
     if isinstance(outcome, Stage):
         turn = commit(lambda: spread(lease, outcome.changes, outcome.done, outcome.total, settings), context)

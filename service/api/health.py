@@ -7,7 +7,6 @@ from fastapi import APIRouter
 from optimiser.spec.base import ResultModel
 from service.api.backend import BackendDep
 from service.api.problems import not_migrated
-from service.store.migrate import needs_migration
 
 router = APIRouter(tags=["health"])
 
@@ -28,6 +27,9 @@ async def check_alive() -> Health:
 @router.get("/readyz")
 def check_ready(backend: BackendDep) -> Health:
     """200 when jobs can be accepted. That takes only Postgres: a job waits there for broker and workers."""
+    # Alembic is slow to load, and no job needs it.
+    from service.store.migrate import needs_migration
+
     if needs_migration(backend.engine):
         raise not_migrated()
     return Health()

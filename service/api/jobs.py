@@ -25,7 +25,7 @@ from service.api.waiting import WaitDep
 from service.api.webhooks import admitted_url
 from service.store.database import OUTAGES
 from service.store.errors import NotFoundError, QueueFullError
-from service.store.jobs import Idempotency
+from service.store.jobs import Idempotency, new_job_id
 from service.store.tables import Status
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
@@ -36,14 +36,17 @@ async def submit_job(
     request: Request, response: Response, backend: BackendDep, wait: WaitDep, key: IdempotencyKey = None
 ) -> JobView:
     """Accept a job. It is stored before this answers, and will end whatever fails afterwards."""
-    row, replayed = await run_in_threadpool(_submit, backend, await request.body(), key)
+    body, new_id = await request.body(), new_job_id()
+    with backend.watcher.watch(new_id) as woken:
+        row, replayed = await run_in_threadpool(_submit, backend, body, key, new_id)
     if replayed:
         response.headers.update(REPLAYED)
     job_id = row["id"]
     if wait.seconds:
         # The job is accepted, so the caller must learn its id even if the wait goes wrong.
         with suppress(NotFoundError, *OUTAGES):
-            row = await wait.until_ended(job_id, lambda: backend.jobs.get(job_id))
+            current = None if replayed or woken.is_set() else row
+            row = await wait.until_ended(job_id, lambda: backend.jobs.get(job_id), current)
     response.headers.update(wait.headers(row) | {"Location": f"{router.prefix}/{job_id}"})
     return JobView.of(row)
 
@@ -86,12 +89,12 @@ def delete_job(backend: BackendDep, job_id: str) -> None:
     backend.jobs.delete(job_id)
 
 
-def _submit(backend: Backend, body: bytes, key: str | None) -> tuple[RowMapping, bool]:
+def _submit(backend: Backend, body: bytes, key: str | None, job_id: str) -> tuple[RowMapping, bool]:
     document = parse_job(body)
-    return submit_once(backend.jobs, key, document, partial(_queue, backend, document))
+    return submit_once(backend.jobs, key, document, partial(_queue, backend, document, job_id))
 
 
-def _queue(backend: Backend, document: Any, idempotency: Idempotency | None) -> RowMapping:
+def _queue(backend: Backend, document: Any, job_id: str, idempotency: Idempotency | None) -> RowMapping:
     settings = backend.settings
     most = settings.max_unfinished_jobs
     # The insert checks too. Only an inline dataset is costly enough to be worth asking first.
@@ -105,7 +108,9 @@ def _queue(backend: Backend, document: Any, idempotency: Idempotency | None) -> 
     if inline:
         store_dataset(backend, dataset, None)
     try:
-        row = backend.jobs.add(dataset.id, job, settings.republish_seconds, idempotency, webhook_url, most)
+        row = backend.jobs.add(
+            dataset.id, job, settings.republish_seconds, idempotency, webhook_url, most, job_id
+        )
     except QueueFullError:
         raise too_many_jobs(most) from None
     except NotFoundError as error:

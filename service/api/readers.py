@@ -11,10 +11,10 @@ from contextlib import suppress
 from importlib import import_module
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
-from threading import Thread
 from typing import Any, TypeVar
 
 from optimiser.errors import JobError
+from service.processes import end_with_parent, loading_for_good
 
 logger = logging.getLogger(__name__)
 
@@ -95,9 +95,10 @@ class _Reader:
 
 def _serve(connection: Connection, modules: tuple[str, ...]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    Thread(target=_end_with_parent, daemon=True).start()
-    for module in modules:
-        import_module(module)
+    end_with_parent()
+    with loading_for_good():
+        for module in modules:
+            import_module(module)
     with suppress(EOFError, OSError):
         while True:
             connection.send(_attempt(*connection.recv()))
@@ -110,9 +111,3 @@ def _attempt(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[
         os._exit(1)
     except Exception:
         return None, traceback.format_exc()
-
-
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(0)

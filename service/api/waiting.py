@@ -30,18 +30,24 @@ class Wait:
     seconds: float
     admit_again: Callable[[], Awaitable[str]]
 
-    async def until_ended(self, job_id: str, read: Callable[[], RowMapping]) -> RowMapping:
-        """The row that `read` gives once its `status` is final, or when the time is up."""
+    async def until_ended(
+        self, job_id: str, read: Callable[[], RowMapping], current: RowMapping | None = None
+    ) -> RowMapping:
+        """The row that `read` gives once its `status` is final, or when the time is up.
+
+        `current` stands for the first read, if the job has been watched since before that row was read.
+        """
         clock = asyncio.get_running_loop().time
         deadline = clock() + self.seconds
         with self.watcher.watch(job_id) as woken:
             while True:
                 woken.clear()
-                row = await run_in_threadpool(read)
+                row, current = current or await run_in_threadpool(read), None
                 if row["status"] not in UNFINISHED or clock() >= deadline or self.watcher.closed:
                     return row
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(woken.wait(), min(deadline - clock(), _RECHECK_SECONDS))
+                    async with asyncio.timeout(min(deadline - clock(), _RECHECK_SECONDS)):
+                        await woken.wait()
                 # The caller's key may have been revoked meanwhile.
                 await self.admit_again()
 

@@ -2,6 +2,9 @@
 
 
 def main() -> None:
-    from service.cli.app import app
+    from service.processes import loading_for_good
+
+    with loading_for_good():
+        from service.cli.app import app
 
     app(prog_name="evofolio")

@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from service.cli.failure import CommandError, reporting_errors
+from service.processes import loading_for_good
 
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on.")]
@@ -83,7 +84,8 @@ def serve(
 def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
     """Run the HTTP API. Needs EVOFOLIO_DATABASE_URL and EVOFOLIO_BROKER_URL."""
     with starting():
-        from service.api.run import run_api
+        with loading_for_good():
+            from service.api.run import run_api
         from service.embedded.parts import check_address
         from service.settings import Settings
 

@@ -57,6 +57,9 @@ class Child:
     def start(self) -> None:
         """Launch the process and wait until it is ready. Does nothing more if it is up already."""
         self.launch()
+        self.wait_until_ready()
+
+    def wait_until_ready(self) -> None:
         deadline = time.monotonic() + _START_SECONDS
         while not self._check_ready():
             if time.monotonic() > deadline:

@@ -3,9 +3,9 @@
 import socket
 import sys
 from collections.abc import Mapping
+from contextlib import closing
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
-
-import httpx
 
 from service.embedded import StartError
 from service.embedded.child import Child
@@ -37,10 +37,11 @@ def check_address(host: str, port: int) -> None:
 def api_child(folder: Path, environment: Mapping[str, str], host: str, port: int) -> Child:
     def answers() -> bool:
         try:
-            url = f"{local_url(host, port)}/healthz"
-            # Plain HTTP: with nothing to verify, loading the certificate store would only cost time.
-            return httpx.get(url, trust_env=False, verify=False, timeout=1).is_success
-        except httpx.TransportError:
+            # Asked many times a second while the parts load, so not through httpx, which is slow to set up.
+            with closing(HTTPConnection(_LOOPBACK_FOR.get(host, host), port, timeout=1)) as connection:
+                connection.request("GET", "/healthz")
+                return connection.getresponse().status == 200
+        except (OSError, HTTPException):
             return False
 
     command = [*_PYTHON_MODULE, "service.cli", "api", "--host", host, "--port", str(port)]

@@ -1,4 +1,4 @@
-"""`evofolio serve`: start the parts in order, keep them running, and stop them in reverse."""
+"""`evofolio serve`: start the servers and then the parts that use them, keep them running, and stop them in reverse."""
 
 import logging
 import math
@@ -18,7 +18,6 @@ from service.embedded.parts import LEAVING_SECONDS, api_child, check_address, wo
 from service.embedded.postgres import Postgres
 from service.embedded.valkey import Valkey
 from service.settings import Settings
-from service.store.migrate import migrate
 
 _logger = logging.getLogger(__name__)
 
@@ -63,9 +62,9 @@ def supervise(data_folder: Path, host: str, port: int, workers: int, on_ready: C
         sockets = stack.enter_context(socket_folder(data_folder))
         children: list[Child] = []
 
-        def start(child: Child) -> None:
+        def launch(child: Child) -> None:
             stack.callback(child.stop)
-            child.start()
+            child.launch()
             children.append(child)
 
         urls = {}
@@ -73,11 +72,16 @@ def supervise(data_folder: Path, host: str, port: int, workers: int, on_ready: C
             urls[variable] = os.environ.get(variable, "")
             if not urls[variable]:
                 server = embedded(data_folder, sockets)
-                start(server)
+                launch(server)
                 urls[variable] = server.url
         settings = Settings(
             database_url=urls["EVOFOLIO_DATABASE_URL"], broker_url=urls["EVOFOLIO_BROKER_URL"]
         )
+        # Alembic loads while the servers come up.
+        from service.store.migrate import migrate
+
+        for child in children:
+            child.wait_until_ready()
         migrate(settings.database_url)
 
         environment = os.environ | urls
@@ -85,7 +89,8 @@ def supervise(data_folder: Path, host: str, port: int, workers: int, on_ready: C
         worker.grace_seconds = settings.drain_seconds + settings.heartbeat_seconds + LEAVING_SECONDS
         for part in (worker, api_child(data_folder, environment, host, port)):
             part.logs_to_file = False
-            start(part)
+            launch(part)
+            part.wait_until_ready()
         on_ready()
         watches = [Watch(child) for child in children]
         while True:

@@ -2,19 +2,24 @@
 
 import math
 import re
+import select
 from collections.abc import Iterator
 from contextlib import contextmanager
+from time import monotonic
 from typing import Any
 
+import psycopg
 from psycopg.conninfo import conninfo_to_dict
-from sqlalchemy import Connection, Engine, create_engine, text
-from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
+from sqlalchemy import Connection, Engine, create_engine, event, text
+from sqlalchemy.exc import DBAPIError, InterfaceError, InvalidatePoolError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
+from sqlalchemy.pool import ConnectionPoolEntry
 
 # Errors that say nothing about the request: the same call may work a moment later.
 OUTAGES = (OperationalError, InterfaceError, PoolTimeoutError)
 
 _LONGEST_TRANSACTION_SECONDS = 60
+_TRUSTED_IDLE_SECONDS = 1.0
 
 _DEFAULTS = {
     "application_name": "evofolio",
@@ -39,16 +44,43 @@ def open_engine(database_url: str) -> Engine:
     Each statement commits by itself: nearly every change of state is one conditional statement,
     so BEGIN and COMMIT would only add round trips.
     """
-    return create_engine(
+    engine = create_engine(
         "postgresql+psycopg://",
         connect_args=connection_parameters(database_url),
         isolation_level="AUTOCOMMIT",
-        pool_pre_ping=True,
+        # The connection used last needs no ping, and has its statements prepared.
+        pool_use_lifo=True,
         pool_size=10,
         max_overflow=10,
         pool_timeout=10,
         hide_parameters=True,
     )
+    event.listen(engine, "checkin", _note_idle)
+    event.listen(engine, "checkout", _ping_if_in_doubt)
+    return engine
+
+
+def _note_idle(connection: psycopg.Connection | None, entry: ConnectionPoolEntry) -> None:
+    if connection is not None:
+        entry.info["idle_since"] = monotonic()
+
+
+def _ping_if_in_doubt(connection: psycopg.Connection, entry: ConnectionPoolEntry, _proxy: object) -> None:
+    """Have the pool replace a dead connection before a statement is sent, so that none is ever sent twice.
+
+    A server that closes a connection makes its socket readable, which takes no round trip to see.
+    Only a network drops one silently, so one that has lain idle is asked.
+    """
+    idle_since = entry.info.get("idle_since")
+    if idle_since is None:
+        return
+    try:
+        incoming = select.poll()
+        incoming.register(connection.fileno(), select.POLLIN)
+        if incoming.poll(0) or monotonic() - idle_since > _TRUSTED_IDLE_SECONDS:
+            connection.execute("", prepare=False)
+    except psycopg.Error as error:
+        raise InvalidatePoolError from error
 
 
 @contextmanager

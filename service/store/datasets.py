@@ -5,7 +5,7 @@ from threading import Lock
 from typing import Self
 
 from cachetools import LRUCache
-from sqlalchemy import ColumnElement, Engine, Executable, RowMapping, delete, func, select, update
+from sqlalchemy import ColumnElement, Engine, Executable, RowMapping, bindparam, delete, func, select, update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.exc import IntegrityError
 
@@ -16,6 +16,10 @@ from service.store.tables import DEFAULT_TENANT, datasets
 
 _OVERHEAD_BYTES = 4096
 _DESCRIPTION = (datasets.c.id, datasets.c.name, datasets.c.summary, datasets.c.created_at)
+# Built once, as every job runs it twice.
+_NUMBER = select(datasets.c.number).where(
+    datasets.c.tenant == bindparam("tenant"), datasets.c.id == bindparam("id")
+)
 
 
 class DatasetStore:
@@ -53,12 +57,12 @@ class DatasetStore:
 
     def load(self, dataset_id: str) -> Dataset:
         """From memory if it was used lately. Postgres is still asked, so a deleted one is not found."""
-        query = select(datasets.c.number).where(self._is(dataset_id))
-        number = self._one(query, dataset_id)["number"]
+        key = {"tenant": self.tenant, "id": dataset_id}
+        number = read_one(self.engine, _NUMBER, "dataset", dataset_id, key)["number"]
         with self._lock:
             if kept := self._kept.get(number):
                 return kept[0]
-        row = self._one(query.add_columns(datasets.c.content), dataset_id)
+        row = read_one(self.engine, _NUMBER.add_columns(datasets.c.content), "dataset", dataset_id, key)
         dataset, size = Dataset.from_bytes(row["content"]), len(row["content"]) + _OVERHEAD_BYTES
         if size <= self._kept.maxsize:
             with self._lock:

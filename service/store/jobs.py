@@ -3,14 +3,18 @@
 import secrets
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cache
 from typing import Literal, NamedTuple
 
 from psycopg.errors import ForeignKeyViolation
 from sqlalchemy import (
-    ColumnElement,
     Engine,
+    Executable,
+    Integer,
+    Interval,
     RowMapping,
     Text,
+    bindparam,
     delete,
     func,
     literal,
@@ -42,6 +46,37 @@ _COLUMNS = jobs.c[
 ]
 _DESCRIPTION = (*_COLUMNS, DELIVERY)
 
+# What every job runs is built once: building a statement costs more than running it.
+_OWNED = jobs.c.tenant == bindparam("owner")
+_NAMED = _OWNED & (jobs.c.id == bindparam("job_id"))
+_GET = select(*_DESCRIPTION).where(_NAMED)
+_DOCUMENTS = {
+    name: select(jobs.c.status, jobs.c.error, jobs.c[name]).where(_NAMED) for name in ("result", "history")
+}
+_UNDER_KEY = select(*_DESCRIPTION, jobs.c.body_digest).where(
+    _OWNED, jobs.c.idempotency_key == bindparam("key")
+)
+# Literals, so that every plan knows how rare these statuses are.
+_IS_UNFINISHED = jobs.c.status.in_([literal_column(f"'{status}'") for status in UNFINISHED])
+_HAS_ROOM = select(func.count()).where(_OWNED, _IS_UNFINISHED).scalar_subquery() < bindparam(
+    "most", type_=Integer
+)
+
+
+@cache
+def _insertion(columns: tuple[str, ...], limited: bool, keyed: bool) -> Executable:
+    due = func.now() + bindparam("republish_after", type_=Interval)
+    row = select(*(bindparam(f"new_{name}", type_=Text) for name in columns), due)
+    if limited:
+        # Counted without a lock, so submissions of the same instant may each take the last place.
+        row = row.where(_HAS_ROOM)
+    statement = insert(jobs).from_select([*columns, "republish_at"], row)
+    return (statement.on_conflict_do_nothing() if keyed else statement).returning(*_DESCRIPTION)
+
+
+def new_job_id() -> str:
+    return f"job_{secrets.token_hex(12)}"
+
 
 class Idempotency(NamedTuple):
     """A caller's key for a submission, and a digest of what was submitted under it."""
@@ -65,9 +100,10 @@ class JobStore:
         idempotency: Idempotency | None = None,
         webhook_url: str | None = None,
         most_unfinished: int | None = None,
+        job_id: str | None = None,
     ) -> RowMapping:
         """Commit a queued job. From here on it will end, whether or not its message is sent."""
-        job_id = f"job_{secrets.token_hex(12)}"
+        job_id = job_id or new_job_id()
         given = {
             "id": job_id,
             "tenant": self.tenant,
@@ -78,16 +114,14 @@ class JobStore:
             "idempotency_key": idempotency.key if idempotency else None,
             "body_digest": idempotency.body_digest if idempotency else None,
         }
-        due = func.now() + timedelta(seconds=republish_seconds)
-        row = select(*(literal(value, Text) for value in given.values()), due)
-        if most_unfinished is not None:
-            # Counted without a lock, so submissions of the same instant may each take the last place.
-            row = row.where(self._unfinished() < most_unfinished)
-        statement = insert(jobs).from_select([*given, "republish_at"], row)
-        if idempotency:
-            statement = statement.on_conflict_do_nothing()
+        statement = _insertion(tuple(given), most_unfinished is not None, idempotency is not None)
+        parameters = {f"new_{name}": value for name, value in given.items()} | {
+            "owner": self.tenant,
+            "most": most_unfinished,
+            "republish_after": timedelta(seconds=republish_seconds),
+        }
         try:
-            return read_one(self.engine, statement.returning(*_DESCRIPTION), "job", job_id)
+            return read_one(self.engine, statement, "job", job_id, parameters)
         except NotFoundError:
             taken = idempotency and (most_unfinished is None or not self.is_full(most_unfinished))
             raise (KeyTakenError if taken else QueueFullError) from None
@@ -98,23 +132,23 @@ class JobStore:
 
     def is_full(self, most_unfinished: int) -> bool:
         with self.engine.connect() as connection:
-            return bool(connection.scalar(select(self._unfinished() >= most_unfinished)))
+            return not connection.scalar(select(_HAS_ROOM), {"owner": self.tenant, "most": most_unfinished})
 
     def get(self, job_id: str) -> RowMapping:
-        return read_one(self.engine, select(*_DESCRIPTION).where(self._is(job_id)), "job", job_id)
+        return self._one(_GET, job_id)
 
     def document(self, job_id: str, name: Literal["result", "history"]) -> RowMapping:
         """The job's `status` and `error`, and under `name` the JSON text, or None if there is none yet."""
-        query = select(jobs.c.status, jobs.c.error, jobs.c[name]).where(self._is(job_id))
-        return read_one(self.engine, query, "job", job_id)
+        return self._one(_DOCUMENTS[name], job_id)
 
     def submitted_under(self, idempotency_key: str) -> RowMapping | None:
         """The job that has this key, with its `body_digest`."""
-        query = select(*_DESCRIPTION, jobs.c.body_digest).where(
-            jobs.c.tenant == self.tenant, jobs.c.idempotency_key == idempotency_key
-        )
         with self.engine.connect() as connection:
-            return connection.execute(query).mappings().first()
+            return (
+                connection.execute(_UNDER_KEY, {"owner": self.tenant, "key": idempotency_key})
+                .mappings()
+                .first()
+            )
 
     def page(
         self, before: Position | None, limit: int, status: Status | None = None, reference: str | None = None
@@ -131,21 +165,16 @@ class JobStore:
         """End the job now, unless it has ended. Its worker stops on finding that it has lost the lease."""
         statement = (
             update(jobs)
-            .where(self._is(job_id), jobs.c.status.in_(UNFINISHED))
+            .where(_NAMED, jobs.c.status.in_(UNFINISHED))
             .values(status="cancelled", lease_expires_at=None, finished_at=func.now())
         )
         try:
-            return read_one(self.engine, statement.returning(*_DESCRIPTION), "job", job_id)
+            return self._one(statement.returning(*_DESCRIPTION), job_id)
         except NotFoundError:
             return self.get(job_id)
 
     def delete(self, job_id: str) -> None:
-        read_one(self.engine, delete(jobs).where(self._is(job_id)).returning(jobs.c.id), "job", job_id)
+        self._one(delete(jobs).where(_NAMED).returning(jobs.c.id), job_id)
 
-    def _unfinished(self) -> ColumnElement[int]:
-        # Literals, so that every plan knows how rare these statuses are.
-        unfinished = jobs.c.status.in_([literal_column(f"'{status}'") for status in UNFINISHED])
-        return select(func.count()).where(jobs.c.tenant == self.tenant, unfinished).scalar_subquery()
-
-    def _is(self, job_id: str) -> ColumnElement[bool]:
-        return (jobs.c.tenant == self.tenant) & (jobs.c.id == job_id)
+    def _one(self, statement: Executable, job_id: str) -> RowMapping:
+        return read_one(self.engine, statement, "job", job_id, {"owner": self.tenant, "job_id": job_id})

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
-from sqlalchemy import ColumnElement, Engine, Interval, func, literal, select, update
+from sqlalchemy import ColumnElement, Engine, Interval, Update, bindparam, func, literal, select, update
 
 from optimiser.spec import Failure, History, Progress, Result
 from optimiser.spec.studies.base import StudyResult
@@ -20,6 +20,27 @@ _MAX_DOUBLINGS = 4
 # Literals, since a prepared statement's generic plan cannot match a parameter to a partial index.
 _QUEUED = jobs.c.status == literal("queued", literal_execute=True)
 RUNNING = jobs.c.status == literal("running", literal_execute=True)
+
+# What every job runs is built once: building a statement costs more than running it.
+_EXPIRY = func.now() + bindparam("duration", type_=Interval)
+_CLAIM = (
+    update(jobs)
+    .where(jobs.c.id == bindparam("job_id"), jobs.c.status == "queued")
+    .values(
+        status="running",
+        attempts=jobs.c.attempts + 1,
+        turn=jobs.c.turn + 1,
+        lease_expires_at=_EXPIRY,
+        started_at=func.now(),
+    )
+    .returning(jobs.c.attempts, jobs.c.turn, jobs.c.tenant, jobs.c.dataset_id, jobs.c.request)
+)
+# These two also set each column that their parameters name.
+_HELD = update(jobs).where(
+    jobs.c.id == bindparam("job_id"), jobs.c.status == "running", jobs.c.turn == bindparam("held_turn")
+)
+_RENEW = _HELD.values(lease_expires_at=_EXPIRY)
+_FINISH = _HELD.values(lease_expires_at=None, finished_at=func.now())
 
 
 @dataclass(frozen=True)
@@ -36,14 +57,14 @@ class Lease:
     request: str
 
     def renew(self, progress: Progress, history: History) -> bool:
-        return self._write(progress, history, lease_expires_at=func.now() + self.duration)
+        return self._write(_RENEW, progress, history, duration=self.duration)
 
     def finish(self, outcome: Result | StudyResult | Failure, progress: Progress, history: History) -> bool:
         document = outcome.model_dump_json()
         if isinstance(outcome, Failure):
-            return self._write(progress, history, **_ended("failed"), error=document)
+            return self._write(_FINISH, progress, history, status="failed", error=document)
         complete = progress.model_copy(update={"fraction": 1.0})
-        return self._write(complete, history, **_ended("succeeded"), result=document)
+        return self._write(_FINISH, complete, history, status="succeeded", result=document)
 
     def hand_back(self) -> bool:
         """Queue the job again, as if this attempt had never begun."""
@@ -53,33 +74,18 @@ class Lease:
             handing = statement.values(**_queued_again(), attempts=jobs.c.attempts - 1)
             return connection.execute(handing).rowcount == 1
 
-    def _write(self, progress: Progress, history: History, **values: Any) -> bool:
-        statement = (
-            update(jobs)
-            .where(jobs.c.id == self.job_id, jobs.c.status == "running", jobs.c.turn == self.turn)
-            .values(progress=progress.model_dump_json(), history=history.model_dump_json(), **values)
-        )
+    def _write(self, statement: Update, progress: Progress, history: History, **values: Any) -> bool:
+        values |= {"progress": progress.model_dump_json(), "history": history.model_dump_json()}
         with self.engine.connect() as connection:
-            return connection.execute(statement).rowcount == 1
+            ours = {"job_id": self.job_id, "held_turn": self.turn}
+            return connection.execute(statement, values | ours).rowcount == 1
 
 
 def claim(engine: Engine, job_id: str, lease_seconds: float) -> Lease | None:
     """Start an attempt, or return None if the job is not queued."""
     duration = timedelta(seconds=lease_seconds)
-    statement = (
-        update(jobs)
-        .where(jobs.c.id == job_id, jobs.c.status == "queued")
-        .values(
-            status="running",
-            attempts=jobs.c.attempts + 1,
-            turn=jobs.c.turn + 1,
-            lease_expires_at=func.now() + duration,
-            started_at=func.now(),
-        )
-        .returning(jobs.c.attempts, jobs.c.turn, jobs.c.tenant, jobs.c.dataset_id, jobs.c.request)
-    )
     with engine.connect() as connection:
-        row = connection.execute(statement).first()
+        row = connection.execute(_CLAIM, {"job_id": job_id, "duration": duration}).first()
     if row is None:
         return None
     return Lease(engine, job_id, row.attempts, row.turn, duration, row.tenant, row.dataset_id, row.request)
@@ -99,7 +105,9 @@ def fail_expired(engine: Engine, max_attempts: int) -> list[str]:
     return _sweep(
         engine,
         RUNNING & (jobs.c.lease_expires_at < func.now()) & (jobs.c.attempts >= max_attempts),
-        **_ended("failed"),
+        status="failed",
+        lease_expires_at=None,
+        finished_at=func.now(),
         error=worker_lost(max_attempts).model_dump_json(),
     )
 
@@ -134,10 +142,6 @@ def worker_lost(max_attempts: int) -> Failure:
 def _queued_again() -> dict[str, Any]:
     forgotten = dict.fromkeys(("lease_expires_at", "progress", "history"))
     return {"status": "queued", "republish_at": func.now(), "republished": 0, **forgotten}
-
-
-def _ended(status: str) -> dict[str, Any]:
-    return {"status": status, "lease_expires_at": None, "finished_at": func.now()}
 
 
 def _sweep(engine: Engine, condition: ColumnElement[bool], **values: Any) -> list[str]:

@@ -1,6 +1,6 @@
 """Reading one row by its id, or a page of rows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -23,12 +23,18 @@ class Rows(NamedTuple):
     next_before: Position | None
 
 
-def read_one(engine: Engine, statement: Executable, resource: str, identifier: str) -> RowMapping:
+def read_one(
+    engine: Engine,
+    statement: Executable,
+    resource: str,
+    identifier: str,
+    parameters: Mapping[str, Any] | None = None,
+) -> RowMapping:
     """The row that `statement` returns for this id, or `NotFoundError`."""
     # No id has other characters, and Postgres could not even be asked for some of them.
     if identifier.isascii() and identifier.isprintable():
         with engine.connect() as connection:
-            if (row := connection.execute(statement).mappings().first()) is not None:
+            if (row := connection.execute(statement, parameters).mappings().first()) is not None:
                 return row
     raise NotFoundError(resource, identifier)
 
