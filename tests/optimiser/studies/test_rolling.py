@@ -12,7 +12,7 @@ from optimiser.resolve import resolve
 from optimiser.spec import Job, RollingResult
 from optimiser.studies.registry import open_study
 from optimiser.studies.running import solve_member
-from service.cli.studies.rolling import tables
+from service.cli.display.rolling import tables
 from tests.support.datasets import job, moments, refusal
 from tests.support.public_data import load_csv
 

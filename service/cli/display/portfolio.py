@@ -1,25 +1,14 @@
-"""What a person sees: progress on standard error, and the result on standard output."""
+"""One portfolio as a person reads it."""
 
-import json
-import sys
-import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from importlib import import_module
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 
-from optimiser.spec.job import STUDY_KINDS
+from service.cli.display.orders import balance, orders_table
 from service.cli.failure import printable
-from service.cli.orders import balance, orders_table
 from service.cli.request import Json
 
-ShowProgress = Callable[[str, float | None], None]
-
-_LOG_SECONDS = 5.0
 _MAX_DROPPED_LINES = 20
 _STOP_REASONS = {
     "optimal": "it had a proof",
@@ -30,72 +19,7 @@ _STOP_REASONS = {
 }
 
 
-def announce(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
-
-
-@contextmanager
-def showing_progress() -> Iterator[ShowProgress]:
-    """Give `show(text, fraction)`: a live bar on a terminal, and elsewhere a line every few seconds."""
-    console = Console(stderr=True)
-    if console.is_terminal:
-        text_column = TextColumn("{task.description}", markup=False)
-        columns = SpinnerColumn(), text_column, BarColumn(), TimeElapsedColumn()
-        with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-            task = bar.add_task("Starting", total=None)
-
-            def draw(text: str, fraction: float | None) -> None:
-                total = None if fraction is None else 1
-                bar.update(task, description=printable(text), total=total, completed=fraction)
-
-            yield draw
-        return
-    last_line = time.monotonic()
-
-    def log(text: str, _fraction: float | None) -> None:
-        nonlocal last_line
-        if time.monotonic() - last_line >= _LOG_SECONDS:
-            last_line = time.monotonic()
-            announce(text)
-
-    yield log
-
-
-def show_search(show: ShowProgress, progress: Json) -> None:
-    if total := progress.get("members_total"):
-        show(f"Solving: {progress['members_done']:,} of {total:,} members", progress["fraction"])
-        return
-    best = "" if progress["best"] is None else f", best {progress['best']:.6g}"
-    show(f"Solving: generation {progress['generation']}{best}", progress["fraction"])
-
-
-def print_result(result: Json, as_json: bool = False) -> None:
-    if as_json:
-        print(json.dumps(result, indent=2))
-        return
-    console = Console(markup=False, highlight=False, emoji=False)
-    with console.capture() as page:
-        if result.get("kind") in STUDY_KINDS:
-            _print_study(console, result)
-        else:
-            _print_portfolio(console, result)
-        for warning in result["warnings"]:
-            text = printable(f"Warning ({warning['code']}): {warning['message']}")
-            console.print(f"\n{text}", style="yellow", soft_wrap=True)
-    # A name that the terminal's encoding lacks is spelt out, where printing it would fail.
-    print(
-        page.get().encode(console.encoding, "backslashreplace").decode(console.encoding), end="", flush=True
-    )
-
-
-def _print_study(console: Console, result: Json) -> None:
-    for position, table in enumerate(import_module(f"service.cli.studies.{result['kind']}").tables(result)):
-        if position:
-            console.print()
-        console.print(table)
-
-
-def _print_portfolio(console: Console, result: Json) -> None:
+def print_portfolio(console: Console, result: Json) -> None:
     console.print(_holdings(result))
     if exposures := result.get("group_exposures"):
         console.print()
