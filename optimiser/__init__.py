@@ -1,6 +1,6 @@
 """Portfolio optimisation in one process: `solve(dataset, job)`.
 
-The names in `__all__` and the models in `optimiser.spec` are public. They load on first use, so that
+The names in `__all__`, here and in `optimiser.spec`, are public. These load on first use, so that
 importing the request models does not load numba.
 """
 

@@ -10,6 +10,7 @@ from optimiser.spec.job import Job
 from optimiser.spec.objective import Objective
 from optimiser.spec.portfolio import Portfolio
 from optimiser.spec.result import Notice, Result
+from optimiser.spec.studies.base import StudyResult
 from optimiser.spec.studies.compare import Compare, CompareResult
 from optimiser.spec.studies.frontier import Frontier, FrontierResult
 from optimiser.spec.studies.rank import Rank, RankResult
@@ -40,5 +41,6 @@ __all__ = [
     "Rolling",
     "RollingResult",
     "SeriesJson",
+    "StudyResult",
     "Window",
 ]

@@ -9,7 +9,6 @@ from optimiser.studies.rolling.study import RollingStudy
 from optimiser.studies.study import Study
 
 STUDIES: dict[str, type[Study]] = {
-    # One a line.
     "rank": RankStudy,
     "rolling": RollingStudy,
     "frontier": FrontierStudy,
