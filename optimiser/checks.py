@@ -15,6 +15,7 @@ from optimiser.trades.book import open_book
 
 SMALLEST_HOLDING = 1e-9
 _SLACK = 1e-10
+_WILDEST_VOLATILITY = 3.0
 _NO_CONSTRAINTS = Constraints()
 
 
@@ -34,7 +35,7 @@ def check_job(dataset: Dataset, job: Job, sample: Sample, limits: Limits) -> lis
     notices = _check_sizes(job, sample, limits)
     _check_budget(job, limits)
     _check_returns(job, sample, limits)
-    return notices
+    return notices + _limits_like_percent(job.constraints)
 
 
 def _check_abilities(job: Job) -> None:
@@ -117,6 +118,23 @@ def _check_sizes(job: Job, sample: Sample, limits: Limits) -> list[Notice]:
         return []
     message = f"No position in {listing(barred, len(barred))} fits between its min_weight and max_weight."
     return [Notice(code="contradictory_bounds", message=message)]
+
+
+def _limits_like_percent(constraints: Constraints) -> list[Notice]:
+    """A ceiling of 20 that was meant as 20% holds nothing back, and the result would look right."""
+    ceilings = [("max_volatility", constraints.max_volatility, _WILDEST_VOLATILITY)]
+    if not constraints.allow_short:
+        ceilings += [
+            ("max_weight", constraints.max_weight, 1),
+            ("max_turnover", constraints.max_turnover, 1),
+            *((f"{asset}'s max_weight", own.max_weight, 1) for asset, own in constraints.bounds.items()),
+            *((f"group {group.name}'s max_weight", group.max_weight, 1) for group in constraints.groups),
+        ]
+    odd = [f"{name} {value:g} is {value:,.0%}" for name, value, most in ceilings if (value or 0) > most]
+    if not odd:
+        return []
+    message = f"Limits are fractions, so {listing(odd, len(odd))}. For 20%, write 0.2."
+    return [Notice(code="limit_like_percent", message=message)]
 
 
 def _check_budget(job: Job, limits: Limits) -> None:

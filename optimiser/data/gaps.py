@@ -16,6 +16,8 @@ FIELD = "estimation.missing"
 
 # First dates with fewer than this share of the next date's prices are holidays with stray quotes.
 STRAY_SHARE = 0.25
+# Two returns need three prices.
+_LEAST_OVERLAP = 3
 
 
 class Completed(NamedTuple):
@@ -94,14 +96,14 @@ def _drop_assets(panel: Panel, max_gap: int) -> Completed:
     reasons = listing((f"{each.asset} ({each.reason})" for each in dropped), len(dropped))
     advice = f"Choose another window{', raise estimation.max_gap' if panel.is_prices else ''} or set {FIELD}"
     if short.all():
-        detail = f"Every asset has gaps in the window: {reasons}. {advice} to drop_dates."
+        detail = f"Every asset has gaps in the window: {reasons}. {advice} to drop_dates.{_overlap(panel)}"
         raise JobError("invalid_data", detail, FIELD)
     warnings = []
     if dropped:
         names = listing((each.asset for each in dropped), len(dropped))
         message = (
             f"Dropped {len(dropped):,} of {len(short):,} assets for gaps in their data: {names}. "
-            f"inputs.dropped gives each reason. {advice} to drop_dates to keep them."
+            f"inputs.dropped gives each reason. {advice} to drop_dates to keep them.{_overlap(panel)}"
         )
         warnings.append(Notice(code="dropped_assets", message=message))
         # A date on which only dropped assets traded would be a return of zero for all the others.
@@ -110,6 +112,14 @@ def _drop_assets(panel: Panel, max_gap: int) -> Completed:
     warnings += _carry_warnings(panel)
     filled = replace(panel, values=np.take_along_axis(panel.values, latest, axis=0))
     return Completed(filled, dropped, tuple(warnings))
+
+
+def _overlap(panel: Panel) -> str:
+    """A sentence on the window that files of different spans have in common, if that is a narrower one."""
+    shared = np.flatnonzero(~np.isnan(panel.values).any(axis=1))
+    if len(shared) < _LEAST_OVERLAP or shared[-1] - shared[0] == len(panel.dates) - 1:
+        return ""
+    return f" The assets overlap from {panel.dates[shared[0]]} to {panel.dates[shared[-1]]}."
 
 
 def _reason(panel: Panel, latest: np.ndarray, ages: np.ndarray) -> str:

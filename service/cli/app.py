@@ -6,13 +6,20 @@ import typer
 
 from service.cli import backups, jobs, keys, servers
 
+_EXIT_CODES = "Exit codes: 0 done, 1 no portfolio found, 2 bad input, 3 service failure, 130 cancelled."
+_EXAMPLES = (
+    "prices.csv --max-assets 10 --max-weight 0.2",
+    "PKO.csv PZU.csv CDR.csv --objective min_risk --json",
+    "prices.csv --study frontier --set frontier.points=10",
+)
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     # A fault's traceback stays plain: a pretty one can show local variables, and so passwords.
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Exit codes: 0 done, 1 no portfolio found, 2 bad input, 3 service failure, 130 cancelled.",
+    epilog=f"To try it: evofolio sample market.csv && evofolio solve market.csv\n\n{_EXIT_CODES}",
 )
 
 
@@ -33,8 +40,11 @@ def evofolio(
     """Portfolio optimisation under real limits."""
 
 
-for job_command in (jobs.solve, jobs.submit, jobs.sample):
-    app.command(rich_help_panel="Find a portfolio")(job_command)
+for job_command in (jobs.solve, jobs.submit):
+    examples = (f"evofolio {job_command.__name__} {arguments}" for arguments in _EXAMPLES)
+    epilog = "\n\n".join(["Examples:", *examples, _EXIT_CODES])
+    app.command(rich_help_panel="Find a portfolio", epilog=epilog)(job_command)
+app.command(rich_help_panel="Find a portfolio")(jobs.sample)
 for server_command in (servers.serve, servers.api, servers.worker, servers.migrate):
     app.command(rich_help_panel="Run the service")(server_command)
 for backup_command in (backups.backup, backups.restore):

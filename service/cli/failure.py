@@ -1,6 +1,7 @@
 """Errors that a user can act on: a plain message and an exit code, never a traceback."""
 
 import json
+import os
 import sys
 import traceback
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ class ExitCode(IntEnum):
     BAD_INPUT = 2
     UNAVAILABLE = 3
     CANCELLED = 130
+    OUTPUT_CLOSED = 141
 
 
 _EXIT_CODES = {
@@ -46,6 +48,7 @@ def printable(text: str) -> str:
 def reporting_errors(as_json: bool = False) -> Iterator[None]:
     try:
         yield
+        sys.stdout.flush()
     except CommandError as error:
         raise _report(error.code, error.detail, as_json) from None
     except JobError as error:
@@ -53,7 +56,10 @@ def reporting_errors(as_json: bool = False) -> Iterator[None]:
     except (CancelledError, KeyboardInterrupt):
         raise _report("cancelled", "Cancelled.", as_json) from None
     except BrokenPipeError:
-        raise  # The reader has had enough, as `head` has; Typer ends quietly.
+        # The reader has had enough, as `head` has. Typer would exit with 1, which means no portfolio.
+        # Python flushes once more as it exits, and must not find the pipe then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise typer.Exit(ExitCode.OUTPUT_CLOSED) from None
     except Exception:
         # Left to Python, this would exit with 1, which tells a script that no portfolio exists.
         traceback.print_exc()

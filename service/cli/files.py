@@ -1,5 +1,6 @@
 """The files of `solve` and `submit`: the flags that say how to read them, and a word on how they were read."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,6 +19,7 @@ READING_FLAGS: dict[str, tuple[type, str]] = {
 _PLAIN = {"date_format": "%Y-%m-%d", "decimal": ".", "encoding": "utf-8", "percent": False}
 _WORTH_TELLING = ("sheet", "price_column", "dividend_column", "date_format", "decimal", "percent", "encoding")
 _MOST_TOLD = 4
+_KIND_ADVICE = re.compile(r"\b([Ss]et) kind to (prices|returns)\b")
 
 
 def option_of(name: str) -> str:
@@ -30,6 +32,8 @@ def reading_of(kind: str | None, flags: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def with_flag_hint(detail: str, field: str | None) -> str:
+    """The reader's advice names parameters, which on the command line are flags."""
+    detail = _KIND_ADVICE.sub(r"\1 --kind \2", detail)
     return f"{detail} (The flag is {option_of(field)}.)" if field and field in READING_FLAGS else detail
 
 

@@ -120,7 +120,9 @@ def build_request(job_file: Path | None, flags: Mapping[str, Any], files: Sequen
     for setting in flags["settings"] or ():
         _set_field(request, *_parse_setting(setting), f"--set {setting}")
     for path in files:
-        if not path.exists() or path.is_dir():
+        if path.is_dir():
+            raise CommandError("invalid_data", f"{path} is a folder. Name its files, as in {path / '*.csv'}.")
+        if not path.exists():
             raise CommandError("invalid_data", f"There is no file {path}.")
     if files:
         request.pop("dataset", None)

@@ -15,8 +15,15 @@ from service.embedded.child import Child
 from service.embedded.parts import LEAVING_SECONDS
 from service.embedded.postgres import MAJOR_VERSION
 from service.settings import Settings
-from tests.support.command_line import BEST_WEIGHTS, EVOFOLIO, MOMENTS
-from tests.support.servers import environment_with, free_port, new_database, running_valkey, wait_until
+from tests.support.servers import (
+    EVOFOLIO,
+    environment_with,
+    free_port,
+    new_database,
+    running_valkey,
+    wait_until,
+)
+from tests.support.small_market import BEST_WEIGHTS, MOMENTS
 
 ROOT = Path(__file__).parents[2]
 SERVICES = yaml.safe_load(

@@ -10,9 +10,9 @@ from typer.testing import CliRunner
 
 from service.cli.app import app
 from service.embedded.child import is_alive
-from tests.support.command_line import BEST_WEIGHTS, EVOFOLIO, MOMENTS
 from tests.support.rig import ENDLESS, HASTY, lasting
-from tests.support.servers import environment_with, free_port, wait_until
+from tests.support.servers import EVOFOLIO, environment_with, free_port, wait_until
+from tests.support.small_market import BEST_WEIGHTS, MOMENTS
 
 PARTS = ("postgres", "valkey", "worker", "api")
 NO_DATABASE = {"EVOFOLIO_DATABASE_URL": None}

@@ -3,9 +3,11 @@
 import itertools
 import os
 import socket
+import sys
 import time
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 import httpx
 import pytest
@@ -15,6 +17,8 @@ from service.embedded.folders import socket_folder
 from service.embedded.parts import api_child, local_url, worker_child
 from service.embedded.postgres import Postgres
 from service.embedded.valkey import Valkey
+
+EVOFOLIO = Path(sys.executable).with_name("evofolio")
 
 _database_numbers = itertools.count()
 

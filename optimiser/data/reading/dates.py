@@ -176,9 +176,11 @@ def _not_a_date(column: _Column, date_format: str | None) -> JobError:
     position = len(column.spellings) - 1
     place = column.place(position)
     if _DESTROYED.fullmatch(column.texts[position]):
-        return _refusal(
+        # No field is named, as no date_format can bring the dates back.
+        return JobError(
+            "invalid_data",
             f"{place} is not a date: a spreadsheet such as Excel has mangled the dates, as when it takes "
-            "19.02.2001 for the number 19.022001. Export the file again, without saving it from the spreadsheet."
+            "19.02.2001 for the number 19.022001. Export the file again, without saving it from the spreadsheet.",
         )
     if date_format is not None:
         return _refusal(f"{place} is not a date in the date_format {date_format!r}.")

@@ -13,8 +13,8 @@ from optimiser.data.synthetic import sample_market
 from optimiser.monitor import Monitor
 from service.cli import local, remote
 from service.cli.app import app
-from tests.support.command_line import BEST_WEIGHTS, EVOFOLIO, MOMENTS
-from tests.support.servers import environment_with, free_port
+from tests.support.servers import EVOFOLIO, environment_with, free_port
+from tests.support.small_market import BEST_WEIGHTS, MOMENTS
 
 
 def evofolio(*arguments):
@@ -49,7 +49,11 @@ def test_json_is_the_result_and_nothing_else(run):
 
 def test_the_table_has_the_weights_and_the_gap(run):
     lines = [line.split() for line in run("moments.json").stdout.splitlines()]
-    assert [line[:2] for line in lines[1:4]] == [["A", "50.00%"], ["B", "37.50%"], ["C", "12.50%"]]
+    assert [line[:-1] for line in lines[1:4]] == [
+        ["Żywiec,", "S.A.", "50.00%"],
+        ["BRK.B", "30.00%"],
+        ["A", "20.00%"],
+    ]
     assert ["Gap", "none:", "proven", "optimal"] in lines
 
 
@@ -58,7 +62,7 @@ def test_flags_override_only_their_own_fields_of_the_job_file(run, tmp_path):
     (tmp_path / "job.json").write_text(json.dumps(job), encoding="utf-16")
     result = json.loads(run("--job", "job.json", "--max-assets", 2, "--json").stdout)
     # Least variance holds the two calmest assets in inverse proportion to their variances.
-    assert result["weights"] == pytest.approx({"A": 0.8, "B": 0.2})
+    assert result["weights"] == pytest.approx({"BRK.B": 0.5, "Żywiec, S.A.": 0.5})
 
 
 def test_dropped_assets_are_listed_and_names_stay_text(run, tmp_path):
@@ -74,7 +78,9 @@ def test_dropped_assets_are_listed_and_names_stay_text(run, tmp_path):
     [
         ("", 2, "invalid_request", "Name a file"),
         ("absent.csv", 2, "invalid_data", "no file absent.csv"),
+        (".", 2, "invalid_data", "is a folder"),
         ("negative.csv", 2, "invalid_data", "2020-01-02"),
+        ("negative.csv", 2, "invalid_data", "set --kind returns"),
         ("moments.json --job misspelt.json", 2, "invalid_request", "did you mean max_assets?"),
         ("moments.json --job broken.json", 2, "invalid_request", "not valid JSON"),
         ("moments.json --job flat.json --risk-free-rate 0", 2, "invalid_request", "must be an object"),
@@ -88,6 +94,58 @@ def test_errors_name_their_cause_and_set_the_exit_code(run, arguments, exit_code
     outcome = run(*arguments.split(), "--json")
     assert (outcome.exit_code, json.loads(outcome.stdout)["error"]["code"]) == (exit_code, code)
     assert cause in outcome.stderr
+
+
+def test_files_of_different_spans_are_told_the_window_that_works(run, tmp_path):
+    for name, days in {"A.csv": range(1, 21), "B.csv": range(11, 31)}.items():
+        rows = [f"2020-01-{day:02},{100 + day + day % 3}" for day in days]
+        (tmp_path / name).write_text("\n".join(["Date,Close", *rows]))
+    assert "overlap from 2020-01-11 to 2020-01-20" in run("A.csv", "B.csv").stderr
+    assert run("A.csv", "B.csv", "--start", "2020-01-11", "--end", "2020-01-20").exit_code == 0
+
+
+def test_no_flag_is_offered_for_dates_that_are_beyond_repair(run, tmp_path):
+    (tmp_path / "mangled.csv").write_text("Date,A\n19.022001,1\n20.022001,2\n21.022001,3\n")
+    message = run("mangled.csv").stderr
+    assert "Export the file again" in message and "--date-format" not in message
+
+
+@pytest.mark.parametrize(
+    ("limit", "told"),
+    [
+        ("--max-weight 20", "max_weight 20 is 2,000%"),
+        ("--max-volatility 15", "max_volatility 15 is 1,500%"),
+        ('--set constraints.bounds={"A":{"max_weight":5}}', "A's max_weight 5 is 500%"),
+        ('--set constraints.groups=[{"name":"G","assets":["A"],"max_weight":30}]', "G's max_weight 30 is"),
+        ("--max-weight 1", None),
+        ("--max-weight 2 --allow-short", None),
+    ],
+)
+def test_a_limit_given_in_percent_brings_a_warning(limit, told):
+    output = evofolio("solve", "moments.json", *limit.split()).stdout
+    assert told in output if told else "Warning" not in output
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        "rank --set rank.sizes=[2,3]",
+        'compare --set compare={"runs":1,"variants":[{"label":"[/x]\\u001b[2J","algorithm":{"name":"memetic"}}]}',
+    ],
+)
+def test_names_stay_text_in_a_study(study, tmp_path, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
+    (tmp_path / "odd.json").write_text(json.dumps(MOMENTS | {"assets": ["A", "B", "[/x]\x1b[2J"]}))
+    output = evofolio("solve", "odd.json", "--study", *study.split()).stdout
+    assert r"[/x]\x1b[2J" in output and "\x1b" not in output
+
+
+def test_a_closed_pipe_ends_quietly_and_does_not_pass_for_a_job_with_no_portfolio():
+    reader, writer = os.pipe()
+    os.close(reader)
+    process = subprocess.run([EVOFOLIO, "sample"], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (process.returncode, process.stderr) == (128 + signal.SIGPIPE, b"")
 
 
 def test_the_sample_reads_back_as_the_synthetic_market_and_overwrites_nothing(tmp_path):
