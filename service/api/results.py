@@ -1,18 +1,34 @@
 """The routes that read what a job produced. JSON is served as the worker stored it."""
 
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Response
 from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import HTMLResponse
 from sqlalchemy import RowMapping
 
-from optimiser.spec import CompareResult, Failure, FrontierResult, History, RankResult, Result, RollingResult
-from service.api.backend import BackendDep
+from optimiser.spec import (
+    CompareResult,
+    Failure,
+    FrontierResult,
+    History,
+    Job,
+    RankResult,
+    Result,
+    RollingResult,
+)
+from service.api.backend import Backend, BackendDep
 from service.api.problems import ProblemError
 from service.api.tables import CsvTable, as_csv
 from service.api.waiting import WaitDep
+from service.report import CONTENT_SECURITY_POLICY
 
 router = APIRouter(prefix="/v1/jobs", tags=["results"])
+
+# Charts are drawn one at a time. Queueing here, reports hold none of the threads that other routes need.
+_REPORTER = ThreadPoolExecutor(1, thread_name_prefix="report")
 
 
 @router.get(
@@ -49,6 +65,31 @@ def get_history(backend: BackendDep, job_id: str) -> Response:
     """How the search converged. While the job runs, this is the history so far. A study has none."""
     history = backend.jobs.document(job_id, "history")["history"] or History().model_dump_json()
     return Response(history, media_type="application/json")
+
+
+@router.get("/{job_id}/report", response_class=HTMLResponse)
+async def get_report(backend: BackendDep, wait: WaitDep, job_id: str) -> HTMLResponse:
+    """The result as one HTML page with charts, which works offline; 409 until the job has succeeded."""
+    row = await wait.until_ended(job_id, lambda: backend.jobs.get(job_id))
+    headers = wait.headers(row)
+    if row["status"] != "succeeded":
+        raise _no_result(row, headers)
+    page = await asyncio.get_running_loop().run_in_executor(_REPORTER, _report, backend, row)
+    headers |= {
+        "Content-Security-Policy": f"{CONTENT_SECURITY_POLICY}; frame-ancestors 'none'",
+        "Content-Disposition": f'inline; filename="{job_id}.html"',
+        "X-Content-Type-Options": "nosniff",
+    }
+    return HTMLResponse(page, headers=headers)
+
+
+def _report(backend: Backend, row: RowMapping) -> str:
+    # Imported only now, as matplotlib would slow the API's start.
+    from service.report.page import render_report
+
+    result = backend.jobs.document(row["id"], "result")["result"]
+    history = History.model_validate_json(backend.jobs.document(row["id"], "history")["history"] or "{}")
+    return render_report(row["dataset_id"], Job.model_validate_json(row["request"]), result, history)
 
 
 def _no_result(row: RowMapping, headers: dict[str, str]) -> ProblemError:

@@ -8,6 +8,7 @@ import typer
 from service.cli.display import announce, print_result, showing_progress
 from service.cli.failure import CommandError, reporting_errors
 from service.cli.files import reading_of
+from service.cli.report_file import ReportFile
 from service.cli.request import build_request, with_request_flags
 from service.cli.servers import ApiKey
 
@@ -24,20 +25,31 @@ Kind = Annotated[
     Literal["prices", "returns"] | None, typer.Option(help="What the files hold. Default: prices.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result, or the error, as JSON.")]
+Report = Annotated[
+    Path | None, typer.Option(metavar="OUT.html", help="Also write the result as one HTML page with charts.")
+]
 
 
 @with_request_flags
 def solve(
-    files: Files = None, job: JobFile = None, kind: Kind = None, as_json: AsJson = False, **flags: Any
+    files: Files = None,
+    job: JobFile = None,
+    kind: Kind = None,
+    as_json: AsJson = False,
+    report: Report = None,
+    **flags: Any,
 ) -> None:
     """Find a portfolio, or run a study, in this process, with no server."""
     with reporting_errors(as_json):
         request = build_request(job, flags, files or [])
+        page = ReportFile(report) if report else None
         from service.cli.local import solve_here
 
         with showing_progress() as show:
-            result = solve_here(files or [], reading_of(kind, flags), request, show)
+            result = solve_here(files or [], reading_of(kind, flags), request, show, page)
         print_result(result, as_json)
+    if page:
+        page.announce()
 
 
 @with_request_flags
@@ -46,6 +58,7 @@ def submit(
     job: JobFile = None,
     kind: Kind = None,
     as_json: AsJson = False,
+    report: Report = None,
     url: Annotated[str, typer.Option(envvar="EVOFOLIO_URL", help="The service.")] = "http://127.0.0.1:8000",
     api_key: ApiKey = None,
     **flags: Any,
@@ -53,11 +66,14 @@ def submit(
     """Upload the files to a running service, submit a job, and wait for its result. Ctrl-C cancels it."""
     with reporting_errors(as_json):
         request = build_request(job, flags, files or [])
+        page = ReportFile(report) if report else None
         from service.cli.remote import solve_remotely
 
         with showing_progress() as show:
-            result = solve_remotely(url, api_key, files or [], reading_of(kind, flags), request, show)
+            result = solve_remotely(url, api_key, files or [], reading_of(kind, flags), request, show, page)
         print_result(result, as_json)
+    if page:
+        page.announce()
 
 
 def sample(

@@ -16,13 +16,16 @@ from optimiser.studies.registry import open_study
 from service.cli.display import ShowProgress, announce, show_search
 from service.cli.failure import CommandError
 from service.cli.files import describe_reading
+from service.cli.report_file import ReportFile
 from service.cli.request import Json, describe_faults
 
 _POLL_SECONDS = 0.1
 _SERVICE_FIELDS = ("dataset", "webhook_url")
 
 
-def solve_here(files: Sequence[Path], reading: Json, request: Json, show: ShowProgress) -> Json:
+def solve_here(
+    files: Sequence[Path], reading: Json, request: Json, show: ShowProgress, report: ReportFile | None = None
+) -> Json:
     job = _parse_job({name: value for name, value in request.items() if name not in _SERVICE_FIELDS})
     show("Reading the data", None)
     dataset = read_dataset(*files, **reading) if files else _inline_dataset(request["dataset"])
@@ -48,7 +51,13 @@ def solve_here(files: Sequence[Path], reading: Json, request: Json, show: ShowPr
         except KeyboardInterrupt:
             monitor.cancel()
             raise
-    return solving.result().model_dump(mode="json")
+    result = solving.result()
+    if report:
+        show("Drawing the report", None)
+        from service.report.page import render_report
+
+        report.write(lambda: render_report(dataset.id, job, result.model_dump_json(), monitor.history()))
+    return result.model_dump(mode="json")
 
 
 def _algorithms(dataset: Dataset, job: Job) -> list[str]:

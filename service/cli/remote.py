@@ -12,6 +12,7 @@ import httpx
 from service.cli.display import ShowProgress, announce, show_search
 from service.cli.failure import CommandError
 from service.cli.files import describe_reading, with_flag_hint
+from service.cli.report_file import ReportFile
 from service.cli.request import Json, describe_faults
 
 _UNFINISHED = ("queued", "running")
@@ -22,7 +23,13 @@ _TIMEOUT = httpx.Timeout(300, connect=5)
 
 
 def solve_remotely(
-    url: str, api_key: str | None, files: Sequence[Path], reading: Json, request: Json, show: ShowProgress
+    url: str,
+    api_key: str | None,
+    files: Sequence[Path],
+    reading: Json,
+    request: Json,
+    show: ShowProgress,
+    report: ReportFile | None = None,
 ) -> Json:
     with _open_client(url, api_key) as client:
         if files:
@@ -46,7 +53,11 @@ def solve_remotely(
             raise CommandError("cancelled", f"Job {job['id']} was cancelled.")
         if job["status"] == "failed":
             raise CommandError(job["error"]["code"], job["error"]["detail"])
-        return _get_patiently(client, f"{path}/result")
+        result = _get_patiently(client, f"{path}/result")
+        if report:
+            show("Fetching the report", None)
+            report.write(lambda: _get_page(client, f"{path}/report"))
+        return result
 
 
 def _open_client(url: str, api_key: str | None) -> httpx.Client:
@@ -87,6 +98,18 @@ def _get_patiently(client: httpx.Client, path: str) -> Json:
             if time.monotonic() > deadline:
                 raise CommandError(error.code, f"{error}\nThe job is kept: ask later for /{path}") from error
         time.sleep(_RETRY_SECONDS)
+
+
+def _get_page(client: httpx.Client, path: str) -> str:
+    try:
+        response = client.get(path)
+    except httpx.HTTPError as error:
+        cause = str(error)
+    else:
+        if response.is_success:
+            return response.text
+        cause = f"{response.status_code} {response.reason_phrase}"
+    raise CommandError("unavailable", f"The report did not come ({cause}). Ask later for /{path}")
 
 
 def _cancel(client: httpx.Client, path: str) -> None:

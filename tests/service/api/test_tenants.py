@@ -17,6 +17,7 @@ STRANGER_GETS = {
     "GET /v1/jobs/{job_id}": 404,
     "GET /v1/jobs/{job_id}/result": 404,
     "GET /v1/jobs/{job_id}/history": 404,
+    "GET /v1/jobs/{job_id}/report": 404,
     "POST /v1/jobs/{job_id}/cancel": 404,
     "DELETE /v1/jobs/{job_id}": 404,
     "GET /v1/algorithms": 200,

@@ -1,0 +1,105 @@
+"""What was sought, and how sure the answer is, in words."""
+
+import math
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, Context
+from typing import NamedTuple
+
+from optimiser.spec import Group, Objective, Result
+from optimiser.spec.studies.compare import VariantResult
+from service.report.formats import counted, number, percent
+
+_RISKS = {
+    "variance": "variance",
+    "semivariance": "semivariance",
+    "cosemivariance": "co-semivariance",
+    "cvar": "CVaR",
+    "tracking_variance": "tracking variance",
+}
+_PERIODS: dict[float, str] = {252: "day", 52: "week", 12: "month"}
+_AT_LIMIT = 1e-6
+
+
+class Verdict(NamedTuple):
+    proven: bool
+    headline: str
+    detail: str
+
+
+def risk(objective: Objective) -> str:
+    level = "" if objective.confidence is None else f"{100 * objective.confidence:g}% "
+    return level + _RISKS[objective.risk]
+
+
+def measure(objective: Objective) -> str:
+    """What `objective.value` is."""
+    name = risk(objective)
+    sharpe = {
+        "variance": "Sharpe ratio",
+        "cvar": f"ratio of excess return to {name}",
+    }.get(objective.risk, f"Sharpe ratio on {name}")
+    return {
+        "max_sharpe": sharpe,
+        "min_risk": name,
+        "max_return_to_risk": f"ratio of excess return to {name}",
+        "max_utility": f"mean-{name} utility",
+        "max_return": "expected return",
+    }[objective.name]
+
+
+def goal(objective: Objective) -> str:
+    against = f" against {objective.benchmark}" if objective.benchmark else ""
+    return f"the {'highest' if objective.sense > 0 else 'lowest'} {measure(objective)}{against}"
+
+
+def verdict(objective: Objective, portfolio: Result) -> Verdict:
+    found = portfolio.objective
+    period = _PERIODS.get(portfolio.inputs.periods_per_year, "period")
+    value = f"Its {measure(objective)} is {number(found.value)} per {period}"
+    if found.optimal:
+        detail = f"{value}. No portfolio within the limits is better by more than one part in a million."
+        return Verdict(True, "Proven optimal", detail)
+    stopped = " The time limit ended the search." if portfolio.search.stop_reason == "time_limit" else ""
+    if found.bound is None:
+        detail = f"{value}. No bound is known for this search, so a better portfolio may exist.{stopped}"
+        return Verdict(False, "The best found, without proof", detail)
+    headline = "Not proven optimal" if found.gap is None else f"Gap of at most {_rounded_up(found.gap)}"
+    detail = (
+        f"{value}, and no portfolio within the limits can beat {number(found.bound)}. "
+        f"The best possible value lies between the two.{stopped}"
+    )
+    return Verdict(False, headline, detail)
+
+
+def study_verdict(portfolios: Sequence[Result], noun: str = "portfolio") -> Verdict:
+    unproven = [each.objective.gap for each in portfolios if not each.objective.optimal]
+    if not unproven:
+        detail = "None can be bettered, within its own limits, by more than one part in a million."
+        return Verdict(True, f"Every {noun} is proven optimal", detail)
+    sentences = []
+    if gaps := [gap for gap in unproven if gap is not None]:
+        sentences.append(
+            f"For {len(gaps):,} without proof, the gap to the best possible value is at most "
+            f"{_rounded_up(max(gaps))}."
+        )
+    if unknown := len(unproven) - len(gaps):
+        sentences.append(f"For {unknown:,} the gap is unknown, so better portfolios may exist.")
+    headline = f"{len(portfolios) - len(unproven):,} of {counted(len(portfolios), noun)} proven optimal"
+    return Verdict(False, headline, " ".join(sentences))
+
+
+def is_at_limit(group: Group, exposure: float) -> bool:
+    limits = group.min_weight, group.max_weight
+    return any(limit is not None and abs(exposure - limit) <= _AT_LIMIT for limit in limits)
+
+
+def level_with_first(ranked: Sequence[VariantResult]) -> int:
+    """How many variants share the best mean, so that rounding names no winner."""
+    means = [variant.mean for variant in ranked if variant.mean is not None]
+    return sum(math.isclose(mean, means[0], rel_tol=1e-6) for mean in means)
+
+
+def _rounded_up(gap: float) -> str:
+    """Rounding to nearest could claim more than was proven."""
+    digits = Context(prec=3, rounding=ROUND_CEILING).create_decimal(f"{gap:.12g}")
+    return percent(float(digits), max(0, -digits.adjusted()))

@@ -1,0 +1,181 @@
+import json
+import re
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import pytest
+
+from optimiser import Dataset, solve
+from optimiser.monitor import Monitor
+from optimiser.spec import History, Job
+from optimiser.studies.running import run_study
+from service.report import formats, wording
+from service.report.page import render_report
+from tests.support.browser import chromium
+from tests.support.small_market import MOMENTS, PRICES
+from tests.support.studies import MARKET, STUDIES, comparison
+
+pytestmark = pytest.mark.filterwarnings("ignore:Glyph")
+
+NAMES = ["<script>alert(1)</script>", "_cash $x^{$", "トヨタ自動車", 'a id="b" url(#c)', "W" * 200]
+# Uncorrelated and equally risky, so the best Sharpe ratio has weights in proportion to the means.
+ODD = MOMENTS | {
+    "assets": NAMES,
+    "mean": [0.05, 0.04, 0.02, 0.01, -0.02],
+    "covariance": [[0.04 * (row == column) for column in range(5)] for row in range(5)],
+}
+GROUP = {"name": "_<b>group</b>", "assets": NAMES[:2], "max_weight": 0.95}
+# The dataset, the job, and how many charts its report has.
+CASES = {
+    "odd names": (
+        Dataset.from_json(ODD),
+        {
+            "reference": "</title><img src=x>",
+            "constraints": {"allow_short": True, "groups": [GROUP]},
+            "portfolio": {"cash": 1000, "prices": dict.fromkeys(NAMES, 0.5)},
+        },
+        5,
+    ),
+    "one holding": (Dataset.from_json(PRICES), {"universe": ["B"]}, 4),
+    "many holdings": (
+        MARKET,
+        {"constraints": {"allow_short": True}, "algorithm": {"name": "closed_form"}},
+        3,
+    ),
+    "frontier": (
+        Dataset.from_json(MOMENTS),
+        {"kind": "frontier", "frontier": {"returns": [0.05, 0.07, 0.5]}},
+        2,
+    ),
+    "rolling": (MARKET, STUDIES["rolling"], 4),
+    "untested window": (Dataset.from_json(PRICES), {"kind": "rolling", "rolling": {"length": 4}}, 1),
+    "compare": (MARKET, comparison(2), 2),
+    "rank": (MARKET, STUDIES["rank"], 2),
+}
+
+
+@cache
+def solved(case):
+    dataset, fields, _ = CASES[case]
+    job, monitor = Job.model_validate(fields), Monitor()
+    result = (solve if job.kind == "optimise" else run_study)(dataset, job, monitor)
+    return dataset.id, job, result.model_dump_json(), monitor.history()
+
+
+@cache
+def report(case):
+    return render_report(*solved(case))
+
+
+@pytest.fixture(scope="module")
+def tab():
+    with chromium() as browser:
+        yield browser.new_page()
+
+
+@pytest.fixture
+def show(tab, tmp_path):
+    """Opens a report from a file. It must log nothing, and ask for nothing else."""
+    file, noise = tmp_path / "report.html", []
+
+    def note(event):
+        if getattr(event, "url", None) != file.as_uri():
+            noise.append(event)
+
+    def open_report(case):
+        file.write_text(report(case), encoding="utf-8")
+        tab.goto(file.as_uri())
+        return tab
+
+    events = "console", "pageerror", "request"
+    for event in events:
+        tab.on(event, note)
+    yield open_report
+    for event in events:
+        tab.remove_listener(event, note)
+    assert noise == []
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_browser_draws_every_chart_and_nothing_scrolls_sideways(show, case):
+    tab = show(case)
+    for width in (1280, 390):
+        tab.set_viewport_size({"width": width, "height": 900})
+        assert tab.evaluate("document.documentElement.scrollWidth") <= width
+        drawn = tab.locator("figure svg:visible").evaluate_all(
+            "charts => charts.map(chart => chart.clientWidth > 300 && [...chart.querySelectorAll('[clip-path]')]"
+            ".some(mark => mark.innerHTML.concat(mark.style.cssText).match(/1d3f66|29, 63, 102/)))"
+        )
+        assert drawn == [True] * CASES[case][2]
+
+
+def test_names_stay_text_in_tables_and_charts(show):
+    tab = show("odd names")
+    assert tab.locator("script, img, td b").count() == 0
+    assert tab.inner_text("h1") == "</title><img src=x>"
+    rows = [
+        row.locator("td").all_inner_texts() for row in tab.locator("table").first.locator("tbody tr").all()
+    ]
+    assert {row[0]: row[1] for row in rows} == {
+        NAMES[0]: "50.00%",
+        NAMES[1]: "40.00%",
+        NAMES[2]: "20.00%",
+        NAMES[3]: "10.00%",
+        f"{NAMES[4]} short": "\N{MINUS SIGN}20.00%",
+    }
+    assert {*NAMES[1:4], GROUP["name"]} <= set(tab.locator("svg text").all_text_contents())
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_ids_are_unique_and_every_link_stays_in_the_page(case):
+    tags = "".join(re.findall("<[^>]+>", report(case)))
+    ids = re.findall(r' id="([^"]+)"', tags)
+    assert len(ids) == len(set(ids))
+    assert set(re.findall(r'(?:href="|src="|url\()#?([^")]+)', tags)) <= {*ids, "data:,"}
+
+
+def test_threads_give_the_same_page():
+    expected = report("untested window")
+    with ThreadPoolExecutor(3) as threads:
+        assert set(threads.map(lambda _: render_report(*solved("untested window")), range(3))) == {expected}
+
+
+@pytest.mark.parametrize(
+    ("bound", "gap", "headline"),
+    [
+        (None, None, "The best found, without proof"),
+        (1.0, None, "Not proven optimal"),
+        (1.0, 0.021001, "Gap of at most 2.11%"),
+        (1.0, 2e-6, "Gap of at most 0.000200%"),
+    ],
+)
+def test_the_verdict_claims_no_more_than_was_proven(bound, gap, headline):
+    portfolio = solve(Dataset.from_json(MOMENTS))
+    portfolio.objective = portfolio.objective.model_copy(
+        update={"bound": bound, "gap": gap, "optimal": False}
+    )
+    verdict = wording.verdict(Job().objective, portfolio)
+    assert (verdict.proven, verdict.headline) == (False, headline)
+    assert wording.study_verdict([portfolio]).headline == "0 of 1 portfolio proven optimal"
+
+
+def test_a_failed_member_is_a_warning_before_the_charts():
+    assert "1 of 3 members failed" in report("frontier").partition("<svg")[0]
+
+
+def test_a_long_frontier_says_that_its_table_is_thinned():
+    dataset_id, job, result, _ = solved("frontier")
+    result = json.loads(result)
+    result["points"] = [result["points"][0] | {"dominated": bool(place % 2)} for place in range(2000)]
+    page = render_report(dataset_id, job, json.dumps(result), History())
+    assert "50 evenly spaced rows of 2,000 points" in page
+    assert ">Dominated</text>" in page
+
+
+def test_figures_show_no_false_zero_and_orders_every_digit():
+    assert [formats.percent(each) for each in (1.2e-6, -1e-17, None)] == ["0.00012%", "0.00%", "\N{EN DASH}"]
+    assert [formats.exact(each) for each in (1e-8, 1200, 1234.56789)] == [
+        "0.00000001",
+        "1,200",
+        "1,234.56789",
+    ]
