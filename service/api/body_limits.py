@@ -10,6 +10,14 @@ from service.api.problems import ProblemError
 MOST_UNWANTED_BYTES = 64 * 2**10
 
 
+def _unwanted(scope: Scope) -> str:
+    """A file sent to a mistyped path gets this answer and never its 404, so it names the right paths."""
+    return (
+        f"{scope['method']} {scope['path']} takes no body. "
+        "Check the URL: files go to POST /v1/datasets, and jobs to POST /v1/jobs."
+    )
+
+
 class LimitBodies:
     """Answers 413 as soon as a body is known to be too large."""
 
@@ -31,7 +39,7 @@ class LimitBodies:
             await self._app(scope, receive, send)
             return
         own = self._limit_of(scope)
-        most, detail = own or (MOST_UNWANTED_BYTES, "This route takes no body.")
+        most, detail = own or (MOST_UNWANTED_BYTES, _unwanted(scope))
         headers, received = Headers(scope=scope), 0
 
         def check(size: int) -> None:

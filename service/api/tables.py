@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any, Literal
@@ -13,6 +14,8 @@ from service.api.problems import ProblemError
 CsvTable = Literal["orders", "weights"]
 _Json = dict[str, Any]
 
+# Control characters other than tabs and line breaks, which could steer a terminal that shows the table.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 _MEMBER_COLUMNS = {
     "frontier": ["point"],
     "rolling": ["window", "start", "end"],
@@ -61,9 +64,10 @@ def _members(study: _Json) -> Iterator[_Json]:
 
 
 def _cell(value: str | float | None) -> str:
-    """Numbers without exponents, and text that a spreadsheet will not run as a formula."""
+    """Numbers without exponents, and text that neither a spreadsheet nor a terminal will run."""
     if value is None:
         return ""
     if not isinstance(value, str):
         return f"{Decimal(repr(value)):f}"
+    value = _CONTROLS.sub(lambda control: ascii(control[0])[1:-1], value)
     return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) or value[0] in "\t\r\n" else value

@@ -95,6 +95,9 @@ def _read(sources: list[Source], query: UploadQuery) -> Dataset:
         try:
             dataset = read_dataset(*sources, kind=query.kind or "prices", **overrides)
         except JobError as error:
+            if len(sources) == 1 and _lost_its_line_breaks(sources[0][1]):
+                detail = f"{error.detail} The file is all one line: with curl, use --data-binary and not -d."
+                raise unprocessable(error.code, Fault.at([], detail)) from None
             if error.field in UploadQuery.model_fields:
                 raise unprocessable(error.code, Fault(detail=error.detail, parameter=error.field)) from None
             if len(sources) == 1:
@@ -104,6 +107,11 @@ def _read(sources: list[Source], query: UploadQuery) -> Dataset:
         detail = f"the query says {query.kind}, but the body has another kind"
         raise unprocessable("invalid_request", Fault(detail=detail, parameter="kind"))
     return dataset
+
+
+def _lost_its_line_breaks(body: bytes) -> bool:
+    is_text = bool(body) and b"\0" not in body and not JSON_START.match(body)
+    return is_text and b"\n" not in body and b"\r" not in body
 
 
 def _point_at_json_faults(body: bytes, kind: SeriesKind | None) -> None:
