@@ -62,7 +62,7 @@ class Constraints(RequestModel):
     allow_short: bool = False
     """Whether weights may be negative. The size of a position is then its absolute weight."""
     max_gross: Size | None = None
-    """With `allow_short`, the greatest sum of absolute weights: 1.6 for a 130/30 portfolio."""
+    """With `allow_short`, the greatest sum of absolute weights, as a multiple of the portfolio: 1.6 for 130/30."""
 
     @model_validator(mode="after")
     def _fields_agree(self) -> Self:

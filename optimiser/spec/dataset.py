@@ -18,7 +18,7 @@ class SeriesJson(RequestModel):
     assets: LongList[Name]
     """One name for each column of `values`."""
     values: list[LongList[Number | None]]
-    """A row for each date; null is a gap."""
+    """A row for each date: prices in money, or returns as fractions per period. Null is a gap."""
     dividends: list[LongList[Number | None]] | None = None
     """Cash paid per share on each date, in the price's currency, shaped like `values`. Prices only."""
 
@@ -33,7 +33,7 @@ class MomentsJson(RequestModel):
     mean: LongList[Number]
     """Expected return per period, as fractions."""
     covariance: list[LongList[Number]]
-    """Covariance of returns per period; symmetric and positive semidefinite."""
+    """Covariance of returns per period, in squared fractions; symmetric and positive semidefinite."""
     periods_per_year: Annotated[float, Field(gt=0, le=1e6)] = 1
     """How many of these periods make a year."""
 

@@ -33,7 +33,7 @@ class Estimation(RequestModel):
     covariance: Literal["auto", "sample", "ledoit_wolf", "ewma"] = "auto"
     """`auto` is `sample` with ten or more observations per asset, else `ledoit_wolf`."""
     ewma_decay: Annotated[float, Field(gt=0, lt=1)] = 0.94
-    """With `ewma`, the weight of each period relative to the one after it."""
+    """With `ewma`, the weight of each period as a fraction of that of the one after it."""
     missing: Literal["drop_assets", "drop_dates", "error"] = "drop_assets"
     """What to do about gaps. `drop_assets` first carries a price over gaps of up to `max_gap` dates."""
     max_gap: Annotated[int, Field(ge=0, le=100_000)] = 5

@@ -15,18 +15,18 @@ class Generation(ResultModel):
     best: float | None
     """The best value so far, in the units of `objective.value`; null until a portfolio is feasible."""
     mean: float | None
-    """The mean value of the population's feasible portfolios."""
+    """The mean value of the population's feasible portfolios, in the units of `objective.value`."""
 
 
 class Populations(ResultModel):
     """Samples of portfolios, each `[volatility, expected_return]` as fractions per period."""
 
     initial: list[tuple[float, float]] = []
-    """From the first generation."""
+    """From the first generation, each `[volatility, expected_return]` as fractions per period."""
     discarded: list[tuple[float, float]] = []
-    """From those that did not survive."""
+    """From those that did not survive, each `[volatility, expected_return]` as fractions per period."""
     final: list[tuple[float, float]] = []
-    """From the last generation."""
+    """From the last generation, each `[volatility, expected_return]` as fractions per period."""
 
 
 class History(ResultModel):

@@ -29,7 +29,7 @@ class Job(RequestModel):
     window: Window = Window()
     """The dates to estimate from."""
     estimation: Estimation = Estimation()
-    """How prices become expected returns and risk."""
+    """How to estimate expected returns and risk from the data."""
     objective: Objective = Objective()
     """What to maximise or minimise."""
     constraints: Constraints = Constraints()

@@ -29,7 +29,7 @@ class Objective(RequestModel):
     benchmark: Name | None = None
     """With `tracking_variance`, the dataset's column to track. It is left out of the universe."""
     risk_free_rate: AnnualRate = 0.0
-    """A fraction per year."""
+    """The return of a riskless asset, as a fraction per year."""
     risk_aversion: Annotated[float, Field(ge=0, le=1e9)] | None = None
     """The price of risk in `max_utility`, with no unit; 1 if null."""
 

@@ -26,9 +26,9 @@ class ObjectiveValue(ResultModel):
     risk: RiskName
     """The measure of risk in it."""
     value: float
-    """The portfolio's objective value, per period."""
+    """The objective's formula on figures per period: a return or a risk as in `metrics`, or their ratio."""
     bound: float | None
-    """A proven limit on the value of any portfolio that keeps the constraints, or null if none is known."""
+    """A proven limit on any portfolio that keeps the constraints, in the units of `value`; null if unknown."""
     gap: float | None
     """|bound - value| / |value|, as a fraction; null with no bound."""
     optimal: bool
@@ -39,18 +39,18 @@ class Metrics(ResultModel):
     """Return and volatility as fractions: per period under `metrics`, per year under `annualised`."""
 
     expected_return: float
-    """Expected return, less trading costs."""
+    """Expected return, less trading costs, as a fraction: per year under `annualised`, else per period."""
     volatility: float
-    """Standard deviation of the return."""
+    """Standard deviation of the return, as a fraction: per year under `annualised`, else per period."""
     sharpe: float | None
-    """Return above the risk-free rate over volatility; null if the volatility is zero."""
+    """Return above the risk-free rate over volatility, with no unit; null if the volatility is zero."""
 
 
 class PeriodMetrics(Metrics):
     """Figures per period."""
 
     risk: float
-    """The objective's measure of risk."""
+    """The objective's measure of risk, per period: a fraction for `cvar`, and a squared fraction otherwise."""
 
 
 class DroppedAsset(ResultModel):
@@ -140,7 +140,7 @@ class Result(ResultModel):
     objective: ObjectiveValue
     """Its value, and how far from the best that can be."""
     metrics: PeriodMetrics
-    """Figures per period."""
+    """Its return and risk per period."""
     annualised: Metrics
     """The same per year."""
     risk_contributions: dict[str, float]
@@ -154,7 +154,7 @@ class Result(ResultModel):
     inputs: Inputs
     """The data used."""
     search: Search
-    """How the search went."""
+    """The search that found it."""
     warnings: list[Notice]
     """What to know before trading."""
     version: str

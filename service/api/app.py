@@ -3,18 +3,20 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
 from fastapi import Depends, FastAPI
 from starlette.types import ASGIApp
 
-from service.api import algorithms, datasets, health, jobs, metrics, results, webhooks
+from service.api import algorithms, datasets, health, jobs, metrics, reference, results, webhooks
 from service.api.access import Gate, Guard, add_security_scheme
 from service.api.backend import Backend
 from service.api.body_limits import LimitBodies
 from service.api.observing import ObserveRequests
-from service.api.openapi import PROBLEM_RESPONSES, add_missing_schemas
+from service.api.openapi import DESCRIPTION, PROBLEM_RESPONSES, TAGS, add_missing_schemas
+from service.api.openapi_tidying import tidied
 from service.api.parameters import refuse_unknown_parameters
 from service.api.problems import answer_errors_with_problems
 from service.store.keys import KeyStore
@@ -27,7 +29,11 @@ class _Api(FastAPI):
         return ObserveRequests(super().build_middleware_stack(), self.state.metrics.requests)
 
     def openapi(self) -> dict[str, Any]:
-        return self.openapi_schema or add_security_scheme(add_missing_schemas(super().openapi()))
+        return self._document
+
+    @cached_property
+    def _document(self) -> dict[str, Any]:
+        return tidied(add_security_scheme(add_missing_schemas(super().openapi())))
 
 
 def create_app(backend: Backend, host: str = "127.0.0.1") -> FastAPI:
@@ -51,12 +57,14 @@ def create_app(backend: Backend, host: str = "127.0.0.1") -> FastAPI:
     app = _Api(
         title="evofolio",
         summary="Portfolio optimisation under real limits",
-        description="Upload prices, submit a job, wait for it, and read its result.",
+        description=DESCRIPTION,
+        openapi_tags=TAGS,
         version=version("evofolio"),
         lifespan=lifespan,
         responses=PROBLEM_RESPONSES,
         separate_input_output_schemas=False,
-        generate_unique_id_function=lambda route: route.name,
+        openapi_url=reference.DOCUMENT,
+        docs_url=None,
         redoc_url=None,
         webhooks=webhooks.events,
     )
@@ -70,4 +78,5 @@ def create_app(backend: Backend, host: str = "127.0.0.1") -> FastAPI:
         app.include_router(resource.router, dependencies=[Depends(refuse_unknown_parameters)])
     app.include_router(health.router)
     app.include_router(metrics.router)
+    app.include_router(reference.router)
     return app

@@ -43,9 +43,9 @@ class Pso(RepairedSearch):
     name: Literal["pso"]
     """The algorithm."""
     generations: Generations = 1000
-    """Moves of the swarm."""
+    """How many times the swarm moves."""
     population: Annotated[int, Field(ge=2, le=2_000)] = 50
-    """Particles in the swarm."""
+    """The number of particles in the swarm."""
     inertia: Probability = 0.5
     """The fraction of its velocity that a particle keeps."""
     cognitive: Annotated[float, Field(ge=0, le=4)] = 2.0

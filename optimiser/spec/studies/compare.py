@@ -144,17 +144,17 @@ class VariantResult(Member):
     algorithm: Algorithm
     """Its parameters, with the first run's seed."""
     values: list[float | None]
-    """Each run's value, by rising seed; null if it failed."""
+    """Each run's value in the units of `objective.value`, by rising seed; null if it failed."""
     failed_runs: int
     """How many runs gave no portfolio."""
     best: float | None = None
-    """The best value: the least with `min_risk`, else the greatest."""
+    """The best value, in the units of `objective.value`: the least with `min_risk`, else the greatest."""
     mean: float | None = None
-    """The mean value."""
+    """The mean value, in the units of `objective.value`."""
     worst: float | None = None
-    """The worst value."""
+    """The worst value, in the units of `objective.value`."""
     std: float | None = None
-    """The sample standard deviation of the values; null with fewer than two."""
+    """The sample standard deviation of the values, in their units; null with fewer than two."""
     mean_generations: float | None = None
     """Generations in a run."""
     mean_evaluations: float | None = None

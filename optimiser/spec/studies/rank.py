@@ -31,7 +31,7 @@ class Rank(RequestModel):
     risk_aversions: Annotated[list[Amount], Field(min_length=1, max_length=20)] = [20.0, 200.0]
     """Values of `risk_aversion` in `max_utility`, with no unit."""
     criteria: dict[Criterion, Amount] = {"expected_return": 1.0, "volatility": 1.0}
-    """The weight of each metric in the score; only their proportions matter. More is better for
+    """The weight of each metric in the score, with no unit: only their proportions matter. More is better for
     `expected_return`, `sharpe` and `utility`, and less for the others."""
 
     @field_validator("sizes", "selections", "risk_aversions")
@@ -59,13 +59,13 @@ class RankedPortfolio(Member):
     exhaustive: bool
     """True if no subset of this size is better by the selection's rule; false if it is the best a search found."""
     mean_correlation: float | None
-    """The mean correlation of the subset's pairs; null for one asset."""
+    """The mean correlation of the subset's pairs, from -1 to 1; null for one asset."""
     mean_return: float
     """The mean of the subset's expected returns, as a fraction per period."""
     score: float | None
     """Hellwig's measure, with no unit: 1 is best on every criterion. Null if it failed or lacks a criterion."""
     position: int | None
-    """1 for the best score. Ties share a position, and the next ones are skipped. Null with no score."""
+    """Its number in the ranking, 1 for the best. Ties share one, and the next are skipped. Null with no score."""
 
 
 class Ranking(ResultModel):
@@ -85,7 +85,7 @@ class SizeSimilarity(ResultModel):
     size: int
     """The number of assets in the subset."""
     similarity: float | None
-    """The sum of the smaller of each asset's two weights: 1 for the same portfolio. Null if either failed."""
+    """The sum of the smaller of each asset's two weights, as a fraction: 1 if alike. Null if either failed."""
 
 
 class RankComparison(ResultModel):

@@ -37,7 +37,7 @@ class Performance(ResultModel):
     volatility: float | None
     """The sample standard deviation of the return, as a fraction per year; null with only one return."""
     sharpe: float | None
-    """`mean_return` above the risk-free rate over `volatility`; null if that is null or zero."""
+    """`mean_return` above the risk-free rate over `volatility`, with no unit; null if that is null or zero."""
     total_return: float
     """The change in value from first date to last, as a fraction."""
     max_drawdown: float
@@ -86,7 +86,7 @@ class Backtest(ResultModel):
     value: list[float]
     """The value on each date before that date's trades, as a multiple of the first: 1.0."""
     equal_weight: list[float]
-    """The same for equal weights in each window's eligible assets, with the same dates and cost rate."""
+    """The same multiple for equal weights in each window's eligible assets, with the same dates and cost rate."""
     metrics: BacktestMetrics
     """The figures of both."""
 

@@ -55,7 +55,7 @@ def test_another_address_demands_a_key_before_the_body(backend):
     with threaded_api(backend, host="0.0.0.0") as api:
         for path in ("/v1/jobs", "/v1/algorithms", "/metrics", "/absent"):
             assert outcome(api.get(path)) == "key_required"
-        for path in ("/healthz", "/readyz", "/docs", "/openapi.json"):
+        for path in ("/healthz", "/readyz", "/docs", "/docs/swagger-ui.css", "/openapi.json"):
             assert api.get(path, headers={"Host": "example.test"}).status_code == 200
         with socket.create_connection(("127.0.0.1", api.base_url.port), timeout=30) as connection:
             connection.sendall(b"POST /v1/jobs HTTP/1.1\r\nHost: localhost\r\nContent-Length: 100\r\n\r\n")
