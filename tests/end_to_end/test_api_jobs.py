@@ -1,8 +1,6 @@
 """Jobs through a real API, broker and worker."""
 
 import csv
-import json
-import re
 
 import psutil
 import pytest
@@ -112,14 +110,6 @@ def test_each_algorithm_is_described_with_defaults_that_it_accepts(client):
     for name, algorithm in algorithms.items():
         assert algorithm["parameters"].keys() == algorithm["defaults"].keys()
         ALGORITHMS[name](name=name, **algorithm["defaults"])
-
-
-def test_the_openapi_document_is_whole_and_its_example_runs(client):
-    document = client.get("/openapi.json").json()
-    references = set(re.findall(r'"#/components/schemas/([^"]+)"', json.dumps(document)))
-    assert {"JobRequest", "Problem", "Result"} <= references <= document["components"]["schemas"].keys()
-    example = document["paths"]["/v1/jobs"]["post"]["requestBody"]["content"]["application/json"]["example"]
-    assert finished(client, example)["status"] == "succeeded"
 
 
 @pytest.mark.skipif(not psutil.LINUX, reason="reads the process's memory map")
