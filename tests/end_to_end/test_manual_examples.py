@@ -22,9 +22,8 @@ from service.api.problems import Problem
 from service.api.schemas import WebhookView
 from service.cli.app import app
 from service.webhooks.messages import JobEvent, tenant_secret
-from tests.support.command_line import EVOFOLIO
 from tests.support.manual import Block, blocks
-from tests.support.servers import environment_with
+from tests.support.servers import EVOFOLIO, environment_with
 from tests.support.submitting import result_of
 
 # Each kind of answer that the docs show, by a field that only it has.
