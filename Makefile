@@ -5,7 +5,7 @@ PORT ?= 8000
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint constraints
+.PHONY: run test lint bench constraints
 
 run: .venv/installed
 	@exec $(BIN)/evofolio serve --port $(PORT) --sample $(ARGS)
@@ -22,6 +22,10 @@ lint: .venv/installed-lint
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/hadolint Dockerfile
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
+
+# About a quarter of an hour. ARGS names parts to run, such as ARGS='proofs convex'.
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks.peers $(ARGS)
 
 # Pins any new dependency and keeps the other pins; ARGS=--upgrade moves them all. Needs uv.
 UV ?= uv

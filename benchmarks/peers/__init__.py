@@ -1,0 +1,1 @@
+"""evofolio beside other optimisers: `make bench`."""
