@@ -23,7 +23,7 @@ lint: .venv/installed-lint
 	$(BIN)/hadolint Dockerfile
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
 
-# About a quarter of an hour. ARGS names parts to run, such as ARGS='proofs convex'.
+# About 20 minutes. ARGS names parts to run, such as ARGS='proofs convex'.
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.peers $(ARGS)
 

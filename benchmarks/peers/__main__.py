@@ -10,7 +10,15 @@ from optimiser.warmup import warm_up
 
 PARTS = {
     part.__name__: part
-    for part in (tables.sharpe, tables.proofs, tables.convex, tables.mandates, tables.evaluations, plot)
+    for part in (
+        tables.sharpe,
+        tables.sharpe_rest,
+        tables.proofs,
+        tables.convex,
+        tables.mandates,
+        tables.evaluations,
+        plot,
+    )
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.peers", description=__doc__)

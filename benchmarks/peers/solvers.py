@@ -59,7 +59,10 @@ def tight_ceiling(instance):
 
 
 class _Sharpe(Problem):
-    """Scores a whole population at once, keeping each member's largest genes."""
+    """Scores a whole population at once, keeping each member's largest genes.
+
+    A weight is its gene less the largest one left out. Otherwise all would be near 1, and the search does far worse.
+    """
 
     def __init__(self, instance, max_assets):
         super().__init__(n_var=len(instance.mean), n_obj=1, xl=0.0, xu=1.0)
@@ -69,8 +72,9 @@ class _Sharpe(Problem):
         if self.max_assets is None:
             mean, variance = genes @ self.mean, ((genes @ self.covariance) * genes).sum(axis=1)
         else:
-            held = np.argpartition(genes, -self.max_assets, axis=1)[:, -self.max_assets :]
-            genes = np.take_along_axis(genes, held, axis=1)
+            largest = np.argpartition(genes, -self.max_assets - 1, axis=1)[:, -self.max_assets - 1 :]
+            genes = np.take_along_axis(genes, largest, axis=1)
+            held, genes = largest[:, 1:], genes[:, 1:] - genes[:, :1] + 1e-12
             blocks = self.covariance[held[:, :, None], held[:, None, :]]
             mean, variance = (
                 (genes * self.mean[held]).sum(axis=1),
@@ -81,7 +85,7 @@ class _Sharpe(Problem):
 
 def pymoo_search(instance, max_assets, seed, swarm=False, generations=1000, trace=None):
     """The best ratio and the evaluations made. `trace` is called with the best ratio after each generation."""
-    algorithm = PSO(pop_size=50) if swarm else GA(pop_size=100)
+    algorithm = PSO(pop_size=50) if swarm else GA(pop_size=100, eliminate_duplicates=False)
     watching = {} if trace is None else {"callback": lambda state: trace(-float(state.opt[0].F[0]))}
     found = minimize(_Sharpe(instance, max_assets), algorithm, ("n_gen", generations), seed=seed, **watching)
     return -float(found.F[0]), found.algorithm.evaluator.n_eval

@@ -39,11 +39,21 @@ def _sharpe_row(case):
     return name, case.max_assets, middle(runs), f"{reached}/{SEEDS}", scip or "not run", pymoo, ratio
 
 
-def sharpe():
+def _sharpe_table(cases):
     header = "Instance (assets)", "K", "evofolio", "Best known", "SCIP", "pymoo GA", "Times as fast"
-    print_table(
-        "Sharpe ratio with at most K assets", header, (_sharpe_row(c) for c in sharpe_cases() if c.max_assets)
-    )
+    print_table("Sharpe ratio with at most K assets", header, map(_sharpe_row, cases))
+
+
+def _is_headline(case):
+    return case.max_assets == 10 or (case.max_assets == 20 and case.instance in ("MIBTEL", "SP500", "NASDAQ"))
+
+
+def sharpe():
+    _sharpe_table(filter(_is_headline, sharpe_cases()))
+
+
+def sharpe_rest():
+    _sharpe_table(case for case in sharpe_cases() if case.max_assets and not _is_headline(case))
 
 
 def _proof_row(case):

@@ -65,6 +65,7 @@ class Instance:
             objective = self.result(seed=seed, **algorithm).objective
             return objective.value, objective.optimal
 
+        solve(seeds)  # not timed: it brings the data into the processor's cache
         return [timed(lambda seed=seed: solve(seed)) for seed in range(seeds)]
 
     def sharpe(self, weights):
