@@ -96,13 +96,13 @@ def _inline(document: str, prefix: str, css_class: str, title: str) -> Markup:
     return opening.format(css_class, root[1], title) + Markup(body)
 
 
-def name_rows(axes: Axes, names: Sequence[str]) -> None:
-    """Put the names down the side, the first on top, and make the chart as tall as they need."""
+def name_rows(axes: Axes, names: Sequence[str], margin: float = 0.75) -> None:
+    """Put the names down the side, the first on top, and make the chart as tall as they need, plus `margin` inches."""
     axes.set_yticks(range(len(names)), [_shortened(visible(name)) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.grid(False, axis="y")
     assert isinstance(axes.figure, Figure)
-    axes.figure.set_figheight(0.75 + _ROW_HEIGHT * len(names))
+    axes.figure.set_figheight(margin + _ROW_HEIGHT * len(names))
 
 
 def _shortened(name: str) -> str:

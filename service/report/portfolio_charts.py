@@ -98,5 +98,6 @@ def operators(axes: Axes, shares: dict[str, float]) -> None:
     bars = axes.barh(range(len(names)), [shares[name] for name in names], 0.55, color=NAVY)
     axes.bar_label(bars, [percent(shares[name], 1) for name in names], padding=3)
     axes.margins(x=0.2)
-    name_rows(axes, [words(name) for name in names])
-    in_percent(axes.xaxis)
+    name_rows(axes, [words(name) for name in names], margin=0.2)
+    axes.set_xticks([])
+    axes.spines["bottom"].set_visible(False)

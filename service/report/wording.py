@@ -75,7 +75,7 @@ def study_verdict(portfolios: Sequence[Result], noun: str = "portfolio") -> Verd
     unproven = [each.objective.gap for each in portfolios if not each.objective.optimal]
     if not unproven:
         detail = "None can be bettered, within its own limits, by more than one part in a million."
-        return Verdict(True, f"Every {noun} is proven optimal", detail)
+        return Verdict(True, f"Every {noun} found is proven optimal", detail)
     sentences = []
     if gaps := [gap for gap in unproven if gap is not None]:
         sentences.append(
