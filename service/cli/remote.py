@@ -61,6 +61,8 @@ def solve_remotely(
 
 
 def _open_client(url: str, api_key: str | None) -> httpx.Client:
+    # The routes' own prefix is often copied along with the address.
+    url = url.rstrip("/").removesuffix("/v1")
     try:
         base = httpx.URL(url if "://" in url else f"http://{url}")
     except httpx.InvalidURL as error:
