@@ -159,7 +159,7 @@ def test_solve_and_submit_agree_exactly(service):
     evofolio("sample", "market.csv")
     arguments = ["market.csv", "--max-assets", 5, "--min-weight", 0.1, "--frequency", "weekly", "--json"]
     here = json.loads(evofolio("solve", *arguments).stdout)
-    there = json.loads(evofolio("submit", "--url", service.url, *arguments).stdout)
+    there = json.loads(evofolio("submit", "--url", f"{service.url}/v1/", *arguments).stdout)
     here["search"]["seconds"] = there["search"]["seconds"]
     assert here == there
     assert list(here["weights"]) == list(there["weights"])
