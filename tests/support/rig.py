@@ -118,6 +118,8 @@ class Rig:
         try:
             for process in processes:
                 process.send_signal(signal.SIGSTOP)
+            # Until one thread has taken the signal, the others run on.
+            wait_until(lambda: all(process.status() == psutil.STATUS_STOPPED for process in processes))
             yield
         finally:
             for process in processes:
