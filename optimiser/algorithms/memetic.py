@@ -6,6 +6,7 @@
 """
 
 import math
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -34,11 +35,25 @@ _SMALL_UNIVERSE, _SMALL_UNIVERSE_EFFORT = 50, 2_000_000  # solves x assets squar
 _SOLVES_PER_SLICE = 500
 _MOST_NODES = 8_000_000  # about 320 MB
 _MOST_DISCARDED = 300
+_MODEST_POSITIONS = (1.0, 10.0, 100.0)
 _OPERATORS = [operator.name.lower() for operator in Operator]
 _ROUNDING = 2e-15  # in a score
 
 
 def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
+    outcome, score = _search(problem, parameters, monitor)
+    if not (outcome.unbounded and math.isfinite(score)):
+        return outcome
+    # Borrowing an asset that never moves leaves a ratio as it is, so the leverage may only be a tie.
+    for widest in _MODEST_POSITIONS:
+        limits = replace(problem.limits, max_size=np.minimum(problem.limits.max_size, widest))
+        modest, modest_score = _search(replace(problem, limits=limits), parameters, monitor.beside())
+        if modest.weights is not None and abs(modest_score - score) <= 1e-9 * abs(score):
+            return replace(modest, bound=None, stop_reason="stalled")
+    return outcome
+
+
+def _search(problem: Problem, parameters: Memetic, monitor: Monitor) -> tuple[Outcome, float]:
     state = _Run(problem, parameters, monitor)
     state.branch(1)
     stop_reason: StopReason = "optimal" if state.settled else state.evolve()
@@ -48,7 +63,7 @@ def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
         stop_reason = state.branch(math.inf)
     elif stop_reason == "stalled" and len(problem.mean) <= _SMALL_UNIVERSE:
         stop_reason = state.branch(_SMALL_UNIVERSE_EFFORT // len(problem.mean) ** 2)
-    return state.outcome(stop_reason)
+    return state.outcome(stop_reason), state.score
 
 
 def relax(problem: Problem, monitor: Monitor) -> Outcome:
@@ -75,6 +90,10 @@ class _Run:
         self._generation = 0
         self._initial: list[tuple[float, float]] = []
         self._discarded: list[tuple[float, float]] = []
+
+    @property
+    def score(self) -> float:
+        return float(self._merits[BEST])
 
     @property
     def feasible(self) -> bool:

@@ -16,8 +16,8 @@ PROBLEMS = int(os.environ.get("EVOFOLIO_TEST_PROBLEMS", MIXES))
 
 
 # A group that repeats the budget, on nearly collinear assets; a volatility limit at the edge of
-# rounding; an optimum of exactly zero.
-DELICATE = [(random_mandate, 2327), (random_mandate, 3322), (random_mandate, 5099)]
+# rounding; an optimum of exactly zero; a ratio that leverage leaves as it is.
+DELICATE = [(random_mandate, 2327), (random_mandate, 3322), (random_mandate, 5099), (random_mandate, 14478)]
 
 
 @pytest.mark.parametrize(
