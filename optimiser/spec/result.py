@@ -77,6 +77,8 @@ class Inputs(ResultModel):
     """Return periods in a year."""
     covariance: str
     """The estimator used, or `given` for moments."""
+    shrinkage: float | None = None
+    """The weight that the estimator gave to its target, as a fraction; null if it has none."""
     dropped: list[DroppedAsset]
     """Assets left out for gaps in their data."""
 
@@ -130,6 +132,11 @@ class Trades(ResultModel):
     """The costs of all orders, in money."""
     value: float
     """Holdings and cash after the orders, in money to the cent."""
+    distance: float | None = None
+    """The sum of absolute differences between these `weights` and the target's, as a fraction of the portfolio.
+    Null only in a result that an earlier version stored."""
+    annualised: Metrics | None = None
+    """The return and risk of these `weights`, per year. Null only in a result that an earlier version stored."""
 
 
 class Result(ResultModel):
