@@ -3,6 +3,7 @@
 import numpy as np
 
 from optimiser.arrays import Mask
+from optimiser.causes import naming_other_causes
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Sample
 from optimiser.data.sampling import select_sample
@@ -12,10 +13,10 @@ from optimiser.errors import JobError
 from optimiser.limits import Limits, build_limits
 from optimiser.spec import Constraints, Job, Notice
 from optimiser.trades.book import open_book
+from optimiser.units import unit_slips
 
 SMALLEST_HOLDING = 1e-9
 _SLACK = 1e-10
-_WILDEST_VOLATILITY = 3.0
 _NO_CONSTRAINTS = Constraints()
 
 
@@ -23,7 +24,8 @@ def check_optimisation(dataset: Dataset, job: Job) -> Sample:
     """Raise the `JobError` that solving the job would, where that is plain at once."""
     sample = select_sample(dataset, job)
     weighted, _, _ = open_book(dataset, job, sample)
-    check_job(dataset, weighted, sample, build_limits(weighted, sample))
+    with naming_other_causes(weighted, sample):
+        check_job(dataset, weighted, sample, build_limits(weighted, sample))
     return sample
 
 
@@ -35,7 +37,7 @@ def check_job(dataset: Dataset, job: Job, sample: Sample, limits: Limits) -> lis
     notices = _check_sizes(job, sample, limits)
     _check_budget(job, limits)
     _check_returns(job, sample, limits)
-    return notices + _limits_like_percent(job.constraints)
+    return notices + unit_slips(job)
 
 
 def _check_abilities(job: Job) -> None:
@@ -75,7 +77,8 @@ def _check_names(dataset: Dataset, job: Job, sample: Sample) -> None:
     reasons = {dropped.asset: f"was dropped: it has {dropped.reason}" for dropped in sample.dropped}
     for asset in constraints.required:
         if asset not in sample.assets:
-            detail = f"{asset} is required, but {reasons.get(asset, 'is not in the universe')}."
+            advice = sample.keeping_advice if asset in reasons else ""
+            detail = f"{asset} is required, but {reasons.get(asset, 'is not in the universe')}.{advice}"
             raise JobError("invalid_data", detail, "constraints.required")
 
 
@@ -118,23 +121,6 @@ def _check_sizes(job: Job, sample: Sample, limits: Limits) -> list[Notice]:
         return []
     message = f"No position in {listing(barred, len(barred))} fits between its min_weight and max_weight."
     return [Notice(code="contradictory_bounds", message=message)]
-
-
-def _limits_like_percent(constraints: Constraints) -> list[Notice]:
-    """A ceiling of 20 that was meant as 20% holds nothing back, and the result would look right."""
-    ceilings = [("max_volatility", constraints.max_volatility, _WILDEST_VOLATILITY)]
-    if not constraints.allow_short:
-        ceilings += [
-            ("max_weight", constraints.max_weight, 1),
-            ("max_turnover", constraints.max_turnover, 1),
-            *((f"{asset}'s max_weight", own.max_weight, 1) for asset, own in constraints.bounds.items()),
-            *((f"group {group.name}'s max_weight", group.max_weight, 1) for group in constraints.groups),
-        ]
-    odd = [f"{name} {value:g} is {value:,.0%}" for name, value, most in ceilings if (value or 0) > most]
-    if not odd:
-        return []
-    message = f"Limits are fractions, so {listing(odd, len(odd))}. For 20%, write 0.2."
-    return [Notice(code="limit_like_percent", message=message)]
 
 
 def _check_budget(job: Job, limits: Limits) -> None:

@@ -32,6 +32,16 @@ class Limits:
     max_traded: float  # the most total absolute weight traded: twice the turnover
     cost: float  # charged against the return for each unit of weight traded
 
+    def allows_positions(self, weights: Vector) -> bool:
+        """Whether these weights keep the limits on counts and the buy-ins."""
+        held = weights != 0
+        return bool(
+            self.min_assets <= held.sum() <= self.max_assets
+            and (self.members @ held <= self.group_max_assets).all()
+            and held[self.required].all()
+            and (np.abs(weights) >= self.min_size)[held].all()
+        )
+
 
 def build_limits(job: Job, sample: Sample) -> Limits:
     """Names that are not in the sample have no effect here; `check_job` refuses those that should."""

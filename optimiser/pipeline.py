@@ -5,11 +5,13 @@ from typing import Any
 
 from optimiser.algorithms import held
 from optimiser.algorithms.loading import load
+from optimiser.causes import naming_other_causes
 from optimiser.checks import check_job
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import estimate
 from optimiser.diagnosis import explain_no_portfolio, explain_unbounded
+from optimiser.doubts import uncertified, with_doubts
 from optimiser.errors import JobError
 from optimiser.monitor import Monitor
 from optimiser.problem import build_problem
@@ -46,13 +48,16 @@ def solve_estimated(
     monitor.start(parameters.time_limit, parameters.generations)
     job, book, notices = open_book(dataset, job, estimates.sample)
     problem = build_problem(job, estimates)
-    notices += check_job(dataset, job, estimates.sample, problem.limits)
-    outcome = run(problem, parameters, monitor)
-    seconds = monitor.seconds
-    if outcome.weights is None:
-        raise explain_no_portfolio(job, estimates, outcome, monitor)
+    with naming_other_causes(job, estimates.sample):
+        notices += check_job(dataset, job, estimates.sample, problem.limits)
+        outcome = run(problem, parameters, monitor)
+        seconds = monitor.seconds
+        if outcome.weights is None:
+            raise explain_no_portfolio(job, estimates, outcome, monitor)
     if outcome.unbounded:
         raise explain_unbounded(job, estimates, outcome.weights)
+    if outcome.in_doubt:
+        notices.append(uncertified(outcome.stop_reason))
     search = Search(
         algorithm=parameters.name,
         seed=parameters.seed,
@@ -62,6 +67,7 @@ def solve_estimated(
         stop_reason=outcome.stop_reason,
     )
     result = build_result(job, estimates, outcome.weights, outcome.bound, search, notices)
+    result = with_doubts(result, dataset, job, estimates, outcome.weights)
     if book is None or not orders:
         return result
     trades, notices = plan_trades(job, estimates, book, outcome.weights, monitor)

@@ -4,10 +4,14 @@ import math
 from collections.abc import Sequence
 from importlib.metadata import version
 
+import numpy as np
+
 from optimiser.arrays import Vector
 from optimiser.data.estimates import Estimates
+from optimiser.data.estimators import shrinkage_would_help
 from optimiser.data.risk_matrices import risk_is_singular
 from optimiser.data.suspects import suspect_holdings
+from optimiser.data.wording import listing
 from optimiser.errors import JobError
 from optimiser.measures import Measures, measure, objective_value, value_scale
 from optimiser.spec.job import Job
@@ -85,7 +89,7 @@ def _judge(objective: Objective, measures: Measures, bound: float | None) -> Obj
             raise _fault(f"it has neither risk nor excess return, so {objective.name} is undefined")
         detail = (
             f"A portfolio with no risk beats the risk-free rate, so {objective.name} has no maximum. "
-            "Leave out riskless assets, or use a longer window or the ledoit_wolf covariance with variance."
+            "Leave out riskless assets, or use min_risk or max_utility."
         )
         raise JobError("unbounded", detail)
     if bound is not None and math.isnan(bound):
@@ -126,6 +130,7 @@ def describe_inputs(estimates: Estimates) -> Inputs:
         end=None if sample.dates is None else sample.dates[-1].item(),
         periods_per_year=sample.periods_per_year,
         covariance=estimates.estimator,
+        shrinkage=estimates.shrinkage,
         dropped=list(sample.dropped),
     )
 
@@ -138,14 +143,16 @@ def _singularity(job: Job, estimates: Estimates) -> list[Notice]:
         matrix = "covariance"
     else:
         return []
-    returns = estimates.sample.returns
-    if returns is not None and returns.shape[0] <= returns.shape[1]:
+    returns, assets = estimates.sample.returns, estimates.sample.assets
+    if constant := [assets[column] for column in np.flatnonzero(estimates.covariance.diagonal() == 0)]:
+        cause = f"there is no variance in {listing(constant, len(constant))}"
+    elif returns is not None and returns.shape[0] <= returns.shape[1]:
         cause = f"there are only {returns.shape[0]:,} returns for {returns.shape[1]:,} assets"
     else:
-        cause = "an asset has no variance, or moves exactly as a mix of others does"
+        cause = "an asset moves exactly as a mix of others does"
     message = f"The {matrix} is singular: {cause}. Some portfolios may look far safer than they are."
     if risk != "variance" or estimates.sample.growth is not None:
         message += " No covariance estimator applies here; use more returns or fewer assets."
-    elif estimates.estimator in ("sample", "ewma"):
-        message += " Setting estimation.covariance to ledoit_wolf guards against this."
+    elif shrinkage_would_help(estimates):
+        message += " Setting estimation.covariance to constant_correlation guards against this."
     return [Notice(code="singular_covariance", message=message)]

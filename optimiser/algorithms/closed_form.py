@@ -28,7 +28,7 @@ def run(problem: Problem, parameters: ClosedForm, monitor: Monitor) -> Outcome:
     if is_singular(matrix, _LEAST_EIGENVALUE):
         detail = (
             f"{parameters.name} needs the inverse of the risk matrix, which is singular. Leave out constant and "
-            "duplicate assets, use a longer window or the ledoit_wolf covariance with variance, or use memetic."
+            "duplicate assets, use more returns than assets, or use memetic."
         )
         raise JobError("invalid_data", detail, "algorithm.name")
     factor = cho_factor(matrix)

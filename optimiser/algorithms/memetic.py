@@ -3,6 +3,8 @@
 1. Solve the convex relaxation. It gives the bound, and is the answer if it keeps the discrete limits.
 2. Evolve supports until the best stalls.
 3. Branch and bound from that portfolio: if the universe is small, a proof is wanted, or nothing is feasible.
+
+Where the relaxation or the final weights were solved without proof, Clarabel gives a second opinion.
 """
 
 import math
@@ -11,8 +13,9 @@ from time import perf_counter
 
 import numpy as np
 
+from optimiser.algorithms import second_opinion
 from optimiser.algorithms.outcome import Outcome
-from optimiser.arrays import Matrix
+from optimiser.arrays import Matrix, Vector
 from optimiser.core.branching import explore
 from optimiser.core.evolution import GRACE, breed
 from optimiser.core.model import LEVERAGE_LIMIT, build_model
@@ -55,7 +58,7 @@ def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
 
 def _search(problem: Problem, parameters: Memetic, monitor: Monitor) -> tuple[Outcome, float]:
     state = _Run(problem, parameters, monitor)
-    state.branch(1)
+    state.relax()
     stop_reason: StopReason = "optimal" if state.settled else state.evolve()
     if stop_reason in ("stalled", "generations") and not state.feasible:
         stop_reason = state.find_any()
@@ -63,7 +66,8 @@ def _search(problem: Problem, parameters: Memetic, monitor: Monitor) -> tuple[Ou
         stop_reason = state.branch(math.inf)
     elif stop_reason == "stalled" and len(problem.mean) <= _SMALL_UNIVERSE:
         stop_reason = state.branch(_SMALL_UNIVERSE_EFFORT // len(problem.mean) ** 2)
-    return state.outcome(stop_reason), state.score
+    state.confirm_best()
+    return state.outcome("optimal" if state.settled else stop_reason), state.score
 
 
 def relax(problem: Problem, monitor: Monitor) -> Outcome:
@@ -71,7 +75,7 @@ def relax(problem: Problem, monitor: Monitor) -> Outcome:
     if problem.buy_and_hold:
         return Outcome(None, 0, 0, "stalled")
     state = _Run(problem, Memetic(population=2), monitor.beside(share=0.5))
-    return state.outcome(state.branch(1))
+    return state.outcome(state.relax())
 
 
 class _Run:
@@ -84,9 +88,19 @@ class _Run:
             model, parameters.population, parameters.seed, monitor.stop_flag, monitor.deadline
         )
         self._tree = new_tree()
-        self._assets, self._weights, self._counts, self._merits, self._lineage, self._points = pool_of(
-            self._search
-        )
+        pool = pool_of(self._search)
+        (
+            self._assets,
+            self._weights,
+            self._counts,
+            self._merits,
+            self._certified,
+            self._lineage,
+            self._points,
+        ) = pool
+        self._all_proven = True  # of the relaxations
+        self._root_in_doubt = False
+        self._outside_bound = math.inf  # a score, from the second opinion
         self._generation = 0
         self._initial: list[tuple[float, float]] = []
         self._discarded: list[tuple[float, float]] = []
@@ -97,13 +111,64 @@ class _Run:
 
     @property
     def feasible(self) -> bool:
-        return bool(self._merits[BEST] > BROKEN)
+        return self.score > BROKEN
 
     @property
     def settled(self) -> bool:
         """Whether nothing is left to find."""
-        best, (bound, _, _) = self._merits[BEST], state_of(self._tree)
+        best, bound = self.score, self._bound
         return bound == -math.inf or (self.feasible and bool(bound <= best + 5e-7 * abs(best) + _ROUNDING))
+
+    @property
+    def _bound(self) -> float:
+        return min(state_of(self._tree)[0], self._outside_bound)
+
+    def relax(self) -> StopReason:
+        stop_reason = self.branch(1)
+        if self._all_proven:
+            return stop_reason
+        opinion = second_opinion.solve_relaxation(self._problem, self._monitor.beside(share=0.5))
+        if opinion.is_empty and not self.feasible:
+            self._outside_bound = -math.inf
+        elif opinion.bound is not None:
+            self._outside_bound = opinion.bound / self._units.value
+        self._root_in_doubt = self._outside_bound == math.inf
+        if opinion.weights is not None and self._problem.limits.allows_positions(opinion.weights):
+            self._adopt(opinion)
+        return "optimal" if self.settled else stop_reason
+
+    def confirm_best(self) -> None:
+        if self.feasible and not self.settled and not self._certified[BEST]:
+            opinion = second_opinion.solve_support(self._problem, self._best_weights(), self._monitor)
+            if opinion.weights is not None:
+                self._adopt(opinion)
+
+    def _adopt(self, opinion: second_opinion.Opinion) -> None:
+        """Take the second opinion's portfolio if it is better. Its bound vouches for whichever is kept."""
+        weights, value = opinion.weights, opinion.value
+        self._certified[BEST] = opinion.bound is not None
+        if weights is None or value / self._units.value <= self.score:
+            return
+        self._put(BEST, weights, Operator.RELAXATION)
+        self._merits[BEST] = value / self._units.value
+        problem, limits = self._problem, self._problem.limits
+        traded = np.abs(weights - limits.current).sum() + limits.sold_outside
+        excess = weights @ problem.mean - limits.cost * traded - problem.hurdle
+        self._points[BEST] = (
+            math.sqrt(max(float(weights @ problem.covariance @ weights), 0.0)),
+            excess / self._units.excess,
+        )
+        self._record()
+
+    def _put(self, row: int, weights: Vector, origin: Operator) -> None:
+        held = np.flatnonzero(weights)
+        self._assets[row, : len(held)], self._weights[row, : len(held)] = held, weights[held]
+        self._counts[row], self._lineage[row] = len(held), np.eye(len(Operator))[origin]
+
+    def _best_weights(self) -> Vector:
+        held, weights = self._counts[BEST], np.zeros(len(self._problem.mean))
+        weights[self._assets[BEST, :held]] = self._weights[BEST, :held]
+        return weights
 
     def evolve(self, suggested: bool = False) -> StopReason:
         losers = np.empty((self._parameters.population, 2))
@@ -129,7 +194,7 @@ class _Run:
         """Branch and bound. Unless a proof is wanted, it ends soon after a first feasible portfolio."""
         while most_solves > 0:
             solves = int(min(most_solves, _SOLVES_PER_SLICE))
-            explore(self._search, self._tree, solves)
+            self._all_proven &= explore(self._search, self._tree, solves)
             most_solves -= solves
             if self.feasible and not self._parameters.prove:
                 most_solves = min(most_solves, _SMALL_UNIVERSE_EFFORT // len(self._problem.mean) ** 2)
@@ -152,12 +217,8 @@ class _Run:
                 return "optimal"
             if found.weights is None:
                 return stop_reason
-            held, suggested = np.flatnonzero(found.weights), True
-            self._assets[CHILD, : len(held)], self._weights[CHILD, : len(held)] = held, found.weights[held]
-            self._counts[CHILD], self._lineage[CHILD] = (
-                len(held),
-                np.eye(len(Operator))[Operator.BRANCH_AND_BOUND],
-            )
+            self._put(CHILD, found.weights, Operator.BRANCH_AND_BOUND)
+            suggested = True
         if stop_reason != "stalled":
             return stop_reason
         self._generation = min(self._generation + 1, self._parameters.generations)
@@ -166,21 +227,19 @@ class _Run:
     def outcome(self, stop_reason: StopReason) -> Outcome:
         self._monitor.raise_if_cancelled()
         evaluations = effort_of(self._search)[0]
-        held, best = self._counts[BEST], float(self._merits[BEST])
-        bound = max(state_of(self._tree)[0], best) * self._units.value
+        bound = max(self._bound, self.score) * self._units.value
         known_bound = bound if math.isfinite(bound) else None
         if not self.feasible:
             return Outcome(None, self._generation, evaluations, stop_reason, known_bound)
-        weights = np.zeros(len(self._problem.mean))
-        weights[self._assets[BEST, :held]] = self._weights[BEST, :held]
-        lineage = self._lineage[BEST]
+        weights, lineage = self._best_weights(), self._lineage[BEST]
         self._monitor.operators = dict(zip(_OPERATORS, (lineage / lineage.sum()).tolist(), strict=True))
         winner = self._sample(self._points[BEST : BEST + 1])
         self._monitor.populations = Populations(
             initial=self._initial or winner, discarded=self._discarded, final=self._population() or winner
         )
-        unbounded = best == math.inf or float(np.abs(weights).max()) >= LEVERAGE_LIMIT * (1 - 1e-9)
-        return Outcome(weights, self._generation, evaluations, stop_reason, known_bound, unbounded)
+        unbounded = self.score == math.inf or float(np.abs(weights).max()) >= LEVERAGE_LIMIT * (1 - 1e-9)
+        in_doubt = not self.settled and (self._root_in_doubt or not self._certified[BEST])
+        return Outcome(weights, self._generation, evaluations, stop_reason, known_bound, unbounded, in_doubt)
 
     def _past_grace(self) -> bool:
         return perf_counter() >= self._monitor.deadline + GRACE
@@ -193,7 +252,7 @@ class _Run:
         return idle_children >= patience or idle_work >= _MOST_IDLE_WORK
 
     def _record(self) -> None:
-        best = float(self._merits[BEST]) if self.feasible else math.nan
+        best = self.score if self.feasible else math.nan
         merits = [merit for merit in self._merits[FIRST_MEMBER:].tolist() if merit > BROKEN]
         mean = sum(merits) / len(merits) if merits else best
         scale = self._units.value

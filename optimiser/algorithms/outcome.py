@@ -19,3 +19,4 @@ class Outcome:
     stop_reason: StopReason
     bound: float | None = None
     unbounded: bool = False  # the weights show that the objective has no maximum
+    in_doubt: bool = False  # an exact solve behind the weights ended without proof

@@ -30,6 +30,7 @@ class Status(IntEnum):
     INFEASIBLE = 1
     UNBOUNDED = 2  # a ratio with positive excess return and no risk
     UNFINISHED = 3  # stopped by the clock or by rounding: the point may be usable, but proves nothing
+    AT_LEVERAGE_LIMIT = 4  # solved, but only because positions were not allowed to grow further
 
 
 @routine

@@ -135,12 +135,15 @@ def _note_root(search: Search, start: Vector) -> None:
 
 
 @kernel
-def explore(search: Search, tree: Tree, most_solves: int) -> None:
-    """Solve up to `most_solves` relaxations. The first call's first is the root's."""
+def explore(search: Search, tree: Tree, most_solves: int) -> bool:
+    """Solve up to `most_solves` relaxations. The first call's first is the root's.
+
+    Returns false if rounding kept a relaxation from being solved with proof.
+    """
     sub = search.sub
     model, qp, relaxed = sub.model, sub.qp, search.relaxed
     stances, start = np.empty(len(relaxed), np.int64), np.empty(len(relaxed))
-    node, solved = -1, False
+    node, solved, all_proven = -1, False, True
     while node >= 0 or tree.open_nodes > 0:
         best = search.merits[BEST]
         cutoff = best + _PRUNING_GAP * abs(best) + 1e-15 if best > BROKEN else -np.inf
@@ -157,13 +160,14 @@ def explore(search: Search, tree: Tree, most_solves: int) -> None:
         if not solved and tree.bounds[node] > cutoff:
             if most_solves == 0 or must_stop(qp):
                 push(tree, node)
-                return
+                break
             most_solves -= 1
             clear(sub)
             for asset in range(len(start)):
                 if stances[asset] >= Stance.HELD or (stances[asset] == Stance.OPEN and start[asset] != 0.0):
                     include(sub, asset, stances[asset], start[asset])
             status = solve_relaxation(sub, stances, search.appeal, search.labels)
+            all_proven &= status != Status.UNFINISHED or qp.interrupted
             start[:] = 0.0
             for variable in range(qp.first, qp.size):
                 start[sub.asset[variable]] = weight_of(qp, variable)
@@ -196,3 +200,4 @@ def explore(search: Search, tree: Tree, most_solves: int) -> None:
         if not _apply_counts(model, stances):
             node = -1
         solved = _still_optimal(sub, stances, asset, start[asset])
+    return all_proven

@@ -9,6 +9,8 @@ from optimiser.core.simd import combine_rows
 
 ROW_TOLERANCE = 1e-10
 # A starting face takes only elements that keep it well conditioned. Pricing finds the rest.
+# The pivot is set against the largest curvature: a nearly riskless asset that is free before any row is active
+# would put entries in the inverse so large that the later updates cancel all of its digits.
 _SAFE_PIVOT = 1e-7
 
 
@@ -85,15 +87,17 @@ def admit(qp: Qp, start: int) -> None:
             slot[row] = -1
         evaluate_rows(qp, rows)
         place_rows(qp)
+    stiffest = 0.0
+    for variable in range(qp.size):
+        stiffest = max(stiffest, qp.hessian[variable, variable])
     for variable in range(start, qp.size):
         element = rows + variable
         slot[element] = -1
         enter_segment(qp, variable, 1.0)
-        own_curvature = qp.hessian[variable, variable]
         inside = qp.floor[element] < qp.x[variable] < qp.ceiling[element]
-        if inside and own_curvature > 0.0 and not must_stop(qp):
+        if inside and qp.hessian[variable, variable] > _SAFE_PIVOT * stiffest and not must_stop(qp):
             pivot = border(qp, element, image)
-            if pivot > _SAFE_PIVOT * own_curvature:
+            if pivot > _SAFE_PIVOT * stiffest:
                 toggle(qp, element, pivot)
     if start > 0:
         return

@@ -70,9 +70,9 @@ def build_model(problem: Problem) -> tuple[Model, Units]:
     limits, count = problem.limits, len(problem.mean)
     return_scale = 1.0 / (max(float(np.abs(problem.mean - problem.hurdle).max()), limits.cost) or 1.0)
     own_risk = problem.risk_matrix.diagonal().copy()
-    risk_scale = variance_scale = 1.0 / _typical(own_risk)
-    if problem.covariance is not problem.risk_matrix:
-        variance_scale = 1.0 / _typical(problem.covariance.diagonal())
+    risk_scale = 1.0 / typical_variance(own_risk)
+    # The variance only matters near its limit, so that is its unit.
+    variance_scale = 1.0 / min(limits.max_variance, typical_variance(problem.covariance.diagonal()) * 1e4)
     by_date = np.empty((0, count))
     if problem.scenarios is not None:
         by_date = problem.scenarios * math.sqrt(risk_scale)
@@ -141,10 +141,10 @@ def build_model(problem: Problem) -> tuple[Model, Units]:
     return model, Units(value_of_score[problem.goal], 1.0 / return_scale)
 
 
-def _typical(variances: Vector) -> float:
-    """The median of those that are more than rounding noise beside the largest."""
+def typical_variance(variances: Vector) -> float:
+    """The median, leaving out cash and its like: however many there are, they say nothing of a portfolio's risk."""
     ordered = np.sort(variances)
-    real = ordered[ordered.searchsorted(max(ordered[-1] * 1e-16, 1e-28), "right") :]
+    real = ordered[ordered.searchsorted(max(ordered[-1] * 1e-8, 1e-28), "right") :]
     return float(real[len(real) // 2]) if len(real) else 1.0
 
 

@@ -44,5 +44,5 @@ def solve_relaxation(sub: Subproblem, stances: Indices, appeal: Vector, labels: 
             include(sub, labels[index], stances[labels[index]], 0.0)
     for index in range(qp.first, qp.size):
         if status == Status.SOLVED and abs(qp.x[index]) >= LEVERAGE_LIMIT * (1 - 1e-9):
-            return Status.UNFINISHED
+            return Status.AT_LEVERAGE_LIMIT
     return status

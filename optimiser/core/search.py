@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from optimiser.arrays import IndexMatrix, Indices, Matrix, Vector
+from optimiser.arrays import IndexMatrix, Indices, Mask, Matrix, Vector
 from optimiser.core.jit import kernel, record, routine
 from optimiser.core.model import Model
 from optimiser.core.rng import Rng, new_rng, scramble
@@ -41,6 +41,7 @@ class Search:
     weights: Matrix
     counts: Indices
     merits: Vector
+    certified: Mask  # whether the weights are proven the best for these assets
     keys: Indices  # a hash of the assets held and their sides
     lineage: Matrix  # how often each `Operator` has acted
     points: Matrix  # volatility and excess return
@@ -77,6 +78,7 @@ def new_search(model: Model, population: int, seed: int, stop_flag: Indices, dea
         weights=np.empty((rows, model.max_assets)),
         counts=np.zeros(rows, np.int64),
         merits=merits,
+        certified=np.zeros(rows, np.bool_),
         keys=np.zeros(rows, np.int64),
         lineage=np.zeros((rows, OPERATORS)),
         points=np.zeros((rows, 2)),
@@ -127,6 +129,7 @@ def store(search: Search, row: int) -> None:
             key ^= position_key(model, sub.asset[variable], weight)
             count += 1
     search.counts[row], search.keys[row], search.merits[row] = count, key, merit_of(sub)
+    search.certified[row] = sub.certified
     search.points[row, 0], search.points[row, 1] = (
         math.sqrt(quadratic_form(sub, model.covariance)),
         sub.excess,
@@ -142,7 +145,7 @@ def copy_row(search: Search, source: int, target: int) -> None:
         lineage[target, operator] = lineage[source, operator]
     points[target, 0], points[target, 1] = points[source, 0], points[source, 1]
     search.counts[target], search.keys[target] = search.counts[source], search.keys[source]
-    search.merits[target] = search.merits[source]
+    search.merits[target], search.certified[target] = search.merits[source], search.certified[source]
 
 
 @routine
@@ -155,9 +158,17 @@ def keep_if_best(search: Search) -> None:
 
 
 @kernel
-def pool_of(search: Search) -> tuple[IndexMatrix, Matrix, Indices, Vector, Matrix, Matrix]:
-    """Live views of the pool's assets, weights, counts, merits, lineage and points."""
-    return search.assets, search.weights, search.counts, search.merits, search.lineage, search.points
+def pool_of(search: Search) -> tuple[IndexMatrix, Matrix, Indices, Vector, Mask, Matrix, Matrix]:
+    """Live views of the pool's assets, weights, counts, merits, certificates, lineage and points."""
+    return (
+        search.assets,
+        search.weights,
+        search.counts,
+        search.merits,
+        search.certified,
+        search.lineage,
+        search.points,
+    )
 
 
 @kernel

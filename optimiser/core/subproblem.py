@@ -53,6 +53,7 @@ class Subproblem:
     value_at_risk: float
     score: float
     violation: float
+    certified: bool  # whether the optimality conditions were seen to hold
     reduced: Vector  # by asset
     # Where the last searches for the weights above ended, as the next ones' first guess
     tradeoff: float
@@ -94,6 +95,7 @@ def new_subproblem(model: Model, stop_flag: Indices, deadline: float) -> Subprob
         value_at_risk=0.0,
         score=0.0,
         violation=0.0,
+        certified=False,
         reduced=np.zeros(assets),
         tradeoff=1.0,
         variance_share=0.5,

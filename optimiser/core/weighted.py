@@ -15,6 +15,7 @@ _AT_THE_KINK = 1e-13  # a scenario this near zero may count as a shortfall or no
 _MOST_NEWTON_STEPS = 100
 _MOST_HALVINGS = 40
 _VARIANCE_TOLERANCE = 2e-9
+_ROUGH_VARIANCE_TOLERANCE = 1e-7  # once the share can be found no closer
 _NARROWEST_BRACKET = 1e-13
 _MOST_SHARE_STEPS = 200
 
@@ -145,7 +146,7 @@ def solve_capped(sub: Subproblem, risk_weight: float, return_weight: float) -> S
         if not over and (forgone <= _VARIANCE_TOLERANCE * scale or nudge > 0.0 or status != Status.SOLVED):
             if 1e-6 < share < 1 - 1e-6:
                 sub.variance_share = share
-            return status
+            return status if forgone <= _ROUGH_VARIANCE_TOLERANCE * scale else Status.UNFINISHED
         if over:
             low, low_gap = share, gap
             high_gap *= 0.5 if last_side > 0 else 1.0
@@ -155,9 +156,9 @@ def solve_capped(sub: Subproblem, risk_weight: float, return_weight: float) -> S
         last_side = 1 if over else -1
         if math.isnan(high_gap):
             share = sub.variance_share if share == 0.0 else 1.0
-        elif high - low < _NARROWEST_BRACKET:
+        elif high - low < _NARROWEST_BRACKET * high:
             # The solves' own rounding now decides the side, so edge into the safe one.
-            nudge = 4 * nudge + _NARROWEST_BRACKET
+            nudge = 4 * nudge + _NARROWEST_BRACKET * high
             share = min(high + nudge, 1.0)
         else:
             share = low + (high - low) * low_gap / (low_gap - high_gap)

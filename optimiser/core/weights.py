@@ -46,10 +46,8 @@ def _is_riskless(sub: Subproblem) -> bool:
 
 
 @routine
-def solve_weights(sub: Subproblem) -> Status:
-    """Optimise the loaded assets. Sets `score` (more is better), which counts only if `violation` is 0."""
+def _search_tradeoff(sub: Subproblem) -> Status:
     model = sub.model
-    sub.solves += 1
     is_ratio = model.goal == Goal.SHARPE or model.goal == Goal.RATIO
     power = 1.0 if model.goal == Goal.SHARPE else 2.0
     risk_weight, tradeoff = 1.0, sub.tradeoff
@@ -95,3 +93,12 @@ def solve_weights(sub: Subproblem) -> Status:
             guess = implied if low < implied < high and high > 4 * low else (low + high) / 2
         last_tradeoff, last_miss, tradeoff = tradeoff, miss, guess
     return Status.UNFINISHED
+
+
+@routine
+def solve_weights(sub: Subproblem) -> Status:
+    """Optimise the loaded assets. Sets `score` (more is better), which counts only if `violation` is 0."""
+    status = _search_tradeoff(sub)
+    sub.solves += 1
+    sub.certified = status != Status.UNFINISHED
+    return status

@@ -32,6 +32,8 @@ FREQUENCIES = {
 
 # Steps that must fit a frequency for the dates to have it; the rest are put down to holidays and holes.
 REGULAR_SHARE = 0.6
+FRIDAY = 4
+_EPOCH_WEEKDAY = 3
 
 
 def steps_in_days(dates: Dates) -> Indices:
@@ -54,8 +56,17 @@ def infer_frequency(dates: Dates) -> Frequency | None:
     return None
 
 
+def weekdays(dates: Dates) -> Indices:
+    """0 for Monday, up to 6 for Sunday."""
+    return (dates.view(np.int64) + _EPOCH_WEEKDAY) % 7
+
+
+def week_numbers(dates: Dates) -> Indices:
+    """Weeks run from Monday to Sunday."""
+    return (dates.view(np.int64) + _EPOCH_WEEKDAY) // 7
+
+
 def period_ends(dates: Dates, frequency: str) -> Indices:
-    """The position of the last date in each calendar month, or each week from Monday to Sunday."""
-    # Day 0 of the epoch was a Thursday.
-    periods = (dates.view(np.int64) + 3) // 7 if frequency == "weekly" else dates.astype("datetime64[M]")
+    """The position of the last date in each calendar month or week."""
+    periods = week_numbers(dates) if frequency == "weekly" else dates.astype("datetime64[M]")
     return np.flatnonzero(np.append(periods[1:] != periods[:-1], True))

@@ -26,6 +26,7 @@ class Sample:
     warnings: tuple[Notice, ...]
     growth: Matrix | None = None  # (T + 1, N) what 1 invested at first is worth; only for buy_and_hold
     benchmark: Vector | None = None  # (T,) the returns to track; only for tracking_variance
+    keeping_advice: str = ""  # sentences on how to keep the dropped assets
 
 
 @dataclass(frozen=True)
@@ -34,5 +35,6 @@ class Estimates:
 
     sample: Sample
     covariance: Matrix  # (N, N), exactly symmetric
-    estimator: str  # sample, ledoit_wolf, ewma or given
+    estimator: str  # a value of `estimation.covariance` other than auto, or given
     singular: bool
+    shrinkage: float | None = None  # the weight of the estimator's target, if it has one

@@ -1,5 +1,7 @@
 """Covariance estimators. Each makes one N x N matrix and works on it in place."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from optimiser.arrays import Matrix, Vector
@@ -20,6 +22,12 @@ SINGULAR_GIVEN = 1e-5
 RETURN_NOISE = 1e-14
 
 
+class _Shrunk(NamedTuple):
+    covariance: Matrix
+    intensity: float
+    least_eigenvalue: float  # the correlations have none below it
+
+
 def estimate(dataset: Dataset, job: Job) -> Estimates:
     sample = select_sample(dataset, job)
     returns = sample.returns
@@ -29,19 +37,28 @@ def estimate(dataset: Dataset, job: Job) -> Estimates:
     estimator: str = job.estimation.covariance
     if estimator == "auto":
         enough = observations >= OBSERVATIONS_PER_ASSET_FOR_SAMPLE * assets
-        estimator = "sample" if enough or sample.growth is not None else "ledoit_wolf"
-    ridge = 0.0
-    if estimator == "ledoit_wolf":
-        covariance, ridge = _ledoit_wolf(returns)
+        estimator = "sample" if enough or sample.growth is not None else "constant_correlation"
+    shrinkage, least_eigenvalue = None, 0.0
+    if estimator == "constant_correlation":
+        covariance, shrinkage, least_eigenvalue = _constant_correlation(returns)
+    elif estimator == "ledoit_wolf":
+        covariance, shrinkage, least_eigenvalue = _ledoit_wolf(returns)
     elif estimator == "ewma":
         covariance = _ewma(returns, job.estimation.ewma_decay)
     else:
         covariance = cross_products(deviations_of(returns), observations - 1)
-    if ridge > SINGULAR_ESTIMATED * covariance.diagonal().max():
-        singular = False
-    else:
-        singular = observations <= assets or is_singular(covariance, SINGULAR_ESTIMATED)
-    return Estimates(sample, covariance, estimator, singular)
+    singular = least_eigenvalue <= SINGULAR_ESTIMATED and (
+        observations <= assets or is_singular(covariance, SINGULAR_ESTIMATED)
+    )
+    return Estimates(sample, covariance, estimator, singular, shrinkage)
+
+
+def shrinkage_would_help(estimates: Estimates) -> bool:
+    """Whether `constant_correlation` would leave no riskless mix of assets. It keeps a riskless asset so."""
+    returns = estimates.sample.returns
+    if returns is None or estimates.shrinkage is not None or not estimates.covariance.diagonal().all():
+        return False
+    return _constant_correlation(returns).least_eigenvalue > SINGULAR_ESTIMATED
 
 
 def _given(dataset: Dataset, sample: Sample) -> Estimates:
@@ -73,8 +90,46 @@ def cross_products(deviations: Matrix, divisor: float) -> Matrix:
     return products
 
 
-def _ledoit_wolf(returns: Matrix) -> tuple[Matrix, float]:
-    """(1 - s) S + s v I, and s v: Ledoit and Wolf (2004), with S = X'X / T and v its mean variance.
+def _constant_correlation(returns: Matrix) -> _Shrunk:
+    """The sample correlations, shrunk towards their mean. Each asset keeps its sample variance.
+
+    The target and the intensity are Ledoit and Wolf's ("Honey, I shrunk the sample covariance matrix", 2004),
+    taken on standardised returns z so that no asset's scale matters. docs/data.md has the formula. Its sums over
+    pairs of assets are expanded into sums over dates, which need no second matrix.
+    """
+    observations = len(returns)
+    scores = deviations_of(returns)
+    deviations = np.sqrt(np.einsum("ti,ti->i", scores, scores) / (observations - 1))
+    moving = int(np.count_nonzero(deviations))
+    scores /= np.where(deviations > 0, deviations, 1.0)
+    matrix = cross_products(scores, observations - 1)
+    np.fill_diagonal(matrix, 0.0)
+    pairs = max(moving * (moving - 1), 1)
+    mean, sum_of_squares = float(matrix.sum()) / pairs, float(np.vdot(matrix, matrix))
+    distance = sum_of_squares - pairs * mean**2
+
+    own = (observations - 1) / observations  # the mean of an asset's z squared
+    totals, cubes = scores.sum(axis=1), np.einsum("ti,ti,ti->t", scores, scores, scores)
+    squares = np.square(scores, out=scores)
+    lengths, fourth = squares.sum(axis=1), float(np.vdot(squares, squares)) / observations
+    noise = float(lengths @ lengths) / observations - fourth - own**2 * sum_of_squares
+    shared = float(cubes @ totals) / observations - fourth - own**2 * pairs * mean
+    # With equal correlations, as of two assets, the target is the sample itself.
+    differs = distance > 1e-12 * sum_of_squares
+    intensity = min(max((noise - mean * shared) / (observations * distance), 0.0), 1.0) if differs else 0.0
+
+    matrix *= 1 - intensity
+    matrix += intensity * mean
+    np.fill_diagonal(matrix, 1.0)
+    # Row by row, each entry takes one product of two deviations, and the matrix stays exactly symmetric.
+    for row, deviation in zip(matrix, deviations, strict=True):
+        row *= deviation * deviations
+    floor = intensity * min(1 - mean, 1 + (moving - 1) * mean) if deviations.all() else 0.0
+    return _Shrunk(matrix, intensity, floor)
+
+
+def _ledoit_wolf(returns: Matrix) -> _Shrunk:
+    """(1 - s) S + s v I: Ledoit and Wolf (2004), with S = X'X / T and v its mean variance.
 
     s = min(1, b / d), where d = |S - v I|^2 and b = sum over t of |x_t x_t' - S|^2 / T^2.
     """
@@ -89,7 +144,7 @@ def _ledoit_wolf(returns: Matrix) -> tuple[Matrix, float]:
     shrinkage = min(1.0, noise / distance) if distance > 0 and noise > 0 else 0.0
     covariance *= 1 - shrinkage
     covariance.flat[:: assets + 1] += shrinkage * mean_variance
-    return covariance, shrinkage * mean_variance
+    return _Shrunk(covariance, shrinkage, shrinkage * mean_variance / (covariance.diagonal().max() or 1.0))
 
 
 def _ewma(returns: Matrix, decay: float) -> Matrix:

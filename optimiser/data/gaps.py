@@ -6,18 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from optimiser.arrays import Mask
+from optimiser.data.calendar import steps_in_days
+from optimiser.data.coverage import Coverage, find_coverage, ways_to_keep
 from optimiser.data.panel import Panel
 from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
-from optimiser.spec.estimation import Estimation
+from optimiser.spec.job import Job
 from optimiser.spec.result import DroppedAsset, Notice
 
 FIELD = "estimation.missing"
-
-# First dates with fewer than this share of the next date's prices are holidays with stray quotes.
-STRAY_SHARE = 0.25
-# Two returns need three prices.
-_LEAST_OVERLAP = 3
 
 
 class Completed(NamedTuple):
@@ -26,44 +23,44 @@ class Completed(NamedTuple):
     panel: Panel
     dropped: tuple[DroppedAsset, ...] = ()
     warnings: tuple[Notice, ...] = ()
+    advice: str = ""  # how to keep the dropped assets
 
 
-def close_gaps(panel: Panel, estimation: Estimation, least_dates: int) -> Completed:
+def close_gaps(native: Panel, panel: Panel, job: Job) -> Completed:
+    """`panel` is `native` at the job's frequency."""
     gaps = np.isnan(panel.values)
     if not gaps.any():
-        return Completed(panel)
-    if estimation.missing == "drop_assets":
-        max_gap = estimation.max_gap if panel.is_prices else 0
-        panel, moved = _without_stray_start(panel, gaps, max_gap)
-        completed = _drop_assets(panel, max_gap)
-        return completed._replace(warnings=(*moved, *completed.warnings))
-    if estimation.missing == "drop_dates":
-        return _drop_dates(panel, gaps, least_dates)
-    row, column = np.unravel_index(gaps.argmax(), gaps.shape)
-    detail = (
-        f"{panel.assets[column]} has no {_noun(panel)} on {panel.dates[row]} "
-        f"({counted(int(gaps.sum()), 'value')} missing in all). Fill the gaps, or set {FIELD} to "
-        "drop_assets or drop_dates."
-    )
-    raise JobError("invalid_data", detail, FIELD)
-
-
-def _noun(panel: Panel) -> str:
-    return "price" if panel.is_prices else "return"
-
-
-def _drop_dates(panel: Panel, gaps: np.ndarray, least_dates: int) -> Completed:
-    complete: Mask = np.logical_not(gaps.any(axis=1))
-    kept, total = int(complete.sum()), len(complete)
-    by_asset = gaps.sum(axis=0)
-    worst = f"{panel.assets[by_asset.argmax()]} lacks the most, {by_asset.max():,}"
-    if kept < least_dates:
+        completed = Completed(panel)
+    elif job.estimation.missing == "drop_assets":
+        completed = _drop_assets(native, panel, job)
+    elif job.estimation.missing == "drop_dates":
+        completed = _drop_dates(native, panel, job)
+    else:
+        row, column = np.unravel_index(gaps.argmax(), gaps.shape)
+        policies = ["drop_assets"] if find_coverage(native, panel, job).kept.any() else []
+        policies += ["drop_dates"] if panel.complete_dates().sum() >= panel.least_dates else []
         detail = (
-            f"Only {kept} of the window's {total:,} dates have a {_noun(panel)} for every asset, and "
-            f"{least_dates} are needed; {worst}. Narrow the universe, or set {FIELD} to drop_assets."
+            f"{panel.assets[column]} has no {panel.noun} on {panel.dates[row]} "
+            f"({counted(int(gaps.sum()), 'value')} missing in all). "
+            f"Fill the gaps{f', or set {FIELD} to ' if policies else ''}{' or '.join(policies)}."
         )
         raise JobError("invalid_data", detail, FIELD)
-    message = f"Dropped {total - kept:,} of {total:,} dates on which an asset has no {_noun(panel)}; {worst}."
+    return completed._replace(warnings=(*completed.warnings, *_stopped(native, panel, completed.panel)))
+
+
+def _drop_dates(native: Panel, panel: Panel, job: Job) -> Completed:
+    complete = panel.complete_dates()
+    kept, total = int(complete.sum()), len(complete)
+    by_asset = np.isnan(panel.values).sum(axis=0)
+    worst = f"{panel.assets[by_asset.argmax()]} lacks the most, {by_asset.max():,}"
+    if kept < panel.least_dates:
+        other_policy = f", or set {FIELD} to drop_assets" * bool(find_coverage(native, panel, job).kept.any())
+        detail = (
+            f"Only {kept} of the window's {total:,} dates have a {panel.noun} for every asset, and "
+            f"{panel.least_dates} are needed; {worst}. Narrow the universe{other_policy}."
+        )
+        raise JobError("invalid_data", detail, FIELD)
+    message = f"Dropped {total - kept:,} of {total:,} dates on which an asset has no {panel.noun}; {worst}."
     if panel.is_prices and (spanning := int((np.diff(np.flatnonzero(complete)) > 1).sum())):
         message += (
             f" Returns that span dropped dates ({spanning:,} of {kept - 1:,}) count as one period each."
@@ -71,63 +68,50 @@ def _drop_dates(panel: Panel, gaps: np.ndarray, least_dates: int) -> Completed:
     return Completed(panel.with_dates(complete), warnings=(Notice(code="dropped_dates", message=message),))
 
 
-def _without_stray_start(panel: Panel, gaps: np.ndarray, max_gap: int) -> tuple[Panel, list[Notice]]:
-    """A price cannot be carried into the first date, so starting on a holiday would drop most assets."""
-    counts = (~gaps[: max_gap + 1]).sum(axis=1)
-    follows_strays = np.maximum.accumulate(counts[:-1]) < STRAY_SHARE * counts[1:]
-    if not follows_strays.any():
-        return panel, []
-    first = int(follows_strays.argmax()) + 1
-    message = (
-        f"Only {counts[0]:,} of {len(panel.assets):,} assets had a price on {panel.dates[0]}, so the sample "
-        f"starts on {panel.dates[first]}, when {counts[first]:,} had."
-    )
-    return panel.with_dates(np.arange(len(gaps)) >= first), [Notice(code="start_moved", message=message)]
-
-
-def _drop_assets(panel: Panel, max_gap: int) -> Completed:
-    latest = panel.latest_priced_rows()
-    ages = np.arange(len(latest), dtype=np.int32)[:, None] - latest
-    short = (latest[0] < 0) | (ages.max(axis=0) > max_gap)
+def _drop_assets(native: Panel, panel: Panel, job: Job) -> Completed:
+    coverage = find_coverage(native, panel, job)
     dropped = tuple(
-        DroppedAsset(asset=panel.assets[column], reason=_reason(panel, latest[:, column], ages[:, column]))
-        for column in np.flatnonzero(short)
+        DroppedAsset(asset=panel.assets[column], reason=_reason(panel, coverage, column))
+        for column in np.flatnonzero(~coverage.kept).tolist()
     )
-    reasons = listing((f"{each.asset} ({each.reason})" for each in dropped), len(dropped))
-    advice = f"Choose another window{', raise estimation.max_gap' if panel.is_prices else ''} or set {FIELD}"
-    if short.all():
-        detail = f"Every asset has gaps in the window: {reasons}. {advice} to drop_dates.{_overlap(panel)}"
-        raise JobError("invalid_data", detail, FIELD)
-    warnings = []
+    advice = ways_to_keep(native, panel, coverage, job) if dropped else ""
+    if not coverage.kept.any():
+        reasons = listing((f"{each.asset} ({each.reason})" for each in dropped), len(dropped))
+        raise JobError("invalid_data", f"Every asset has gaps in the window: {reasons}.{advice}", FIELD)
+    warnings, start = [], panel.dates[coverage.start]
     if dropped:
-        names = listing((each.asset for each in dropped), len(dropped))
+        share = (
+            "Most of the universe was left out: dropped" if len(dropped) > coverage.kept.sum() else "Dropped"
+        )
         message = (
-            f"Dropped {len(dropped):,} of {len(short):,} assets for gaps in their data: {names}. "
-            f"inputs.dropped gives each reason. {advice} to drop_dates to keep them.{_overlap(panel)}"
+            f"{share} {len(dropped):,} of {len(panel.assets):,} assets for gaps in their data: "
+            f"{listing((each.asset for each in dropped), len(dropped))}. inputs.dropped gives each reason.{advice}"
         )
         warnings.append(Notice(code="dropped_assets", message=message))
+    if coverage.start:
+        late = [panel.assets[column] for column in np.flatnonzero(coverage.kept & (coverage.first > 0))]
+        message = (
+            f"The sample starts on {start} and not on {panel.dates[0]}, to keep {len(late):,} of "
+            f"{len(panel.assets):,} assets that had no {panel.noun} then: {listing(late, len(late))}."
+        )
+        warnings.append(Notice(code="start_moved", message=message))
+    if dropped:
         # A date on which only dropped assets traded would be a return of zero for all the others.
-        panel = panel.with_assets(np.flatnonzero(~short)).without_empty_dates()
-        latest = panel.latest_priced_rows()
-    warnings += _carry_warnings(panel)
+        panel = panel.with_assets(np.flatnonzero(coverage.kept)).without_empty_dates()
+    latest = panel.latest_priced_rows() if dropped else coverage.latest
     filled = replace(panel, values=np.take_along_axis(panel.values, latest, axis=0))
-    return Completed(filled, dropped, tuple(warnings))
+    used: Mask = panel.dates >= start
+    warnings += _carried(panel.with_dates(used), job)
+    return Completed(filled.with_dates(used), dropped, tuple(warnings), advice)
 
 
-def _overlap(panel: Panel) -> str:
-    """A sentence on the window that files of different spans have in common, if that is a narrower one."""
-    shared = np.flatnonzero(~np.isnan(panel.values).any(axis=1))
-    if len(shared) < _LEAST_OVERLAP or shared[-1] - shared[0] == len(panel.dates) - 1:
-        return ""
-    return f" The assets overlap from {panel.dates[shared[0]]} to {panel.dates[shared[-1]]}."
-
-
-def _reason(panel: Panel, latest: np.ndarray, ages: np.ndarray) -> str:
-    noun, dates = _noun(panel), panel.dates
+def _reason(panel: Panel, coverage: Coverage, column: int) -> str:
+    noun, dates, latest, first = panel.noun, panel.dates, coverage.latest[:, column], coverage.first[column]
     if latest[-1] < 0:
         return f"no {noun}s in the window"
-    if latest[0] < 0:
-        return f"no {noun} until {dates[(latest >= 0).argmax()]}; the window starts on {dates[0]}"
+    if first > coverage.start:
+        return f"no {noun} until {dates[first]}; the window starts on {dates[0]}"
+    ages = np.where(latest < 0, 0, np.arange(len(dates)) - latest)
     end = int(ages.argmax())
     if end == len(dates) - 1:
         return f"no {noun} after {dates[latest[end]]}"
@@ -136,21 +120,38 @@ def _reason(panel: Panel, latest: np.ndarray, ages: np.ndarray) -> str:
     return f"no {noun} on {ages[end]} dates in a row, from {dates[latest[end] + 1]} to {dates[end]}"
 
 
-def _carry_warnings(panel: Panel) -> list[Notice]:
-    gaps = np.isnan(panel.values)
-    counts = gaps.sum(axis=0)
-    warnings = []
-    if affected := int(np.count_nonzero(counts)):
-        worst = (f"{panel.assets[i]} ({counts[i]})" for i in np.argsort(-counts, kind="stable")[:affected])
-        message = (
-            f"The last known price stood in for {counted(int(counts.sum()), 'missing price')} of "
-            f"{counted(affected, 'asset')}: {listing(worst, affected)}. This can understate correlations."
-        )
-        warnings.append(Notice(code="carried_prices", message=message))
-    if (stale := np.flatnonzero(gaps[-1])).size:
-        message = (
-            f"No price on the last date, {panel.dates[-1]}, for "
-            f"{listing((panel.assets[i] for i in stale), stale.size)}. Check that each is still traded."
-        )
-        warnings.append(Notice(code="stale_last_price", message=message))
-    return warnings
+def _carried(panel: Panel, job: Job) -> list[Notice]:
+    counts = np.isnan(panel.values).sum(axis=0)
+    if not (affected := int(np.count_nonzero(counts))):
+        return []
+    worst = (f"{panel.assets[i]} ({counts[i]})" for i in np.argsort(-counts, kind="stable")[:affected])
+    message = (
+        f"The last known price stood in for {counted(int(counts.sum()), 'missing price')} of "
+        f"{counted(affected, 'asset')}: {listing(worst, affected)}. This can understate correlations."
+    )
+    if 2 * counts.max() > len(panel.dates) and job.estimation.frequency == "native":
+        message += " Where series differ in frequency, set estimation.frequency to the slowest."
+    return [Notice(code="carried_prices", message=message)]
+
+
+def _stopped(native: Panel, panel: Panel, complete: Panel) -> list[Notice]:
+    """Judged on the dates as given, since a week or a month hides the days at its end."""
+    if not np.isnan(native.values[-1]).any():
+        return []
+    kept = set(complete.assets)
+    columns = np.flatnonzero([asset in kept for asset in native.assets])
+    priced = ~np.isnan(native.values[:, columns])
+    end = native.dates[np.flatnonzero(priced.any(axis=1))[-1]]
+    stopped = []
+    for place in np.flatnonzero(~priced[-1]).tolist():
+        own, column = native.dates[priced[:, place]], columns[place]
+        age, usual_step = (end - own[-1]).astype(int), np.median(steps_in_days(own)) if len(own) > 1 else 0
+        if age > usual_step or (age and np.isnan(panel.values[-1, column])):
+            stopped.append(f"{native.assets[column]} (last on {own[-1]})")
+    if not stopped:
+        return []
+    message = (
+        f"No {native.noun} on the last date, {end}, for {listing(stopped, len(stopped))}. "
+        "Check that each is still traded."
+    )
+    return [Notice(code="stale_last_price", message=message)]

@@ -8,6 +8,9 @@ import numpy as np
 from optimiser.arrays import Indices, Mask, Matrix
 from optimiser.data.calendar import period_ends
 from optimiser.data.estimates import Dates
+from optimiser.spec.estimation import Window
+
+LEAST_RETURNS = 2
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,27 @@ class Panel:
     dates: Dates  # (T,)
     values: Matrix  # (T, N)
     dividends: Matrix | None  # (T, N)
+
+    @property
+    def noun(self) -> str:
+        return "price" if self.is_prices else "return"
+
+    @property
+    def least_dates(self) -> int:
+        return LEAST_RETURNS + self.is_prices
+
+    def complete_dates(self) -> Mask:
+        """Where every asset has a value."""
+        complete: Mask = np.logical_not(np.isnan(self.values).any(axis=1))
+        return complete
+
+    def within(self, window: Window) -> Self:
+        rows = slice(
+            None if window.start is None else self.dates.searchsorted(np.datetime64(window.start)),
+            None if window.end is None else self.dates.searchsorted(np.datetime64(window.end), side="right"),
+        )
+        dividends = None if self.dividends is None else self.dividends[rows]
+        return replace(self, dates=self.dates[rows], values=self.values[rows], dividends=dividends)
 
     def with_assets(self, columns: Indices) -> Self:
         return replace(
@@ -51,6 +75,8 @@ class Panel:
 
     def resampled(self, frequency: str) -> Self:
         """One row for each calendar week or month, dated by its last date."""
+        if frequency == "native":
+            return self
         ends = period_ends(self.dates, frequency)
         starts = np.append(0, ends[:-1] + 1)
         if self.is_prices:

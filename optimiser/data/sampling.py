@@ -10,20 +10,19 @@ import numpy as np
 from optimiser.arrays import Matrix
 from optimiser.data.benchmark import without_benchmark
 from optimiser.data.dataset import Dataset
-from optimiser.data.estimates import Dates, Sample
+from optimiser.data.estimates import Sample
 from optimiser.data.gaps import close_gaps
 from optimiser.data.panel import Panel
 from optimiser.data.periods import periods_per_year, refuse_upsampling
 from optimiser.data.plausibility import WHOLE_DATASET_CODES
 from optimiser.data.suspects import suspect_returns
 from optimiser.data.universe import columns_of
+from optimiser.data.week_dates import aligned_series
 from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
-from optimiser.spec.estimation import Window
 from optimiser.spec.job import Job
 from optimiser.spec.result import Notice
 
-LEAST_RETURNS = 2
 LARGEST_RETURN = 1e31
 LARGEST_GROWTH = 1e100
 
@@ -67,20 +66,22 @@ def _moments_sample(dataset: Dataset, job: Job) -> Sample:
 def _series_sample(dataset: Dataset, job: Job) -> Sample:
     assert dataset.dates is not None
     estimation = job.estimation
-    panel = cut_panel(dataset, job).with_dividends_on_priced_dates().without_empty_dates()
-    least_dates = LEAST_RETURNS + panel.is_prices
-    _require_dates(panel, least_dates, dataset, job)
+    native = cut_panel(dataset, job).with_dividends_on_priced_dates().without_empty_dates()
+    _require_dates(native, dataset, job)
     if estimation.frequency != "native":
-        refuse_upsampling(panel.dates, estimation.frequency)
-        panel = panel.resampled(estimation.frequency)
-        _require_dates(panel, least_dates, dataset, job)
-    complete, dropped, gap_warnings = close_gaps(panel, estimation, least_dates)
-    _require_dates(complete, least_dates, dataset, job)
+        refuse_upsampling(native.dates, estimation.frequency)
+    panel = native.resampled(estimation.frequency)
+    _require_dates(panel, dataset, job)
+    complete, dropped, gap_warnings, keeping_advice = close_gaps(native, panel, job)
+    _require_dates(complete, dataset, job)
 
     # Dates dropped for gaps are still periods of the market's calendar.
     calendar = panel.dates if estimation.missing == "drop_dates" else complete.dates
     history = dataset.dates[dataset.dates <= calendar[-1]]
-    periods, calendar_warnings = periods_per_year(calendar, history, estimation)
+    periods, calendar_warnings = periods_per_year(
+        complete.dates, calendar, history, estimation, panel.is_prices
+    )
+    calendar_warnings += aligned_series(dataset).warnings(complete.assets)
     returns = complete.simple_returns()
     _require_usable(returns, complete, estimation.returns == "log")
     suspects = suspect_returns(complete.assets, complete.dates, returns)
@@ -95,8 +96,9 @@ def _series_sample(dataset: Dataset, job: Job) -> Sample:
         dates=complete.dates.copy(),
         periods_per_year=periods,
         dropped=dropped,
-        warnings=(*inherited, *gap_warnings, *calendar_warnings, *suspects),
+        warnings=(*gap_warnings, *inherited, *calendar_warnings, *suspects),
         growth=growth,
+        keeping_advice=keeping_advice,
     )
 
 
@@ -116,20 +118,8 @@ def _growth(returns: Matrix, panel: Panel) -> Matrix:
     return growth
 
 
-def window_rows(dates: Dates, window: Window) -> slice:
-    start, end = window.start, window.end
-    return slice(
-        None if start is None else dates.searchsorted(np.datetime64(start)),
-        None if end is None else dates.searchsorted(np.datetime64(end), side="right"),
-    )
-
-
 def cut_panel(dataset: Dataset, job: Job) -> Panel:
-    dates = dataset.dates
-    assert dates is not None and dataset.values is not None
-    rows = window_rows(dates, job.window)
-    dividends = None if dataset.dividends is None else dataset.dividends[rows]
-    panel = Panel(dataset.kind == "prices", dataset.assets, dates[rows], dataset.values[rows], dividends)
+    panel = aligned_series(dataset).panel.within(job.window)
     tracked = [] if job.objective.benchmark is None else [job.objective.benchmark]
     benchmark = columns_of(tracked, dataset.assets, "objective.benchmark")
     if job.universe is None:
@@ -137,8 +127,8 @@ def cut_panel(dataset: Dataset, job: Job) -> Panel:
     return panel.with_assets(np.union1d(columns_of(job.universe, dataset.assets, "universe"), benchmark))
 
 
-def _require_dates(panel: Panel, least: int, dataset: Dataset, job: Job) -> None:
-    count = len(panel.dates)
+def _require_dates(panel: Panel, dataset: Dataset, job: Job) -> None:
+    count, least = len(panel.dates), panel.least_dates
     if count >= least:
         return
     start, end, frequency = job.window.start, job.window.end, job.estimation.frequency

@@ -47,6 +47,12 @@ def explain(job: Job, estimates: Estimates, outcome: Outcome, monitor: Monitor) 
     ]
     if remedies or not rate_is_cause:
         sentences.append(describe_remedies(job, remedies))
+    if estimates.estimator in ("ledoit_wolf", "ewma") and any(
+        rule.name == "max_volatility" for rule in conflict
+    ):
+        sentences.append(
+            f"Volatility here is what {estimates.estimator} estimates, which can be far from the assets' own."
+        )
     if rate_is_cause:
         sentences.append("Use min_risk or max_utility to do without a positive excess return.")
     if drifts and (lifted or job.objective.is_ratio):

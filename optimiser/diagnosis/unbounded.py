@@ -5,6 +5,7 @@ import numpy as np
 from optimiser.arrays import Vector
 from optimiser.core.model import LEVERAGE_LIMIT
 from optimiser.data.estimates import Estimates
+from optimiser.data.estimators import shrinkage_would_help
 from optimiser.data.wording import listing
 from optimiser.errors import JobError
 from optimiser.spec import Job
@@ -29,8 +30,8 @@ def _cures(job: Job, estimates: Estimates) -> list[str]:
     if estimates.sample.returns is not None:
         cures.append("use a longer window")
         reads_covariance = objective.risk == "variance" and job.estimation.valuation != "buy_and_hold"
-        if reads_covariance and estimates.estimator != "ledoit_wolf":
-            cures.append("use the ledoit_wolf covariance")
+        if reads_covariance and estimates.singular and shrinkage_would_help(estimates):
+            cures.append("use the constant_correlation covariance")
     if objective.risk == "cvar":
         cures.append("raise confidence")
     if objective.target is not None:

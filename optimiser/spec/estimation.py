@@ -30,8 +30,8 @@ class Estimation(RequestModel):
     """`weekly` and `monthly` take each asset's last price in the calendar week or month."""
     returns: Literal["simple", "log"] = "simple"
     """The kind of return. Dividends are added in both."""
-    covariance: Literal["auto", "sample", "ledoit_wolf", "ewma"] = "auto"
-    """`auto` is `sample` with ten or more observations per asset, else `ledoit_wolf`."""
+    covariance: Literal["auto", "sample", "constant_correlation", "ledoit_wolf", "ewma"] = "auto"
+    """`auto` is `sample` with ten or more observations per asset, else `constant_correlation`."""
     ewma_decay: Annotated[float, Field(gt=0, lt=1)] = 0.94
     """With `ewma`, the weight of each period as a fraction of that of the one after it."""
     missing: Literal["drop_assets", "drop_dates", "error"] = "drop_assets"
@@ -39,7 +39,7 @@ class Estimation(RequestModel):
     max_gap: Annotated[int, Field(ge=0, le=100_000)] = 5
     """The longest run of missing dates over which a price is carried."""
     periods_per_year: Annotated[float, Field(gt=0, le=1e6)] | None = None
-    """Return periods in a year. If null: 252, 52 or 12 from the dates, or the figure given with moments."""
+    """Return periods in a year. If null, it follows from the dates, or is the figure given with moments."""
     expected_returns: dict[Name, Annotated[Number, Field(ge=-1e6, le=1e6)]] | None = None
     """Forecasts by asset, as fractions per year. They replace the historical means."""
     valuation: Literal["rebalanced", "buy_and_hold"] = "rebalanced"

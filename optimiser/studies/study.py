@@ -78,7 +78,8 @@ class Study(ABC):
             warnings.append(Notice(code="failed_members", message=message))
         # What a member warns of matters to the study too, but once is enough.
         seen: dict[str, list[tuple[str, Notice]]] = {}
-        for label, member in labelled:
+        gutted = any(_lost_most_assets(member) for _, member in labelled)
+        for label, member in sorted(labelled, key=lambda each: not _lost_most_assets(each[1])):
             for notice in member.portfolio.warnings if member.portfolio else ():
                 seen.setdefault(notice.code, []).append((label, notice))
         for (label, notice), *others in seen.values():
@@ -87,4 +88,11 @@ class Study(ABC):
             warnings.append(
                 notice if everywhere else Notice(code=notice.code, message=where + notice.message)
             )
+        warnings.sort(key=lambda notice: not (gutted and notice.code == "dropped_assets"))
         return {"kind": self.job.kind, "warnings": warnings, "version": VERSION}
+
+
+def _lost_most_assets(member: Member) -> bool:
+    return (
+        member.portfolio is not None and len(member.portfolio.inputs.dropped) > member.portfolio.inputs.assets
+    )

@@ -10,8 +10,8 @@ import numpy as np
 
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Sample
-from optimiser.data.sampling import window_rows
 from optimiser.data.universe import with_near_matches
+from optimiser.data.week_dates import aligned_series
 from optimiser.data.wording import listing
 from optimiser.errors import JobError
 from optimiser.limits import build_limits
@@ -22,7 +22,6 @@ Quantities = dict[str, Fraction]
 
 # One wrong letter in four.
 _TYPO_LIKENESS = 0.75
-_MOST_COMPARED = 100
 _MOST_LEVERAGE = 100
 
 
@@ -76,11 +75,15 @@ def _value(portfolio: Portfolio, dataset: Dataset, job: Job, sample: Sample) -> 
     for role, needed in (("held", holdings), ("in the universe", buyable)):
         if unpriced := [name for name in needed if name not in quoted]:
             known = set(dataset.assets)
-            named = (name if name in known else with_near_matches(name, dataset.assets) for name in unpriced)
+            named = (
+                name if name in known or _is_cash(name) else with_near_matches(name, dataset.assets)
+                for name in unpriced
+            )
             cause = "none in the window" if dataset.kind == "prices" else f"only {dataset.kind}"
             detail = (
                 f"No price for these assets, which are {role}: {listing(named, len(unpriced))}. "
-                f"The dataset has {cause}; add them to portfolio.prices."
+                f"The dataset has {cause}; add them to portfolio.prices"
+                f"{', or cash to portfolio.cash' if any(map(_is_cash, unpriced)) else ''}."
             )
             raise JobError("invalid_data", detail, "portfolio.prices")
     prices = {name: _exact(quoted[name]) for name in names}
@@ -112,9 +115,8 @@ def _last_closes(
     """Each asset's last price in the window as it was uploaded, its date, and the window's last date."""
     if dataset.kind != "prices" or not names:
         return {}, {}, None
-    assert dataset.dates is not None and dataset.values is not None
-    rows = window_rows(dataset.dates, job.window)
-    dates, values = dataset.dates[rows][::-1], dataset.values[rows][::-1]
+    panel = aligned_series(dataset).panel.within(job.window)
+    dates, values = panel.dates[::-1], panel.values[::-1]
     priced = ~np.isnan(values)
     ages = priced.argmax(axis=0)
     closes, close_dates = {}, {}
@@ -125,36 +127,48 @@ def _last_closes(
 
 
 def _check_names(portfolio: Portfolio, dataset: Dataset) -> list[Notice]:
-    """A name outside the dataset may be a real holding, so only one that looks like a slip is refused."""
+    """A name outside the dataset may be a real holding, however like another it is: GLD is not GILD."""
     known, holdings, prices = set(dataset.assets), portfolio.holdings or {}, portfolio.prices or {}
     lots = portfolio.lot_size if isinstance(portfolio.lot_size, dict) else {}
-    _refuse_typos("weights", portfolio.weights or {}, known, _TYPO_LIKENESS)
-    # A holding that comes with a price of its own is meant, however like another its name is.
-    _refuse_typos("holdings", holdings, known, 1.0)
+    _refuse_other_case("weights", portfolio.weights or {}, known)
+    _refuse_other_case("holdings", holdings, known)
     known |= set(holdings)
     notices = []
     for field, names in (("prices", prices), ("lot_size", lots)):
-        _refuse_typos(field, names, known, _TYPO_LIKENESS)
+        _refuse_other_case(field, names, known)
         if unused := [name for name in names if name not in known]:
+            absent = known - set(names)
+            described = (
+                f"{name} (like {like})" if (like := _like(name, absent)) else name for name in unused
+            )
             message = (
                 f"portfolio.{field} names assets that are neither held nor in the dataset, to no effect: "
-                f"{listing(unused, len(unused))}."
+                f"{listing(described, len(unused))}."
             )
             notices.append(Notice(code="unused_names", message=message))
     return notices
 
 
-def _refuse_typos(field: str, names: Collection[str], known: set[str], likeness: float) -> None:
+def _refuse_other_case(field: str, names: Collection[str], known: set[str]) -> None:
     if not (unknown := [name for name in names if name not in known]):
         return
     absent = {name.strip().casefold(): name for name in sorted(known) if name not in names}
-    for name in unknown[:_MOST_COMPARED]:
-        if matches := get_close_matches(name.strip().casefold(), absent, 1, likeness):
+    for name in unknown:
+        if match := absent.get(name.strip().casefold()):
             detail = (
-                f"{name!r} is not in the dataset: did you mean {absent[matches[0]]}? "
-                "If it is another asset, give it a name less like that one."
+                f"{name!r} is not in the dataset: did you mean {match}? "
+                "If it is another asset, give it a name that differs in more than case and spaces."
             )
             raise JobError("invalid_data", detail, f"portfolio.{field}")
+
+
+def _like(name: str, others: set[str]) -> str | None:
+    matches = [] if _is_cash(name) else get_close_matches(name, others, 1, _TYPO_LIKENESS)
+    return matches[0] if matches else None
+
+
+def _is_cash(name: str) -> bool:
+    return "cash" in name.casefold()
 
 
 def _sold_outside(weights: dict[str, float], dataset: Dataset, sample: Sample) -> list[Notice]:
@@ -162,14 +176,26 @@ def _sold_outside(weights: dict[str, float], dataset: Dataset, sample: Sample) -
     outside = [name for name, weight in weights.items() if weight and name not in inside]
     if not outside:
         return []
-    dropped = {each.asset for each in sample.dropped}
+    reasons = {each.asset: each.reason for each in sample.dropped}
 
     def described(name: str) -> str:
-        place = "outside the universe" if name in known else "not in the dataset"
-        return f"{name} ({100 * weights[name]:.4g}%, {'dropped for gaps' if name in dropped else place})"
+        if name in reasons:
+            place = f"dropped, as it has {reasons[name]}"
+        elif name in known:
+            place = "outside the universe"
+        else:
+            like = _like(name, known - set(weights))
+            place = f"not in the dataset, which has {like}" if like else "not in the dataset"
+        return f"{name} ({100 * weights[name]:.4g}%, {place})"
 
     message = (
         "Held but not among the assets to choose from, so sold in full, or bought back if short: "
         f"{listing(map(described, outside), len(outside))}."
     )
+    if any(name in reasons for name in outside):
+        message += (
+            " To keep one that cannot be traded, leave it out of portfolio: the rest is then optimised alone."
+        )
+    if any(_is_cash(name) and name not in known for name in outside):
+        message += " Cash needs no line, and here counts as a trade: it is portfolio.cash, or what weights leave of 1."
     return [Notice(code="sold_outside_universe", message=message)]

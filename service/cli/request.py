@@ -70,7 +70,12 @@ FLAGS = (
     Flag("end", "window.end", str, "Last date to use, as YYYY-MM-DD."),
     Flag("frequency", "estimation.frequency", str, "native (default), weekly, monthly."),
     Flag("returns", "estimation.returns", str, "simple (default), log."),
-    Flag("covariance", "estimation.covariance", str, "auto (default), sample, ledoit_wolf, ewma."),
+    Flag(
+        "covariance",
+        "estimation.covariance",
+        str,
+        "auto (default), sample, constant_correlation, ledoit_wolf, ewma.",
+    ),
     Flag("valuation", "estimation.valuation", str, "rebalanced (default), buy_and_hold."),
     Flag("missing", "estimation.missing", str, "For gaps: drop_assets (default), drop_dates, error."),
     Flag("periods_per_year", "estimation.periods_per_year", float, "Default: 252, 52 or 12, from the dates."),

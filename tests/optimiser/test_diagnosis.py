@@ -116,8 +116,19 @@ def test_with_no_time_every_limit_is_named_and_nothing_is_promised(monkeypatch):
     assert (error.code, len(error.conflicts[0]), error.remedies) == ("infeasible", 3, [])
 
 
-@pytest.mark.parametrize(("risk", "shrinks"), [("variance", True), ("semivariance", False), ("cvar", False)])
-def test_shrinkage_is_advised_only_where_it_helps(risk, shrinks):
-    dataset = series({"A": [1, 1.2, 0.9, 1.3], "CASH": [1.01**year for year in range(4)]})
+@pytest.mark.parametrize(
+    ("risk", "has_cash", "helps"),
+    [
+        ("variance", False, True),
+        ("variance", True, False),
+        ("semivariance", False, False),
+        ("cvar", False, False),
+    ],
+)
+def test_shrinkage_is_advised_only_where_it_helps(risk, has_cash, helps):
+    columns = np.random.default_rng(0).normal(0.01, 0.02, (40, 6)).tolist() + [[0.001] * 6] * has_cash
+    dataset = series({f"S{number}": column for number, column in enumerate(columns)}, kind="returns")
     error = refusal(solve, dataset, {"estimation": {"covariance": "sample"}, "objective": {"risk": risk}})
-    assert (error.code, "ledoit_wolf" in error.detail) == ("unbounded", shrinks)
+    assert (error.code, "constant_correlation" in error.detail) == ("unbounded", helps)
+    shrunk = {"estimation": {"covariance": "constant_correlation"}, "objective": {"risk": risk}}
+    assert solve(dataset, shrunk).objective.optimal if helps else refusal(solve, dataset, shrunk)

@@ -97,6 +97,7 @@ def test_inputs_and_warnings_come_from_the_sample():
 @pytest.mark.parametrize("returns", ["simple", "log"])
 def test_a_suspect_return_in_a_held_asset_is_singled_out(returns):
     dataset = series({"CALM": [10, 11, 10, 11], "TICK": [1, 1, 3, 3]})
-    held, left_out = (result(None, dataset, w, estimation={"returns": returns}) for w in ([0, 1], [1, 0]))
+    estimation = {"returns": returns, "covariance": "ledoit_wolf"}
+    held, left_out = (result(None, dataset, w, estimation=estimation) for w in ([0, 1], [1, 0]))
     assert "TICK +200% on 2024-01-03" in messages(held)["suspect_holding"]
     assert list(messages(left_out)) == ["suspect_return"]

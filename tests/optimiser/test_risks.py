@@ -49,7 +49,7 @@ def test_shrinkage_does_not_hide_a_singular_downside_risk(risk):
     returns = np.random.default_rng(0).normal(0, 0.02, (6, 5)).tolist()
     dataset = series(dict(zip("ABCDEF", returns, strict=True)), kind="returns")
     result = solve(dataset, {"objective": {"name": "min_risk", "risk": risk}})
-    assert result.inputs.covariance == "ledoit_wolf"
+    assert result.inputs.covariance == "constant_correlation"
     assert risk in messages(result)["singular_covariance"]
 
 

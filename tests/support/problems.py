@@ -12,6 +12,7 @@ OBJECTIVES = ("max_sharpe", "min_risk", "max_return_to_risk", "max_utility")
 RISKS = ("variance", "semivariance", "cosemivariance", "cvar", "tracking_variance")
 LIMITS = ("max_assets", "min_weight", "max_weight", "bounds", "min_return")
 MARKETS = ("plain", "duplicate", "constant_price", "wide", "mixed_scales", "falling", "one_asset")
+AWKWARD_MARKETS = ("all_scales", "deposits", "all_scales", "deposits", "mixed_calendars")
 
 # Any run of this many seeds has every objective with every mix of limits. Seven such runs have each of those
 # on every market.
@@ -76,6 +77,54 @@ def random_mandate(seed):
     dates = np.datetime64("2020-01-03") + 7 * np.arange(len(prices))
     dataset = series_dataset("prices", dates, [*assets, "INDEX"], np.column_stack([prices, index]))
     return Problem(market, dataset, Job.model_validate(job))
+
+
+def awkward_mandate(seed):
+    """A mandate on data that strains the arithmetic, often with limits whose least and most are equal."""
+    random = np.random.default_rng([seed, 2])
+    market = AWKWARD_MARKETS[seed % len(AWKWARD_MARKETS)]
+    short = bool(random.random() < 0.2)
+    count, periods = int(random.integers(3, 5 if short else 7)), int(random.integers(30, 90))
+    assets = [f"S{number}" for number in range(count)]
+    shocks = random.normal(0, 0.7, (periods, 1)) * random.normal(0.7, 0.5, count)
+    shocks += random.normal(0, 0.7, (periods, count))
+    volatilities = random.uniform(0.1, 0.5, count)
+    if market == "all_scales":
+        spread = random.random(count) < 0.6
+        volatilities[spread] = 10 ** random.uniform(-9, 0, count)[spread]
+    drift = np.where(volatilities > 0.05, random.normal(0.1, 0.2, count), random.uniform(0, 0.04, count))
+    returns = drift / PERIODS_PER_YEAR + shocks * volatilities / PERIODS_PER_YEAR**0.5
+    prices = 100 * np.exp(np.vstack([np.zeros(count), returns.cumsum(axis=0)]))
+    dates = np.datetime64("2020-01-03") + 7 * np.arange(len(prices))
+    estimation = {"covariance": str(random.choice(["sample", "auto", "constant_correlation"]))}
+    if market == "deposits":
+        for column in random.permutation(count)[: random.choice([1, 1, 2])]:
+            growth = (1 + random.choice([0.005, 0.02, 0.04]) / PERIODS_PER_YEAR) ** np.arange(len(prices))
+            prices[:, column] = (100 * growth).round(random.integers(2, 13))
+    if market == "mixed_calendars":
+        dates = np.datetime64("2020-01-03") + np.arange(len(prices))
+        shut = ~np.is_busday(dates) | (random.random(len(dates)) < 0.03)
+        prices[np.ix_(shut, np.arange(count) < random.integers(1, count))] = np.nan
+        estimation["missing"] = str(random.choice(["drop_assets", "drop_dates"]))
+    constraints = {limit: _limit(random, limit, assets, drift) for limit in LIMITS if random.random() < 0.15}
+    constraints |= _mandate(random, assets, returns, constraints, short)
+    if random.random() < 0.4:
+        constraints["max_volatility"] = float(random.choice([0.001, 0.02, 0.05, 0.1, 0.2]))
+    if random.random() < 0.15:
+        size = {"min_weight": 0.2, "max_weight": 0.2}
+        constraints["bounds"] = constraints.get("bounds", {}) | {"S0": size}
+        constraints["required"] = sorted({*constraints.get("required", ()), "S0"})
+    objective = _any_objective(random) if random.random() < 0.6 else {"name": "max_return"}
+    job = {"universe": assets, "estimation": estimation, "objective": objective, "constraints": constraints}
+    if random.random() < 0.6:
+        job["portfolio"] = _book(random, [*assets, "INDEX"], short)
+        if random.random() < 0.7:
+            constraints["max_turnover"] = float(random.choice([0.1, 0.3, 0.5]))
+    prices = np.column_stack([prices, prices.mean(axis=1)])
+    start = {"window": {"start": str(dates[random.integers(0, 4)])}}
+    return Problem(
+        market, series_dataset("prices", dates, [*assets, "INDEX"], prices), Job.model_validate(job | start)
+    )
 
 
 def _any_objective(random):

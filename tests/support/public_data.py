@@ -25,6 +25,12 @@ def data_path(name):
     return path
 
 
+def answer_case(name, job="job"):
+    """The prices and the job of an input that once gave a wrong answer, as paths."""
+    folder = data_path(f"../cases/answers/{name}")
+    return folder / "prices.csv", folder / f"{job}.json"
+
+
 @cache
 def load_csv(name):
     return read_dataset(data_path(name))

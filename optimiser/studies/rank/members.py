@@ -26,7 +26,7 @@ def confining_sections(dataset: Dataset, job: Job, whole: Estimates, subset: Sub
     estimation = job.estimation.model_copy(update={"covariance": estimator})
     narrowed = {"universe": subset.assets, "estimation": estimation}
     # Shrinkage depends on every asset in the matrix.
-    shrunk = estimator == "ledoit_wolf"
+    shrunk = whole.shrinkage is not None
     if not shrunk and _same_sample(dataset, job.model_copy(update=narrowed), whole, subset):
         return narrowed
     if "bounds" not in job.algorithm.constraints:

@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from optimiser.checks import check_job
+from optimiser.data.calendar import infer_frequency
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Sample
+from optimiser.data.panel import LEAST_RETURNS
 from optimiser.data.periods import periods_per_year
-from optimiser.data.sampling import LEAST_RETURNS
 from optimiser.data.universe import columns_of
 from optimiser.data.wording import counted
 from optimiser.errors import JobError
@@ -58,9 +59,16 @@ class Schedule:
 
     @cached_property
     def periods_per_year(self) -> float:
+        return self.periods_in_year(0, len(self.dates) - 1)
+
+    def periods_in_year(self, first_row: int, last_row: int) -> float:
+        """Of the backtest's own returns around these rows. It drops no dates, whatever a window does."""
         assert self._dataset.dates is not None
-        history = self._dataset.dates[self._dataset.dates <= self.dates[-1]]
-        return periods_per_year(self.dates, history, self._job.estimation)[0]
+        dates, estimation = self.dates[first_row : last_row + 1], self._job.estimation
+        if estimation.missing == "drop_dates" and infer_frequency(dates):
+            estimation = estimation.model_copy(update={"periods_per_year": None})
+        history = self._dataset.dates[self._dataset.dates <= dates[-1]]
+        return periods_per_year(dates, dates, history, estimation, self._dataset.kind == "prices")[0]
 
     @cached_property
     def opening_weights(self) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """The rolling study: the whole period is its first member, and the windows follow in order."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -145,7 +146,10 @@ class RollingStudy(Study):
         schedule, member, job = self._schedule, walk.windows[number], self._window(number)
         sample, until = self._sample(job), schedule.last_held_row(number)
         equal.advance(dict.fromkeys(sample.assets, 1 / len(sample.assets)) if sample else None, until)
-        annual = (sample or schedule).periods_per_year, job.objective.risk_free_rate
+        periods = schedule.periods_per_year
+        with suppress(JobError):  # a stretch of irregular dates
+            periods = schedule.periods_in_year(schedule.first_row(number), until)
+        annual = periods, job.objective.risk_free_rate
         return RollingWindow(
             **member.public(),
             start=schedule.dates[schedule.first_row(number)].item(),

@@ -40,7 +40,7 @@ def test_its_gaps_follow_the_policy():
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ({"columns": {"INDEX": [None, 110, 99, 99, 118.8]}}, "The benchmark INDEX has"),
+        ({"columns": {"INDEX": [None, None, None, 99, 118.8]}}, "The benchmark INDEX has"),
         ({"objective": TRACK | {"benchmark": "INDX"}}, "INDEX"),
         ({"universe": ["INDEX"]}, "no asset to hold"),
     ],
@@ -58,7 +58,7 @@ def test_its_suspect_return_is_reported_but_not_as_a_holding():
     assert result.inputs.assets == 2
 
 
-@pytest.mark.parametrize(("count", "estimator"), [(20, "sample"), (19, "ledoit_wolf")])
+@pytest.mark.parametrize(("count", "estimator"), [(20, "sample"), (19, "constant_correlation")])
 def test_auto_covariance_does_not_count_it(count, estimator):
     returns = np.random.default_rng(0).normal(0, 0.01, (3, count))
     dataset = series(dict(zip(PRICES, returns.tolist(), strict=True)), kind="returns")

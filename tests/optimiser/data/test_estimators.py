@@ -1,10 +1,14 @@
+from itertools import permutations
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.covariance import ledoit_wolf
 
+from optimiser import solve
 from optimiser.data.estimators import estimate
 from tests.support.datasets import job, moments, series
+from tests.support.public_data import load_csv
 
 
 def random_returns(periods, assets):
@@ -33,8 +37,64 @@ def test_estimators_match_numpy_and_scikit_learn(estimator, shape):
     assert found.singular == (np.linalg.matrix_rank(np.atleast_2d(expected), rtol=1e-10) < shape[1])
 
 
+def constant_correlation(returns):
+    """The manual's formula, pair by pair."""
+    periods, count = returns.shape
+    deviations = returns.std(axis=0, ddof=1)
+    z = (returns - returns.mean(axis=0)) / deviations
+    correlation, moment = np.corrcoef(returns.T), z.T @ z / periods
+    pairs = list(permutations(range(count), 2))
+    mean = np.mean([correlation[pair] for pair in pairs])
+    noise = sum(
+        np.mean(z[:, i] ** 2 * z[:, j] ** 2)
+        - moment[i, j] ** 2
+        - mean * (np.mean(z[:, i] ** 3 * z[:, j]) - moment[i, i] * moment[i, j])
+        for i, j in pairs
+    )
+    intensity = np.clip(noise / periods / sum((mean - correlation[pair]) ** 2 for pair in pairs), 0, 1)
+    shrunk = intensity * mean + (1 - intensity) * correlation
+    np.fill_diagonal(shrunk, 1)
+    return shrunk * np.outer(deviations, deviations), intensity
+
+
+@pytest.mark.parametrize("shape", [(60, 5), (8, 30), (200, 12)])
+def test_constant_correlation_follows_its_formula_at_any_scale(shape):
+    random = np.random.default_rng(0)
+    returns = random.normal(0, 0.01, (shape[0], 2)) @ random.normal(0.5, 1, (2, shape[1]))
+    returns = (returns + random.normal(0, 0.01, shape)) * 10 ** random.uniform(-7, 0, shape[1])
+    expected, intensity = constant_correlation(returns)
+    found = estimated(np.column_stack([returns, np.full(shape[0], 0.001)]), covariance="constant_correlation")
+    assert 0 < intensity < 1
+    assert found.shrinkage == pytest.approx(intensity, rel=1e-9)
+    assert_allclose(found.covariance, np.pad(expected, (0, 1)), rtol=1e-9)
+    assert np.array_equal(found.covariance, found.covariance.T)
+    assert found.singular
+    assert not estimated(returns, covariance="constant_correlation").singular
+
+
+@pytest.mark.parametrize("assets", [1, 2])
+def test_one_correlation_has_nothing_to_shrink_towards(assets):
+    returns = random_returns(9, assets)
+    found = estimated(returns)
+    assert found.shrinkage == 0
+    assert_allclose(found.covariance, np.atleast_2d(np.cov(returns.T)))
+
+
+def test_the_intensity_is_reported_by_the_estimators_that_shrink():
+    returns = random_returns(20, 5)
+    assert estimated(returns, covariance="ledoit_wolf").shrinkage == pytest.approx(ledoit_wolf(returns)[1])
+    assert estimated(returns, covariance="sample").shrinkage is None
+
+
+def test_the_intensity_on_the_bist_30():
+    assert solve(load_csv("bist/bist30_2018.csv")).inputs.shrinkage == pytest.approx(0.169393, abs=1e-6)
+
+
 def test_auto_needs_ten_observations_an_asset_for_the_sample_covariance():
-    assert [estimated(random_returns(count, 3)).estimator for count in (29, 30)] == ["ledoit_wolf", "sample"]
+    assert [estimated(random_returns(count, 3)).estimator for count in (29, 30)] == [
+        "constant_correlation",
+        "sample",
+    ]
 
 
 def test_a_tiny_decay_leaves_the_last_two_returns():

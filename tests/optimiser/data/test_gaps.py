@@ -37,7 +37,7 @@ def test_short_gaps_are_carried_and_the_rest_dropped_with_reasons():
     warnings = messages(found)
     assert "4 of 7" in warnings["dropped_assets"]
     assert "SHORT_GAP (2), PAUSED (1)" in warnings["carried_prices"]
-    assert "2024-01-08, for PAUSED." in warnings["stale_last_price"]
+    assert "2024-01-08, for PAUSED (last on 2024-01-05)" in warnings["stale_last_price"]
 
 
 def test_a_gap_in_returns_is_never_filled():
@@ -56,10 +56,10 @@ def test_dropping_dates_keeps_their_dividends():
     assert "3 of 6" in messages(found)["dropped_dates"]
 
 
-def test_dropping_dates_leaves_the_year_of_the_calendar():
+def test_dropping_dates_shortens_the_year():
     dataset = series({"A": [1] * 31, "B": ([1, _, 1, _, _] * 7)[:31]})
     found = sample(dataset, missing="drop_dates")
-    assert found.periods_per_year == 252
+    assert found.periods_per_year == pytest.approx(2 * 365 / 7, abs=0.05)
     assert "(12 of 12)" in messages(found)["dropped_dates"]
 
 
@@ -78,8 +78,10 @@ def test_a_date_with_no_value_in_the_universe_is_no_observation(policy):
 
 def test_dates_of_dropped_assets_alone_are_no_observations():
     dates = np.arange("2024-01-04", "2024-01-10", dtype="datetime64[D]")
-    found = sample(series({"SHARE": [10, 11, _, _, 12.1, 13.31], "COIN": [_, 1, 1, 1, 1, 1]}, dates))
-    assert_allclose(found.returns[:, 0], [0.1, 0.1, 0.1])
+    found = sample(
+        series({"SHARE": [10, 11, _, 12.1, 13.31, 14.641], "COIN": [1, 1, 1, 1, _, _]}, dates), max_gap=1
+    )
+    assert_allclose(found.returns[:, 0], [0.1] * 4)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +89,7 @@ def test_dates_of_dropped_assets_alone_are_no_observations():
     [
         (["FULL", "PAUSED"], "error", "PAUSED has no price on 2024-01-08"),
         (["FULL", "NEVER"], "drop_dates", "NEVER lacks the most"),
-        (["LATE", "GONE"], "drop_assets", "Every asset has gaps"),
+        (["LONG_GAP", "GONE"], "drop_assets", "Every asset has gaps"),
     ],
 )
 def test_gaps_that_cannot_be_closed_are_refused(universe, policy, cause):

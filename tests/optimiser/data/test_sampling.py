@@ -118,7 +118,7 @@ def test_holidays_in_a_short_window_do_not_hide_the_frequency():
 def test_odd_calendars_are_flagged():
     every_day = np.arange("2024-01-01", "2024-01-22", dtype="datetime64[D]")
     found = sample(series({"A": [1] * 21}, every_day))
-    assert (found.periods_per_year, list(messages(found))) == (252, ["seven_day_calendar"])
+    assert (found.periods_per_year, list(messages(found))) == (365, ["seven_day_calendar"])
     holed = sample(series({"A": [1] * 5}, [*MONTH_ENDS, "2024-06-28"]))
     assert "2024-04-30 to 2024-06-28" in messages(holed)["uneven_periods"]
 

@@ -36,8 +36,8 @@ def test_the_book_is_valued_at_the_last_prices_inside_the_window():
         ({"holdings": {"LATE": 1}}, "prices", "held: LATE"),
         ({"holdings": {"APPL": 1}}, "prices", "did you mean AAPL"),
         ({"holdings": {"aapl": 1}, "prices": {"aapl": 3}}, "holdings", "did you mean AAPL"),
-        ({"weights": {"APPL": 1}}, "weights", "did you mean AAPL"),
-        ({"cash": 9, "prices": {"MSFTT": 1}}, "prices", "did you mean MSFT"),
+        ({"weights": {"aapl ": 1}}, "weights", "did you mean AAPL"),
+        ({"holdings": {"CASH": 9}}, "prices", "held: CASH. The dataset has none in the window; add them"),
         ({"cash": 9, "lot_size": {"msft": 10}}, "lot_size", "did you mean MSFT"),
         ({"cash": 0}, "cash", "positive value"),
         ({"holdings": {"AAPL": -1}, "cash": 5}, "holdings", "worth -8.00"),
@@ -47,6 +47,20 @@ def test_a_book_that_cannot_be_valued_is_refused(portfolio, field, words):
     error = refusal(resolve, MARKET, job(**CUT, portfolio=portfolio))
     assert (error.code, error.field) == ("invalid_data", f"portfolio.{field}")
     assert words in error.detail
+
+
+@pytest.mark.parametrize(
+    ("portfolio", "words"),
+    [
+        ({"weights": {"GLD": 0.5}}, "GLD (50%, not in the dataset, which has GILD)."),
+        ({"weights": {"CASH": 0.1}}, "CASH (10%, not in the dataset). Cash needs no line"),
+        ({"cash": 9, "prices": {"TLT": 1}}, "to no effect: TLT (like TT)"),
+    ],
+)
+def test_a_name_that_is_merely_like_another_is_no_typo(portfolio, words):
+    dataset, request = series({name: [1, 2, 3] for name in ("GILD", "CAH", "TT")}), job(portfolio=portfolio)
+    (notice,) = open_book(dataset, request, select_sample(dataset, request))[2]
+    assert words in notice.message
 
 
 def test_moments_need_a_price_for_all_that_may_be_bought():

@@ -100,7 +100,7 @@ def test_files_of_different_spans_are_told_the_window_that_works(run, tmp_path):
     for name, days in {"A.csv": range(1, 21), "B.csv": range(11, 31)}.items():
         rows = [f"2020-01-{day:02},{100 + day + day % 3}" for day in days]
         (tmp_path / name).write_text("\n".join(["Date,Close", *rows]))
-    assert "overlap from 2020-01-11 to 2020-01-20" in run("A.csv", "B.csv").stderr
+    assert "window from 2020-01-11 to 2020-01-20" in run("A.csv", "B.csv").stderr
     assert run("A.csv", "B.csv", "--start", "2020-01-11", "--end", "2020-01-20").exit_code == 0
 
 

@@ -1,0 +1,144 @@
+"""Reasons not to trust a portfolio that keeps every limit: its data, its estimator, or a side it has taken."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from optimiser.arrays import Vector
+from optimiser.data.dataset import Dataset
+from optimiser.data.estimates import Estimates
+from optimiser.data.estimators import deviations_of
+from optimiser.data.panel import Panel
+from optimiser.data.still_prices import accruing, frozen_spells
+from optimiser.data.universe import columns_of
+from optimiser.data.week_dates import aligned_series
+from optimiser.data.wording import listing
+from optimiser.errors import JobError
+from optimiser.spec import Job, Notice, Result
+from optimiser.spec.result import StopReason
+
+_IMPLAUSIBLE_FACTOR = 1.5
+# Per year. Only cash and its like are this steady, and only against the wrong rate do they earn such a ratio.
+_CASH_VOLATILITY, _WILDEST_SHARPE = 0.01, 10.0
+_LARGEST_ROUNDING_VOLATILITY = 0.02
+
+
+def with_doubts(result: Result, dataset: Dataset, job: Job, estimates: Estimates, weights: Vector) -> Result:
+    """The result with its warnings. Raises `unbounded` for a ratio whose risk is only the rounding of prices."""
+    notices = [*_turned_sides(result, job), *_implausible_risk(result, estimates, weights)]
+    if dataset.kind != "moments":
+        notices += _stale_holdings(result, dataset, job)
+    if rounded := _only_rounding(result, dataset, job, estimates):
+        cause = (
+            f"{listing(rounded, len(rounded))} grows steadily, and varies only by the rounding of its prices"
+        )
+        if job.objective.is_ratio:
+            detail = (
+                f"{job.objective.name} has no maximum: {cause}, so it is riskless, and it beats the risk-free rate. "
+                "Leave it out of the universe, or use min_risk or max_utility."
+            )
+            raise JobError("unbounded", detail, "objective.name")
+        notices.append(Notice(code="nearly_riskless", message=f"There is no Sharpe ratio: {cause}."))
+        figures = {
+            name: getattr(result, name).model_copy(update={"sharpe": None})
+            for name in ("metrics", "annualised")
+        }
+        result = result.model_copy(update=figures)
+    notices += _cash_like(result, job)
+    return result.model_copy(update={"warnings": [*result.warnings, *notices]}) if notices else result
+
+
+def uncertified(stop_reason: StopReason) -> Notice:
+    if stop_reason == "time_limit":
+        cause = "time ran out before they were solved exactly. Raise algorithm.time_limit."
+    else:
+        cause = "neither solver could confirm them. Nearly riskless or duplicate assets are the usual cause."
+    message = f"The weights keep every limit, but may be far from the best: {cause}"
+    return Notice(code="uncertified", message=message)
+
+
+def _turned_sides(result: Result, job: Job) -> Iterator[Notice]:
+    book = (job.portfolio and job.portfolio.weights) or {}
+    turned = [
+        f"{asset} is {'short' if weight < 0 else 'long'} at {weight:.4g}"
+        + (f" and was at {book[asset]:.4g}" if book.get(asset) else "")
+        for asset in job.constraints.required
+        if ((weight := result.weights[asset]) < 0) != (book.get(asset, 0.0) < 0)
+    ]
+    if turned:
+        message = (
+            f"With allow_short, required and bounds fix a position's size and not its side: "
+            f"{listing(turned, len(turned))}. To fix the side, put the asset in a group of its own, with a "
+            "min_weight of 0 for long or a max_weight of 0 for short."
+        )
+        yield Notice(code="required_side_changed", message=message)
+
+
+def _implausible_risk(result: Result, estimates: Estimates, weights: Vector) -> Iterator[Notice]:
+    sample, held = estimates.sample, weights.nonzero()[0]
+    if estimates.estimator == "sample" or sample.returns is None:
+        return
+    series = deviations_of(sample.returns[:, held]) @ weights[held]
+    had = math.sqrt(series @ series / (len(series) - 1) * sample.periods_per_year)
+    estimated = result.annualised.volatility
+    # Weights that were fitted to a sample look too safe on it, and shrinkage is right to say more.
+    fitted = len(held) * (1 + math.log(len(weights) / len(held))) if len(held) > 1 else 0.0
+    freedom = max(1 - fitted / len(series), 0.0)
+    if had > _IMPLAUSIBLE_FACTOR * estimated or estimated * freedom > _IMPLAUSIBLE_FACTOR * had:
+        other = "sample" if estimates.estimator == "constant_correlation" else "constant_correlation"
+        message = (
+            f"The {estimates.estimator} covariance gives these weights a volatility of {estimated:.3%} a year, but "
+            f"over the window they had {had:.3%}. The weights and any limit on volatility rest on the first "
+            f"figure. Compare with estimation.covariance set to {other}."
+        )
+        yield Notice(code="implausible_risk", message=message)
+
+
+def _series_of(assets: list[str], dataset: Dataset, job: Job) -> Panel:
+    columns = columns_of(assets, dataset.assets, "universe")
+    return aligned_series(dataset).panel.within(job.window).with_assets(columns)
+
+
+def _stale_holdings(result: Result, dataset: Dataset, job: Job) -> Iterator[Notice]:
+    """What is held now counts too, since it is valued and sold at that price."""
+    book = (job.portfolio and job.portfolio.weights) or {}
+    known = set(dataset.assets) if book else set()
+    held = list(
+        result.weights | {asset: weight for asset, weight in book.items() if weight and asset in known}
+    )
+    if spells := frozen_spells(_series_of(held, dataset, job)):
+        described = (f"{asset} ({spell})" for asset, spell in spells.items())
+        message = (
+            f"The portfolio holds, or held, assets with stale prices: {listing(described, len(spells))}. "
+            "An asset that is not trading looks safer than it is, and may not trade at that price."
+        )
+        yield Notice(code="stale_prices", message=message)
+
+
+def _only_rounding(result: Result, dataset: Dataset, job: Job, estimates: Estimates) -> list[str]:
+    """The steadily growing assets held, if their rounding is most of the portfolio's risk."""
+    if dataset.kind != "prices" or not 0 < result.annualised.volatility < _LARGEST_ROUNDING_VOLATILITY:
+        return []
+    sample, held = estimates.sample, list(result.weights)
+    assert sample.returns is not None
+    steady = [
+        asset
+        for asset, is_steady in zip(held, accruing(_series_of(held, dataset, job)), strict=True)
+        if is_steady
+    ]
+    deviations = sample.returns[:, columns_of(steady, sample.assets, "universe")].std(axis=0, ddof=1)
+    rounding = float(deviations @ np.abs([result.weights[asset] for asset in steady]))
+    return steady if 2 * rounding**2 > result.metrics.volatility**2 else []
+
+
+def _cash_like(result: Result, job: Job) -> Iterator[Notice]:
+    figures, largest = result.annualised, next(iter(result.weights))
+    if figures.volatility < _CASH_VOLATILITY and (figures.sharpe or 0.0) > _WILDEST_SHARPE:
+        message = (
+            f"The Sharpe ratio of {figures.sharpe:,.0f} means little: the portfolio, led by {largest}, "
+            f"is nearly riskless on this data, and earns {figures.expected_return:.2%} a year against a "
+            f"risk_free_rate of {job.objective.risk_free_rate:g}. Check that rate, or leave cash and its like out "
+            "of the universe."
+        )
+        yield Notice(code="nearly_riskless", message=message)
