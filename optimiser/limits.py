@@ -8,6 +8,11 @@ import numpy as np
 from optimiser.arrays import Indices, Mask, Matrix, Vector
 from optimiser.data.estimates import Sample
 from optimiser.spec import Job
+from optimiser.spec.base import require_handled
+
+_FIELDS = """max_assets min_assets min_weight max_weight bounds.min_weight bounds.max_weight required min_return
+groups.name groups.assets groups.min_weight groups.max_weight groups.max_assets max_volatility max_turnover
+allow_short max_gross""".split()  # noqa: SIM905
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,7 @@ class Limits:
 
 def build_limits(job: Job, sample: Sample) -> Limits:
     """Names that are not in the sample have no effect here; `check_job` refuses those that should."""
+    require_handled(type(job.constraints), _FIELDS, "the solver")
     constraints, count, periods = job.constraints, len(sample.assets), sample.periods_per_year
     groups, held = constraints.groups, job.portfolio and job.portfolio.weights
     names_assets = constraints.bounds or constraints.required or groups or held

@@ -66,7 +66,7 @@ def build_problem(job: Job, estimates: Estimates) -> Problem:
     if (returns := sample.returns) is not None:
         if measure == "cosemivariance":
             risk_matrix = cosemivariance(returns)
-        elif sample.benchmark is not None:
+        elif measure == "tracking_variance" and sample.benchmark is not None:
             risk_matrix = tracking_covariance(returns, sample.benchmark)
         elif measure == "semivariance":
             risk = Risk.SHORTFALL
@@ -75,8 +75,12 @@ def build_problem(job: Job, estimates: Estimates) -> Problem:
         elif measure == "cvar" and objective.confidence is not None:
             # A tail of less than one period is the worst loss, just as a tail of one is.
             risk, scenarios, tail = Risk.TAIL, returns, max((1 - objective.confidence) * len(returns), 1.0)
+        elif measure != "variance":
+            raise NotImplementedError(f"the solver does not know the risk {measure}")
         if sample.growth is not None:
-            baseline = np.full(len(returns), target or 0.0) if sample.benchmark is None else sample.benchmark
+            baseline = np.full(len(returns), target or 0.0)
+            if measure == "tracking_variance" and sample.benchmark is not None:
+                baseline = sample.benchmark
             centred = target is None and risk != Risk.TAIL
             holding = BuyAndHold(sample.growth, job.estimation.returns == "log", baseline, centred)
     return Problem(

@@ -105,7 +105,7 @@ def _judge(objective: Objective, measures: Measures, bound: float | None) -> Obj
         # No risk is negative, so a portfolio without any needs no further proof.
         if (
             room <= 0
-            or (value == 0 and objective.name == "min_risk" and objective.risk != "cvar")
+            or (value == 0 and objective.name == "min_risk" and measures.risk_is_square)
             or OPTIMAL_GAP * abs(value) < room <= noise
         ):
             bound, gap = value, 0.0

@@ -23,7 +23,7 @@ def risk_is_singular(risk: str, estimates: Estimates) -> bool:
     observations, assets = returns.shape
     if risk == "cosemivariance":
         return observations < assets or is_singular(cosemivariance(returns), SINGULAR_ESTIMATED)
-    if (benchmark := estimates.sample.benchmark) is not None:
+    if risk == "tracking_variance" and (benchmark := estimates.sample.benchmark) is not None:
         return observations <= assets or is_singular(
             tracking_covariance(returns, benchmark), SINGULAR_ESTIMATED
         )

@@ -1,6 +1,8 @@
 """What all request and result models share."""
 
 from collections import Counter
+from collections.abc import Iterable
+from functools import cache
 from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import (
@@ -39,6 +41,28 @@ def field_error(path: str, message: str, value: object = None) -> ValidationErro
         type="value_error", loc=tuple(path.split(".")), input=value, ctx={"error": message}
     )
     return ValidationError.from_exception_data("request", [fault])
+
+
+@cache
+def leaf_fields(model: type[BaseModel]) -> frozenset[str]:
+    """The dotted paths of a model's plain fields at any depth, without positions or keys: `groups.max_weight`."""
+    paths = set()
+    for name, field in model.model_fields.items():
+        inner = {f"{name}.{leaf}" for nested in _models_in(field.annotation) for leaf in leaf_fields(nested)}
+        paths |= inner or {name}
+    return frozenset(paths)
+
+
+def _models_in(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [model for argument in get_args(annotation) for model in _models_in(argument)]
+
+
+def require_handled(model: type[BaseModel], handled: Iterable[str], reader: str) -> None:
+    """Fail closed: a field that its reader does not know must never be passed over."""
+    if unknown := leaf_fields(model).difference(handled):
+        raise NotImplementedError(f"{reader} does not know {', '.join(sorted(unknown))} of {model.__name__}")
 
 
 class RequestModel(BaseModel):

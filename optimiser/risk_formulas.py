@@ -1,0 +1,122 @@
+"""The formula of each risk, split by position. They share nothing with the solver."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from optimiser.arrays import Indices, Matrix, Vector
+from optimiser.data.estimates import Estimates
+from optimiser.data.estimators import deviations_of
+from optimiser.spec.objective import Objective
+
+# A risk is zero when its terms cancel to this share of their size: the rest is arithmetic.
+ZERO_RISK = 1e-14
+
+
+class SplitRisk(NamedTuple):
+    """A risk per period."""
+
+    terms: Vector  # by position
+    gross: float  # the risk with no diversification, which sets its precision
+    is_square: bool = True  # if not, it is in the unit of a return, and can be negative
+
+    @property
+    def total(self) -> float:
+        total = float(self.terms.sum())
+        return total if (total if self.is_square else abs(total)) > ZERO_RISK * self.gross else 0.0
+
+
+@dataclass(frozen=True)
+class Positions:
+    """The K assets of a portfolio, and their history."""
+
+    estimates: Estimates
+    columns: Indices  # (K,) in the sample
+    sizes: Vector  # (K,)
+    are_logs: bool
+
+    @cached_property
+    def history(self) -> tuple[Vector | Matrix, Matrix]:
+        """Each position's share at the start of each period, and its return over it.
+
+        Their products sum to the portfolio's return. Logarithms do not add up across drifting positions, so there
+        each simple return is scaled by what turns the portfolio's into its logarithm.
+        """
+        sample = self.estimates.sample
+        if sample.growth is None:
+            assert sample.returns is not None
+            return self.sizes, sample.returns[:, self.columns]
+        worth = sample.growth[:, self.columns] * self.sizes
+        value, returns = worth.sum(axis=1, keepdims=True), worth[1:] / worth[:-1] - 1
+        if self.are_logs:
+            ratio = value[1:] / value[:-1]
+            returns *= np.divide(np.log(ratio), ratio - 1, out=np.ones_like(ratio), where=ratio != 1)
+        return worth[:-1] / value[:-1], returns
+
+    def parts(self, less: float | Matrix = 0.0) -> Matrix:
+        """(T, K): each position's part of the portfolio's return less `less`."""
+        shares, returns = self.history
+        parts: Matrix = shares * (returns - less)
+        return parts
+
+
+_Formula = Callable[[Positions, Objective], SplitRisk]
+FORMULAS: dict[str, _Formula] = {}  # by the risk's name, which is the function's
+
+
+def _formula(function: _Formula) -> _Formula:
+    FORMULAS[function.__name__] = function
+    return function
+
+
+@_formula
+def variance(positions: Positions, _: Objective) -> SplitRisk:
+    if positions.estimates.sample.growth is not None:
+        return _squares(deviations_of(positions.parts()))
+    columns, sizes = positions.columns, positions.sizes
+    covariance = positions.estimates.covariance[columns[:, None], columns]
+    return SplitRisk(sizes * (covariance @ sizes), float(np.abs(sizes) @ np.sqrt(covariance.diagonal())) ** 2)
+
+
+@_formula
+def semivariance(positions: Positions, choice: Objective) -> SplitRisk:
+    if choice.target is None:
+        return _squares(deviations_of(positions.parts()), ceiling=0.0)
+    return _squares(
+        positions.parts(less=choice.target / positions.estimates.sample.periods_per_year), ceiling=0.0
+    )
+
+
+@_formula
+def cosemivariance(positions: Positions, _: Objective) -> SplitRisk:
+    shares, returns = positions.history
+    return _squares(shares * np.minimum(deviations_of(returns), 0.0))
+
+
+@_formula
+def tracking_variance(positions: Positions, _: Objective) -> SplitRisk:
+    benchmark = positions.estimates.sample.benchmark
+    assert benchmark is not None
+    return _squares(deviations_of(positions.parts(less=benchmark[:, None])))
+
+
+@_formula
+def cvar(positions: Positions, choice: Objective) -> SplitRisk:
+    """The last date of the tail counts in part."""
+    assert choice.confidence is not None
+    losses = -positions.parts()
+    periods = (1 - choice.confidence) * len(losses)
+    worst = losses[np.argsort(-losses.sum(axis=1), kind="stable")]
+    shares = np.clip(periods - np.arange(len(losses)), 0.0, 1.0) / periods
+    return SplitRisk(shares @ worst, float(np.abs(losses).max(axis=0).sum()), is_square=False)
+
+
+def _squares(parts: Matrix, ceiling: float = math.inf) -> SplitRisk:
+    """The squares, over T - 1, of a series given as each asset's part, on dates when it is below the ceiling."""
+    divisor = len(parts) - 1
+    counted = np.minimum(parts.sum(axis=1), ceiling)
+    return SplitRisk(counted @ parts / divisor, float(np.linalg.norm(parts, axis=0).sum()) ** 2 / divisor)
