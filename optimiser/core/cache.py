@@ -1,23 +1,25 @@
 """Where compiled kernels are kept.
 
 numba checks only the file that defines a kernel, and misses edits to what the kernel calls. So each module's
-kernels go in a folder named by a hash of its source and of all the compiled modules that it imports.
+kernels go in a folder named by a hash of its source and of every module of the project that it imports,
+directly or not. Those without kernels count too, as their constants are compiled in.
 """
 
+import ast
 import hashlib
 import os
-import re
 import sys
 import tempfile
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 from types import FunctionType
 from typing import Self
 
 import platformdirs
 
-_PROJECT = Path(__file__).parents[2]
-_COMPILED_IMPORT = re.compile(rb"^from (optimiser\.(?:core|algorithms|kinds)[\w.]*) import", re.MULTILINE)
+_PACKAGE = __name__.partition(".")[0]
+_PROJECT = Path(__file__).parents[__name__.count(".")]
 
 
 class SourceHashLocator:
@@ -60,14 +62,38 @@ def cache_root() -> Path:
 def _folder(module: str) -> Path:
     modules, pending = {module}, [module]
     while pending:
-        imported = {name.decode() for name in _COMPILED_IMPORT.findall(_source(pending.pop()))}
+        imported = _imports(pending.pop())
         pending += imported - modules
         modules |= imported
-    digest = hashlib.sha256(b"".join(_source(name) for name in sorted(modules)))
+    # Names count too, since numba's cache refers to types and functions by their modules.
+    digest = hashlib.sha256(b"".join(name.encode() + _file(name).read_bytes() for name in sorted(modules)))
     return cache_root() / digest.hexdigest()[:16]
 
 
 @cache
-def _source(module: str) -> bytes:
+def _imports(module: str) -> frozenset[str]:
+    """The project's modules that this one imports, in any way and at any depth of its text."""
+    file = _file(module)
+    package = module if file.name == "__init__.py" else module.rpartition(".")[0]
+    names: set[str] = set()
+    pending: list[ast.AST] = [ast.parse(file.read_bytes())]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, ast.Import):
+            names.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            inside = (f"{source}.{alias.name}" for alias in node.names)
+            names.update(name if _is_ours(name) else source for name in inside)
+        else:
+            pending += (child for child in ast.iter_child_nodes(node) if not isinstance(child, ast.expr))
+    return frozenset(filter(_is_ours, names))
+
+
+def _is_ours(module: str) -> bool:
+    return module.partition(".")[0] == _PACKAGE and _file(module).is_file()
+
+
+def _file(module: str) -> Path:
     path = _PROJECT.joinpath(*module.split("."))
-    return (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_bytes()
+    return path / "__init__.py" if path.is_dir() else path.with_suffix(".py")

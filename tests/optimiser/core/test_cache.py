@@ -1,22 +1,58 @@
-import shutil
+"""An edit to anything that a kernel can reach must give it a new folder."""
+
+import pytest
 
 from optimiser.core import cache
 
 
-def test_an_edit_to_a_callee_moves_its_callers_to_a_new_folder(tmp_path, monkeypatch):
-    def folders():
-        cache._folder.cache_clear()
-        cache._source.cache_clear()
-        return cache._folder("optimiser.core.evolution"), cache._folder("optimiser.core.rng")
+@pytest.fixture
+def folder_after(tmp_path, monkeypatch):
+    """Write these files of a made-up project, and give the folder of its kernel."""
+    monkeypatch.setattr(cache, "_PROJECT", tmp_path)
 
-    original = folders()
-    shutil.copytree(cache._PROJECT / "optimiser", tmp_path / "optimiser")
-    with monkeypatch.context() as patch:
-        patch.setattr(cache, "_PROJECT", tmp_path)
-        assert folders() == original
-        with (tmp_path / "optimiser/core/kkt.py").open("a") as source:
-            source.write("\n")
-        caller, bystander = folders()
-    assert caller != original[0]
-    assert bystander == original[1]
-    assert folders() == original
+    def write(files):
+        for name, text in files.items():
+            (path := tmp_path / "optimiser" / name).parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text)
+        cache._folder.cache_clear()
+        cache._imports.cache_clear()
+        return cache._folder("optimiser.new.deep.kernel")
+
+    yield write
+    cache._folder.cache_clear()
+    cache._imports.cache_clear()
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from optimiser.new.callee import f",
+        "from optimiser.new import callee",
+        "from optimiser.new import (\n    other,\n    callee as c,\n)",
+        "import optimiser.new.callee",
+        "from ..callee import f",
+        "from .. import callee",
+        "from . import exported",
+        "def late():\n    if True:\n        from ..callee import f",
+    ],
+)
+def test_an_edit_to_a_callee_or_its_constants_moves_the_kernel(folder_after, statement):
+    original = folder_after(
+        {
+            "new/__init__.py": "",
+            "new/deep/__init__.py": "from ..callee import f as exported",
+            "new/deep/kernel.py": f"import numpy\n{statement}",
+            "new/callee.py": "from optimiser.constants import TOLERANCE",
+            "constants.py": "TOLERANCE = 1",
+        }
+    )
+    assert folder_after({"bystander.py": "x = 1"}) == original
+    edited = folder_after({"constants.py": "TOLERANCE = 2"})
+    assert len({original, edited, folder_after({"new/callee.py": ""})}) == 3
+
+
+def test_the_search_is_keyed_on_the_method_beneath_it():
+    modules = {"optimiser.core.evolution"}
+    for _ in range(10):
+        modules = modules.union(*map(cache._imports, modules))
+    assert {"optimiser.core.kkt", "optimiser.core.simd", "optimiser.kinds"} <= modules
