@@ -1,0 +1,74 @@
+"""What the local model says of each add and swap, against the closed form of the optimum after it."""
+
+import math
+
+import numpy as np
+import pytest
+
+from optimiser.core.local_model import build_local_model
+from optimiser.core.model import build_model
+from optimiser.core.screening import screen
+from optimiser.core.search import CHILD, new_search, store
+from optimiser.core.subproblem import Stance, include, price_assets
+from optimiser.core.weights import solve_weights
+from optimiser.data.estimators import estimate
+from optimiser.problem import build_problem
+from tests.support.datasets import job, moments
+
+ASSETS, SUPPORT = 14, [0, 1, 2, 3]
+
+
+def screened(seed, objective, most):
+    """With shorts and no bounds, the model claims to be exact."""
+    random = np.random.default_rng(seed)
+    loadings, mean = random.normal(0.1, 0.1, (ASSETS, 3)), random.uniform(0.05, 0.1, ASSETS)
+    covariance = loadings @ loadings.T + np.diag(random.uniform(0.01, 0.04, ASSETS))
+    request = job(objective={"name": objective}, constraints={"allow_short": True, "max_assets": most})
+    model, _ = build_model(build_problem(request, estimate(moments(mean, covariance), request)))
+    search = new_search(model, 2, 0, np.zeros(1, np.int64), math.inf)
+    for asset in SUPPORT:
+        include(search.sub, asset, Stance.HELD, 0.25)
+    solve_weights(search.sub)
+    store(search, CHILD)
+    price_assets(search.sub)
+    moves = screen(search, build_local_model(search), 100, False)
+    changes = {(moves.sold[i], moves.bought[i]): moves.change[i] for i in range(moves.count)}
+    return mean, covariance, model, changes
+
+
+def after(move):
+    sold, bought = move
+    return [asset for asset in SUPPORT if asset != sold] + [bought]
+
+
+def every_move(most):
+    return [(sold, bought) for sold in SUPPORT + [-1] * (most > len(SUPPORT)) for bought in range(4, ASSETS)]
+
+
+@pytest.mark.parametrize("most", [4, 5])
+@pytest.mark.parametrize("seed", range(6))
+def test_it_lists_each_move_that_lowers_the_variance_with_its_true_gain(seed, most):
+    _, covariance, model, changes = screened(seed, "min_risk", most)
+
+    def half_risk(support):
+        return model.risk_scale / 2 / np.linalg.inv(covariance[np.ix_(support, support)]).sum()
+
+    true = {move: half_risk(after(move)) - half_risk(SUPPORT) for move in every_move(most)}
+    helpful = {move: change for move, change in true.items() if change < 0}
+    assert helpful and list(changes.values()) == sorted(changes.values())
+    # A newcomer is judged on the side that it would enter on by itself.
+    assert changes == pytest.approx({move: helpful[move] for move in changes}, rel=1e-3, abs=1e-6)
+    assert min(changes, key=changes.get) == min(helpful, key=helpful.get)
+    assert len(changes) >= 0.8 * len(helpful)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_it_ranks_moves_by_the_sharpe_ratio_that_they_give(seed):
+    mean, covariance, _, changes = screened(seed, "max_sharpe", 5)
+
+    def sharpe(support):
+        return mean[support] @ np.linalg.solve(covariance[np.ix_(support, support)], mean[support])
+
+    best = sorted(every_move(5), key=lambda move: -sharpe(after(move)))
+    assert list(changes)[:3] == best[:3]
+    assert all(sharpe(after(move)) > sharpe(SUPPORT) for move in changes)
