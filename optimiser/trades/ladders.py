@@ -30,7 +30,11 @@ class Ladder:
     step: Fraction
     steps_down: int  # from `below`
     steps_up: int  # from `above`
-    grows: bool  # whether trading raises the size; no order goes the other way
+    grows: bool  # whether trading raises the size; the steps stop short of trading the other way
+
+    @property
+    def stays(self) -> bool:
+        return self.below == self.above
 
 
 def build_ladders(book: Book, target: dict[str, float]) -> list[Ladder]:
@@ -75,6 +79,11 @@ def nearest(ladders: list[Ladder]) -> Quantities:
     }
 
 
+def rounded_down(ladders: list[Ladder]) -> Quantities:
+    """Each position rounded towards nothing."""
+    return {each.asset: each.side * each.below for each in ladders}
+
+
 def affordable(book: Book, ladders: list[Ladder], quantities: Quantities) -> Quantities:
     """Give up lots until the cash suffices, first those that add least distance for the money they free."""
     quantities = dict(quantities)
@@ -90,7 +99,7 @@ def affordable(book: Book, ladders: list[Ladder], quantities: Quantities) -> Qua
             less = max(less, ZERO) if each.side > 0 else less
             added = abs(abs(less) - each.aim) - abs(abs(held) - each.aim)
             freed = min((held - less) * price, lack)
-            options.append((each.below == each.above, added * price / freed, each.asset, less))
+            options.append((each.stays, added * price / freed, each.asset, less))
         if not options:
             detail = "Selling everything would not pay for the orders. Add cash, or check cost_rate."
             raise JobError("no_solution_found", detail, "portfolio.cash")

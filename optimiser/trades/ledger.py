@@ -1,6 +1,5 @@
 """The exact money of moving a book to new quantities."""
 
-import math
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
@@ -17,6 +16,11 @@ class Entry(NamedTuple):
     value: Fraction
     cost: Fraction
 
+    @property
+    def proceeds(self) -> Fraction:
+        """What it adds to cash."""
+        return (self.value if self.change < 0 else -self.value) - self.cost
+
 
 @dataclass(frozen=True)
 class Ledger:
@@ -26,23 +30,36 @@ class Ledger:
     holdings: Quantities  # none is zero
     cash: Fraction
     value: Fraction  # holdings and cash together
+    traded: Fraction  # the value of the orders, before rounding to cents
+    cost: Fraction
+
+
+def enter(book: Book, asset: str, quantity: Fraction) -> Entry:
+    """The order that takes an asset's holding to this quantity."""
+    change = quantity - book.holdings.get(asset, ZERO)
+    value = _to_cent(abs(change) * book.prices[asset])
+    return Entry(change, value, _to_cent(value * book.cost_rate))
 
 
 def settle(book: Book, quantities: Quantities) -> Ledger:
     """An asset that `quantities` leaves out is sold."""
-    entries, cash = {}, book.cash
-    for name in book.holdings | quantities:
-        if change := quantities.get(name, ZERO) - book.holdings.get(name, ZERO):
-            value = _to_cent(abs(change) * book.prices[name])
-            cost = _to_cent(value * book.cost_rate)
-            entries[name] = Entry(change, value, cost)
-            cash += (value if change < 0 else -value) - cost
+    entries = {
+        name: enter(book, name, quantity)
+        for name in book.holdings | quantities
+        if (quantity := quantities.get(name, ZERO)) != book.holdings.get(name, ZERO)
+    }
     holdings = {name: held for name, held in quantities.items() if held}
+    cash = book.cash + sum(entry.proceeds for entry in entries.values())
     return Ledger(
-        entries, holdings, cash, cash + sum(held * book.prices[name] for name, held in holdings.items())
+        entries=entries,
+        holdings=holdings,
+        cash=cash,
+        value=cash + sum(held * book.prices[name] for name, held in holdings.items()),
+        traded=sum((abs(entry.change) * book.prices[name] for name, entry in entries.items()), ZERO),
+        cost=sum((entry.cost for entry in entries.values()), ZERO),
     )
 
 
 def _to_cent(money: Fraction) -> Fraction:
     """Half a cent rounds up."""
-    return Fraction(math.floor(money * 100 + Fraction(1, 2)), 100)
+    return Fraction((200 * money.numerator + money.denominator) // (2 * money.denominator), 100)

@@ -1,6 +1,9 @@
 """The `trades` of a result, and what to know before sending them."""
 
+from collections import defaultdict
 from fractions import Fraction
+
+import numpy as np
 
 from optimiser.arrays import Vector
 from optimiser.data.estimates import Estimates
@@ -8,15 +11,23 @@ from optimiser.data.wording import listing
 from optimiser.monitor import Monitor
 from optimiser.spec import Job, Notice
 from optimiser.spec.result import Order, Trades
+from optimiser.trades.audit import annualised, broken_limits, weights_of
 from optimiser.trades.book import Book
+from optimiser.trades.ledger import Ledger
 from optimiser.trades.rounding import round_to_lots
+
+# Twice the small change, which ordinary books with many positions at their caps often pass.
+_IDLE_CASH = Fraction(2, 100)
 
 
 def plan_trades(
     job: Job, estimates: Estimates, book: Book, target: Vector, monitor: Monitor
 ) -> tuple[Trades, list[Notice]]:
     """Orders towards verified target weights. `job` carries the book as weights."""
-    ledger, weights, broken = round_to_lots(job, estimates, book, target, monitor)
+    ledger, obstacles = round_to_lots(job, estimates, book, target, monitor)
+    weights = weights_of(estimates, book, ledger)
+    distance = float(np.abs(weights - target).sum())
+    figures = annualised(job, estimates, weights, float(ledger.cost / (ledger.value or book.value)))
     assets = estimates.sample.assets
     held = {
         assets[i]: float(weights[i]) for i in sorted(weights.nonzero()[0], key=lambda i: -abs(weights[i]))
@@ -37,25 +48,45 @@ def plan_trades(
         holdings={name: _quantity(ledger.holdings[name]) for name in held},
         cash=float(ledger.cash),
         weights=held,
-        cost=float(sum(entry.cost for _, entry in entries)),
+        cost=float(ledger.cost),
         value=round(float(ledger.value), 2),
+        distance=distance,
+        annualised=figures,
     )
+    turnover = float(ledger.traded / (2 * book.value))
     notices = [
         Notice(
             code="rounding_breaks_limit",
-            message=f"In whole lots, {breach.message}: {breach.limit} is broken by {breach.size:.3g}.",
+            message=f"In whole lots, {breach.message}: {breach.limit} is broken by {breach.size:.3g}. "
+            f"The orders end at a distance of {distance:.3g} from the target, "
+            "and none near it were found that break fewer limits.",
         )
-        for breach in broken
+        for breach in broken_limits(job, estimates, weights, figures, turnover)
     ]
     wanted = [assets[i] for i in target.nonzero()[0]]
     if lost := [name for name in wanted if name not in held]:
         message = f"In whole lots, the target for {listing(lost, len(lost))} rounds to no position."
         notices.append(Notice(code="rounded_to_nothing", message=message))
+    notices += _idle_cash(ledger, obstacles)
     return trades, [*notices, *_price_notices(book, list(dict.fromkeys([*book.holdings, *wanted])))]
 
 
 def _quantity(units: Fraction) -> int | float:
     return int(units) if units.denominator == 1 else float(units)
+
+
+def _idle_cash(ledger: Ledger, obstacles: dict[str, str]) -> list[Notice]:
+    if ledger.cash <= _IDLE_CASH * ledger.value:
+        return []
+    by_obstacle = defaultdict(list)
+    for asset, obstacle in obstacles.items():
+        by_obstacle[obstacle].append(asset)
+    sentences = [
+        f"{float(ledger.cash):,.2f} stays in cash, {float(ledger.cash / ledger.value):.1%} of the book.",
+        *(f"One more lot of {listing(names, len(names))} {cause}." for cause, names in by_obstacle.items()),
+        "Smaller lots, in portfolio.lot_size, would leave less.",
+    ]
+    return [Notice(code="idle_cash", message=" ".join(sentences))]
 
 
 def _price_notices(book: Book, used: list[str]) -> list[Notice]:

@@ -1,117 +1,113 @@
-"""The whole-lot book nearest to a target. The programme proposes; exact money and the verifier decide."""
+"""The whole-lot book for a target, by the rule in docs/orders.md. The programme proposes; exact money decides."""
 
-import math
-from fractions import Fraction
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from optimiser.arrays import Vector
+from optimiser.arrays import Mask, Vector
 from optimiser.data.estimates import Estimates
-from optimiser.limits import Limits, build_limits, restricted
-from optimiser.measures import measure
 from optimiser.monitor import Monitor
 from optimiser.spec import Job
-from optimiser.trades.book import Book, Quantities
-from optimiser.trades.ladders import affordable, build_ladders, nearest
-from optimiser.trades.ledger import ZERO, Ledger, settle
-from optimiser.trades.programme import Programme, Tangent
-from optimiser.verify import Breach, breaches
+from optimiser.trades.book import Book
+from optimiser.trades.candidates import Candidate, Judge
+from optimiser.trades.ladders import build_ladders, nearest, rounded_down
+from optimiser.trades.ledger import Ledger
+from optimiser.trades.programme import Effort, Programme, Terms
+from optimiser.trades.rules import Rules
+from optimiser.trades.spending import spend
 
-_ATTEMPTS = 4
-_TURNOVER = "constraints.max_turnover"
-_FIGURES = ("constraints.min_return", "constraints.max_volatility")
+# How much further from the target than rounding down a book may be, and still be near.
+_LEEWAY = 0.05
+# Mending a breach takes its size from one position and gives it to another.
+_DISTANCE_PER_BREACH = 2
+_FEW_LADDERS = 12
+_EXACT = Effort(nodes=500, gap=1e-5)
+_QUICK_NODES = 50
+# Many positions are rounded to within this share of their least distance, or this share of the book.
+_QUICK_SHARE, _QUICK_GAP = 0.02, 0.001
+_ATTEMPTS = 10
+# A tangent cuts off no book that keeps its cap. A margin may, but it ends the search sooner.
+_TANGENTS_BEFORE_MARGINS = 4
 
 
-class Rounded(NamedTuple):
-    """An affordable book, and the limits that it breaks."""
-
-    ledger: Ledger
-    weights: Vector  # (N,) of the value after trading
-    broken: list[Breach]
-
-
-def round_to_lots(job: Job, estimates: Estimates, book: Book, target: Vector, monitor: Monitor) -> Rounded:
-    """`job` carries the book as weights."""
+def round_to_lots(
+    job: Job, estimates: Estimates, book: Book, target: Vector, monitor: Monitor
+) -> tuple[Ledger, dict[str, str]]:
+    """An affordable book, and what stops its cash buying more of each asset. `job` carries the book as weights."""
     assets, columns = estimates.sample.assets, target.nonzero()[0]
     ladders = build_ladders(book, {assets[i]: float(target[i]) for i in columns.tolist()})
+    judge = Judge(book, ladders, np.abs(target[columns]), Rules(job, estimates, target))
+    search = _Search(judge, monitor)
+    spent, obstacles = spend(judge, search.best(), search.furthest)
+    return spent.ledger, obstacles
 
-    def judged(quantities: Quantities) -> Rounded:
-        return _verified(job, estimates, book, settle(book, affordable(book, ladders, quantities)))
 
-    def demerit(rounded: Rounded) -> tuple[float, Fraction]:
-        held = rounded.ledger.holdings
-        misses = (
-            abs(abs(held.get(each.asset, ZERO)) - each.aim) * book.prices[each.asset] for each in ladders
+class _Search:
+    def __init__(self, judge: Judge, monitor: Monitor) -> None:
+        self._judge, self._monitor = judge, monitor
+        self._down, self._nearest = judge(rounded_down(judge.ladders)), judge(nearest(judge.ladders))
+        self.furthest = self._down.distance + _LEEWAY
+        self._has_few = len(judge.ladders) <= _FEW_LADDERS
+        gap = max(_QUICK_SHARE * self._nearest.distance, _QUICK_GAP)
+        self._effort = _EXACT if self._has_few else Effort(_QUICK_NODES, gap)
+
+    def best(self) -> Candidate:
+        found = []
+        for simple in (self._nearest, self._down):
+            found.append(plain := self._judge.paid_for(simple))
+            # No book is nearer than each position rounded on its own.
+            if plain.rank(self.furthest) <= (self.furthest, 0, self._nearest.distance + self._effort.gap):
+                return plain
+        # Lots hardly ever meet an equality, and the search for such luck must not crowd out the rest.
+        pinned = self._judge.rules.pinned
+        found += self._proposals(self.furthest, pinned, may_break=True)
+        if self._has_few and pinned.any():
+            found += self._proposals(self.furthest, np.zeros_like(pinned), may_break=True)
+        best = min(found, key=lambda each: each.rank(self.furthest))
+        if breach := float(best.excess[~pinned].sum()):
+            further = self.furthest + _DISTANCE_PER_BREACH * breach
+            found = list(self._proposals(further, pinned, may_break=False))
+            mended = [each for each in found if not each.excess[~pinned].any()]
+            return min([best, *mended], key=lambda each: each.rank(further))
+        return best
+
+    @cached_property
+    def _programme(self) -> Programme:
+        judge = self._judge
+        return Programme(judge.book, judge.ladders, judge.rules, self._effort, self._monitor)
+
+    def _proposals(self, furthest: float, uncounted: Mask, may_break: bool) -> Iterator[Candidate]:
+        """Until one is in exact figures what the programme took it to be. Keeping all limits is quicker to try."""
+        judge, count = self._judge, len(self._judge.ladders)
+        at_target = np.concatenate([judge.sizes, np.ones(count), [0, 0, 1]])
+        # The programme does not see the rounding to cents, which is at most one for each order.
+        cents = float((count + len(judge.book.holdings)) / (100 * judge.book.value))
+        terms = Terms(
+            [at_target], np.zeros(len(uncounted)), uncounted, spare_cash=0 if self._has_few else cents
         )
-        return sum(breach.size for breach in rounded.broken), sum(misses, ZERO)
-
-    plain = nearest(ladders)
-    found = [judged(plain)]
-    if not found[0].broken and found[0].ledger.holdings == {
-        name: held for name, held in plain.items() if held
-    }:
-        return found[0]
-    limits = restricted(build_limits(job, estimates.sample), columns)
-    programme, tangents = Programme(book, ladders, limits, monitor), _tangents(job, estimates, limits, target)
-    # The programme does not see the rounding to cents, which is at most one for each order.
-    cents = float((len(ladders) + len(book.holdings)) / (100 * book.value))
-    spare_cash, margin, soft = 0.0, 0.0, False
-    for _ in range(_ATTEMPTS):
-        proposal = programme.solve(list(tangents.values()), spare_cash, margin, soft)
-        if proposal is None:
-            if soft:
-                break
-            soft = True
-            continue
-        found.append(rounded := judged(proposal))
-        lack = float(-settle(book, proposal).cash / book.value)
-        missed = [breach for breach in rounded.broken if breach.limit in _FIGURES]
-        if lack > 0:
-            spare_cash = max(2 * spare_cash, cents)
-        elif soft or not rounded.broken or (margin and not missed):
-            break
-        if len(missed) < len(rounded.broken):
-            margin = cents
-        for breach in missed:
-            plane = tangents[breach.limit]
-            reached = min(plane.most, float(plane.slope @ rounded.weights[columns]))
-            tangents[breach.limit] = Tangent(plane.slope, reached - 2 * breach.size)
-    return min(found, key=demerit)
-
-
-def _verified(job: Job, estimates: Estimates, book: Book, ledger: Ledger) -> Rounded:
-    """Leftover cash is no breach. Turnover is taken of the value before trading, so that only trades count."""
-    worth = np.array(
-        [
-            float(ledger.holdings[name] * book.prices[name]) if name in ledger.holdings else 0.0
-            for name in estimates.sample.assets
-        ]
-    )
-    weights = worth / float(ledger.value) if worth.any() else worth
-    with np.errstate(invalid="ignore"):  # a book of cash alone has no buy-and-hold returns
-        broken = [
-            each for each in breaches(job, estimates, weights) if each.limit not in ("budget", _TURNOVER)
-        ]
-        if job.constraints.max_turnover is not None:
-            broken += [
-                each
-                for each in breaches(job, estimates, worth / float(book.value))
-                if each.limit == _TURNOVER
-            ]
-    return Rounded(ledger, weights, broken)
-
-
-def _tangents(job: Job, estimates: Estimates, limits: Limits, target: Vector) -> dict[str, Tangent]:
-    """The limits on return and volatility per year, as planes that are exact at the target."""
-    columns, periods = target.nonzero()[0], estimates.sample.periods_per_year
-    weights, measures, tangents = target[columns], measure(job, estimates, target), {}
-    if (floor := job.constraints.min_return) is not None:
-        slope = (limits.cost * np.sign(weights - limits.current) - estimates.sample.mean[columns]) * periods
-        room = measures.expected_return * periods - floor
-        tangents[_FIGURES[0]] = Tangent(slope, float(slope @ weights) + room)
-    if (cap := job.constraints.max_volatility) is not None:
-        volatility = math.sqrt(measures.variance * periods)
-        slope = estimates.covariance[columns[:, None], columns] @ weights * periods / (volatility or cap)
-        tangents[_FIGURES[1]] = Tangent(slope, float(slope @ weights) + cap - volatility)
-    return tangents
+        for attempt in range(_ATTEMPTS):
+            if (proposal := self._programme.solve(terms)) is None:
+                if terms.may_break or not may_break:
+                    return
+                terms.may_break = True
+                continue
+            found = judge(proposal.quantities)
+            yield judge.paid_for(found)
+            missed = found.excess * proposal.kept
+            if found.ledger.cash >= 0 and found.distance <= furthest and not missed.any():
+                return
+            # Each tightening at least doubles the one before.
+            if found.ledger.cash < 0:
+                terms.spare_cash = max(2 * terms.spare_cash, cents)
+            if found.distance > furthest:
+                # The row of the distance slows the solver and seldom binds, so it waits for the first miss.
+                terms.furthest = (
+                    furthest
+                    if terms.furthest > furthest
+                    else furthest - 2 * (found.distance - terms.furthest)
+                )
+            terms.tangents.append(found.state)
+            if self._has_few and attempt < _TANGENTS_BEFORE_MARGINS:
+                missed[judge.rules.curved] = 0
+            terms.margins += (missed > 0) * terms.margins + 2 * missed

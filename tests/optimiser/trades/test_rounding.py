@@ -1,30 +1,20 @@
-"""Rounding to lots, from given targets: against brute force, and in exact decimal money."""
+"""Rounding to lots, from given targets: on books that can be worked out on paper, and in exact decimal money."""
 
 from decimal import ROUND_HALF_UP, Decimal
-from itertools import product
 
 import numpy as np
 import pytest
 
-from optimiser import Monitor
-from optimiser.data.estimators import estimate
-from optimiser.trades.book import open_book
-from optimiser.trades.orders import plan_trades
-from tests.support.datasets import job, moments
+from tests.support.small_books import by_name, market, orders_for
 
 
-def trade(target, portfolio, **constraints):
-    count = len(target)
-    dataset = moments(np.linspace(0.05, 0.15, count), np.diag(np.linspace(0.01, 0.09, count)))
-    request = job(portfolio=portfolio, constraints=constraints)
-    estimates = estimate(dataset, request)
-    request, book, _ = open_book(dataset, request, estimates.sample)
-    trades, notices = plan_trades(request, estimates, book, np.array(target, float), Monitor())
-    return trades, [notice.message for notice in notices if notice.code == "rounding_breaks_limit"]
+def trade(target, portfolio, code="rounding_breaks_limit", **constraints):
+    trades, notices = orders_for(target, portfolio, **constraints)
+    return trades, [notice.message for notice in notices if notice.code == code]
 
 
-def by_name(values):
-    return {chr(ord("A") + position): float(value) for position, value in enumerate(values)}
+def group(assets, **limits):
+    return {"name": assets, "assets": list(assets)} | limits
 
 
 def exact(number):
@@ -80,23 +70,6 @@ def test_orders_are_whole_lots_and_balance_to_the_cent(seed, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_no_affordable_book_within_the_limits_is_nearer(seed):
-    rng = np.random.default_rng(seed)
-    prices, target = rng.integers(40, 160, 3), rng.dirichlet(np.full(3, 20))
-    cap, floor = target.max() + 0.01, target[:2].sum() - 0.02
-    group = {"name": "AB", "assets": ["A", "B"], "min_weight": floor}
-    trades, broken = trade(target, {"cash": 1000, "prices": by_name(prices)}, max_weight=cap, groups=[group])
-    books = np.array(list(product(range(26), repeat=3))) * prices / 1000
-    books = books[
-        (books.sum(axis=1) <= 1 + 1e-12) & (books.max(axis=1) <= cap) & (books[:, :2].sum(axis=1) >= floor)
-    ]
-    assert bool(broken) == (len(books) == 0)
-    if len(books):
-        distance = sum(abs(trades.weights.get(name, 0) - weight) for name, weight in by_name(target).items())
-        assert distance == pytest.approx(np.abs(books - target).sum(axis=1).min())
-
-
 def test_a_position_at_its_target_is_left_alone_and_an_exit_sells_an_odd_lot():
     portfolio = {
         "holdings": {"A": 137, "B": 137},
@@ -117,15 +90,114 @@ def test_a_limit_that_no_lots_keep_is_reported_with_its_size():
     assert len(broken) == 1 and "constraints.min_weight is broken by 0.02" in broken[0]
 
 
+def test_a_fixed_split_is_missed_by_a_little_and_not_shaved_by_a_large_move():
+    # 9 of A and 18 of B would come to 5,994, within 0.0006 of the 60%.
+    groups = [group("AB", min_weight=0.6, max_weight=0.6), group("C", min_weight=0.4, max_weight=0.4)]
+    trades, broken = trade(
+        [0.31, 0.29, 0.4], {"cash": 10_000, "prices": by_name([156, 255, 990])}, groups=groups
+    )
+    assert trades.holdings == {"A": 20, "B": 11, "C": 4}
+    assert trades.distance == pytest.approx(0.002 + 0.0095 + 0.004)
+    assert len(broken) == 2 and all("a distance of 0.0155" in message for message in broken)
+
+
+def test_a_frozen_weight_that_costs_raise_is_no_reason_to_trade_less():
+    portfolio = {"holdings": {"A": 200, "B": 80}, "prices": by_name([10, 100, 1000]), "cost_rate": 0.005}
+    bounds = {"A": {"min_weight": 0.2, "max_weight": 0.2}}
+    trades, broken = trade([0.2, 0.095, 0.705], portfolio, bounds=bounds, required=["A"])
+    assert (trades.holdings, trades.cash) == ({"A": 200, "B": 9, "C": 7}, 29.5)
+    assert len(broken) == 1 and "constraints.bounds.A.max_weight" in broken[0]
+
+
+def test_a_limit_that_cannot_be_kept_is_no_licence_to_break_another():
+    # A's 5 lots are nearer than its 4, and nearer the split too, but pass its cap by 0.005.
+    limits = {"groups": [group("AB", min_weight=0.6, max_weight=0.6)], "bounds": {"A": {"max_weight": 0.4}}}
+    trades, broken = trade([0.4, 0.2, 0.4], {"cash": 10_000, "prices": by_name([810, 970, 130])}, **limits)
+    assert trades.holdings["A"] == 4
+    assert len(broken) == 1 and "constraints.groups.0" in broken[0]
+
+
+def test_an_equality_that_lots_can_meet_nearby_is_met():
+    groups = [group("AB", min_weight=0.6, max_weight=0.6)]
+    trades, broken = trade(
+        [0.32, 0.28, 0.4], {"cash": 10_000, "prices": by_name([300, 250, 100])}, groups=groups
+    )
+    assert (trades.holdings, broken) == ({"A": 10, "B": 12, "C": 40}, [])
+
+
+@pytest.mark.parametrize(("price", "lots", "breaches"), [(245, 2, 1), (205, 3, 0)])
+def test_a_far_book_is_taken_only_to_mend_a_large_breach(price, lots, breaches):
+    # Two lots miss the floor by 0.01 or by 0.09. Three are at a distance of 0.47 or of 0.23.
+    portfolio = {"cash": 1000, "prices": {"A": price, "B": 1}}
+    trades, broken = trade([0.5, 0.5], portfolio, bounds={"A": {"min_weight": 0.5}})
+    assert (trades.holdings["A"], len(broken)) == (lots, breaches)
+
+
 @pytest.mark.parametrize(
-    ("price", "limit"),
-    [(230, {"min_return": 0.1}), (130, {"max_volatility": 0.025**0.5}), (130, {"max_turnover": 0.5})],
+    ("price", "limit", "lots"),
+    [
+        (48, {"min_return": 0.1}, 11),
+        (130, {"max_volatility": 0.0295**0.5}, 3),
+        (130, {"max_turnover": 0.5}, 3),
+        (130, {"bounds": {"B": {"max_weight": 0.5}}}, 3),
+        (130, {"groups": [group("B", max_weight=0.5)]}, 3),
+    ],
 )
-def test_a_binding_figure_is_kept(price, limit):
-    portfolio = {"holdings": {"A": 1000}, "prices": {"A": 1, "B": price}}
-    trades, broken = trade([0.5, 0.5], portfolio, **limit)
-    a, b = trades.weights["A"], trades.weights["B"]
-    assert not broken
-    assert 0.05 * a + 0.15 * b >= limit.get("min_return", 0) - 1e-12
-    assert (0.01 * a**2 + 0.09 * b**2) ** 0.5 <= limit.get("max_volatility", 1)
-    assert (1 - a + b) / 2 <= limit.get("max_turnover", 1) + 1e-12
+def test_a_binding_limit_is_kept_by_rounding_the_other_way(price, limit, lots):
+    trades, broken = trade([0.5, 0.5], {"holdings": {"A": 1000}, "prices": {"A": 1, "B": price}}, **limit)
+    assert (trades.holdings["B"], broken) == (lots, [])
+
+
+@pytest.mark.parametrize("lot", [1, 1e-6])
+def test_the_money_for_an_unaffordable_asset_is_spread_in_proportion(lot):
+    portfolio = {
+        "cash": 100_000,
+        "prices": by_name([10, 20, 5, 30_000]),
+        "lot_size": by_name([lot] * 3 + [1]),
+    }
+    trades, idle = trade([0.48, 0.32, 0.16, 0.04], portfolio, "idle_cash")
+    assert trades.weights == pytest.approx({"A": 1 / 2, "B": 1 / 3, "C": 1 / 6}, abs=3e-4)
+    assert trades.cash < 5 * lot + 0.02 and not idle
+
+
+@pytest.mark.parametrize(
+    ("holdings", "limits", "cash", "cause"),
+    [
+        ({}, {}, "2,500.00 stays in cash, 25.0%", "A would take the book too far from the target"),
+        ({}, {"max_weight": 0.72}, "2,800.00 stays in cash, 28.0%", "A would break max_weight"),
+        ({"A": 7000}, {}, "3,000.00 stays in cash, 30.0%", "A would trade a position that is already at its"),
+    ],
+)
+def test_cash_that_stays_is_explained(holdings, limits, cash, cause):
+    portfolio = {"holdings": holdings, "cash": 10_000 - holdings.get("A", 0), "prices": {"A": 1, "B": 20_000}}
+    # Just off the boundary, where arithmetic would decide.
+    target = [0.7, 0.3] if holdings else [0.70005, 0.29995]
+    _, (message,) = trade(target, portfolio, "idle_cash", **limits)
+    assert cash in message and cause in message and "B costs more than that" in message
+
+
+def test_spare_cash_undoes_the_closing_of_an_odd_lot_before_it_buys_whole_ones():
+    portfolio = {"holdings": {"A": 30}, "cash": 970, "prices": by_name([1, 1, 5000]), "lot_size": 100}
+    trades, _ = trade([0.01, 0.9, 0.09], portfolio)
+    assert trades.holdings == {"A": 30, "B": 900}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_many_positions_keep_their_limits_near_the_target_and_the_same_way_twice(seed):
+    rng = np.random.default_rng(seed)
+    target, prices = rng.dirichlet(np.full(25, 5)), np.round(10 ** rng.uniform(1, 3, 25), 2)
+    mean, covariance = market(25)
+    limits = {
+        "max_weight": target.max(),
+        "max_volatility": (target @ covariance @ target) ** 0.5,
+        "min_return": target @ mean - 0.001,
+        "groups": [
+            group("ABCDE", min_weight=target[:5].sum()),
+            group("FGHIJ", max_weight=target[5:10].sum()),
+        ],
+    }
+    portfolio = {"cash": 100_000, "prices": by_name(prices), "cost_rate": 0.001}
+    trades, broken = trade(target, portfolio, **limits)
+    assert not broken and trades.cash < 1000
+    assert trades.distance < (target * 100_000 % prices).sum() / 100_000 + 0.01
+    assert trade(target, portfolio, **limits)[0] == trades
