@@ -22,5 +22,15 @@ def orders_table(orders: list[Json]) -> Table:
 
 
 def balance(trades: Json) -> str:
+    """The money, and then the rounded book's own figures, which a result stored by an earlier version lacks."""
     opening = f"Costs {trades['cost']:,.2f}" if trades["orders"] else "No orders"
-    return f"{opening}; cash left {trades['cash']:,.2f} of a book worth {trades['value']:,.2f}"
+    money = f"{opening}; cash left {trades['cash']:,.2f} of a book worth {trades['value']:,.2f}"
+    if (year := trades.get("annualised")) is None:
+        return money
+    sharpe = "undefined" if year["sharpe"] is None else f"{year['sharpe']:z.2f}"
+    return (
+        f"{money}\n"
+        f"That book, per year: expected return {year['expected_return']:z.2%}, "
+        f"volatility {year['volatility']:.2%}, Sharpe ratio {sharpe}\n"
+        f"Its distance from the target is {trades['distance']:.2%}. The figures and the gap below are the target's."
+    )

@@ -172,6 +172,20 @@ def test_a_long_frontier_says_that_its_table_is_thinned():
     assert ">Dominated</text>" in page
 
 
+def test_orders_come_with_the_rounded_books_figures_unless_an_earlier_version_stored_them():
+    dataset_id, job, result, history = solved("odd names")
+    result = json.loads(result)
+    year = {"expected_return": 0.0123, "volatility": 0.0456, "sharpe": None}
+    result["trades"] |= {"distance": 0.0789, "annualised": year}
+    text = " ".join(
+        re.sub("<[^>]+>", " ", render_report(dataset_id, job, json.dumps(result), history)).split()
+    )
+    assert "distance of 7.89%" in text and "After orders 1.23% 4.56% \N{EN DASH}" in text
+    del result["trades"]["distance"], result["trades"]["annualised"]
+    page = render_report(dataset_id, job, json.dumps(result), history)
+    assert "Cash left is" in page and "distance of" not in page
+
+
 def test_figures_show_no_false_zero_and_orders_every_digit():
     assert [formats.percent(each) for each in (1.2e-6, -1e-17, None)] == ["0.00012%", "0.00%", "\N{EN DASH}"]
     assert [formats.exact(each) for each in (1e-8, 1200, 1234.56789)] == [
