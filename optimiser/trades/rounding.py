@@ -102,11 +102,7 @@ class _Search:
                 terms.spare_cash = max(2 * terms.spare_cash, cents)
             if found.distance > furthest:
                 # The row of the distance slows the solver and seldom binds, so it waits for the first miss.
-                terms.furthest = (
-                    furthest
-                    if terms.furthest > furthest
-                    else furthest - 2 * (found.distance - terms.furthest)
-                )
+                terms.furthest = furthest - 2 * max(found.distance - terms.furthest, 0.0)
             terms.tangents.append(found.state)
             if self._has_few and attempt < _TANGENTS_BEFORE_MARGINS:
                 missed[judge.rules.curved] = 0

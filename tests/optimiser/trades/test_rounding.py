@@ -117,6 +117,14 @@ def test_a_limit_that_cannot_be_kept_is_no_licence_to_break_another():
     assert len(broken) == 1 and "constraints.groups.0" in broken[0]
 
 
+def test_a_floor_is_kept_beside_a_required_asset_that_no_cash_buys():
+    bounds = {"A": {"min_weight": 0.4}, "C": {"min_weight": 0.005}}
+    portfolio = {"cash": 10_000, "prices": by_name([480, 1, 20_000])}
+    trades, broken = trade([0.4, 0.595, 0.005], portfolio, bounds=bounds, required=["C"])
+    assert trades.holdings == {"A": 9, "B": 5680}
+    assert len(broken) == 1 and "C is required" in broken[0]
+
+
 def test_an_equality_that_lots_can_meet_nearby_is_met():
     groups = [group("AB", min_weight=0.6, max_weight=0.6)]
     trades, broken = trade(
@@ -176,10 +184,22 @@ def test_cash_that_stays_is_explained(holdings, limits, cash, cause):
     assert cash in message and cause in message and "B costs more than that" in message
 
 
-def test_spare_cash_undoes_the_closing_of_an_odd_lot_before_it_buys_whole_ones():
-    portfolio = {"holdings": {"A": 30}, "cash": 970, "prices": by_name([1, 1, 5000]), "lot_size": 100}
-    trades, _ = trade([0.01, 0.9, 0.09], portfolio)
-    assert trades.holdings == {"A": 30, "B": 900}
+def test_spare_cash_buys_whole_lots_from_an_odd_holding():
+    # Closing the short position is the nearest choice, and leaves 500.
+    portfolio = {
+        "holdings": {"A": -30},
+        "cash": 100_030,
+        "prices": by_name([1, 9950]),
+        "lot_size": {"A": 100},
+    }
+    trades, _ = trade([0.0001, 0.9999], portfolio, allow_short=True)
+    assert trades.holdings == {"A": 470, "B": 10}
+
+
+def test_a_frozen_weight_that_each_cost_raises_does_not_keep_much_cash_idle():
+    portfolio = {"holdings": {"A": 200}, "cash": 8000, "prices": by_name([10, 10, 5000]), "cost_rate": 0.005}
+    trades, _ = trade([0.2, 0.76, 0.04], portfolio, bounds={"A": {"min_weight": 0.2, "max_weight": 0.2}})
+    assert trades.holdings["A"] == 200 and trades.cash <= 100
 
 
 @pytest.mark.parametrize("seed", range(6))
