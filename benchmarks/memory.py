@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.measuring import print_table
 from optimiser import Dataset, run_study, solve
 from optimiser.data.dataset import series_dataset
-from optimiser.memory import estimate_memory
+from optimiser.preflight.memory import estimate_memory
 from optimiser.spec import Job
 from optimiser.studies.registry import open_study
 from optimiser.warmup import warm_up

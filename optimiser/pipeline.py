@@ -3,23 +3,23 @@
 from collections.abc import Mapping
 from typing import Any
 
-from optimiser.algorithms import held
+from optimiser.algorithms.buy_and_hold import search as buy_and_hold
 from optimiser.algorithms.loading import load
-from optimiser.causes import naming_other_causes
-from optimiser.checks import check_job
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import estimate
 from optimiser.diagnosis import explain_no_portfolio, explain_unbounded
-from optimiser.doubts import uncertified, with_doubts
 from optimiser.errors import JobError
 from optimiser.monitor import Monitor
+from optimiser.preflight.causes import naming_other_causes
+from optimiser.preflight.checks import check_job
 from optimiser.problem import build_problem
-from optimiser.results import build_result
 from optimiser.spec import Job, Result
 from optimiser.spec.result import Search
 from optimiser.trades.book import open_book
 from optimiser.trades.orders import plan_trades
+from optimiser.verify.doubts import uncertified, with_doubts
+from optimiser.verify.result import build_result
 
 
 def solve(
@@ -43,7 +43,7 @@ def solve_estimated(
     parameters = job.algorithm
     run = load(parameters.name)
     if parameters.name == "memetic" and job.estimation.valuation == "buy_and_hold":
-        run = held.run
+        run = buy_and_hold.run
     monitor.raise_if_cancelled()
     monitor.start(parameters.time_limit, parameters.generations)
     job, book, notices = open_book(dataset, job, estimates.sample)

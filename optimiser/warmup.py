@@ -7,7 +7,7 @@ from typing import Any
 from numba.core import event
 
 from optimiser.algorithms.loading import load
-from optimiser.core.cache import cache_root
+from optimiser.core.jit.cache import cache_root
 from optimiser.spec import ALGORITHMS
 
 

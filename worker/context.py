@@ -10,7 +10,7 @@ from service.store.database import open_engine
 from service.store.datasets import DatasetStore
 from service.store.members import read_outcomes
 from worker.heartbeat import Heartbeat
-from worker.shift import Drain, Note
+from worker.shared_memory import Drain, Note
 
 # Parsed models take several times the memory of their JSON.
 _BYTES_PER_CHARACTER = 8

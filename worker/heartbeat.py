@@ -8,7 +8,7 @@ from time import monotonic
 
 from optimiser.monitor import Monitor
 from service.store.database import OUTAGES
-from worker.shift import Drain
+from worker.shared_memory import Drain
 
 logger = logging.getLogger(__name__)
 

@@ -20,7 +20,7 @@ from service.logs import configure_logging
 from service.settings import Settings
 from worker.alive import keep_touching
 from worker.context import Context
-from worker.shift import Drain, Note
+from worker.shared_memory import Drain, Note
 from worker.task import give_up_predecessors_lease, run_job
 from worker.warming import warm_solver
 

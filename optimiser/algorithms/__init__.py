@@ -1,4 +1,4 @@
-"""One module for each algorithm in `optimiser.spec.ALGORITHMS`, with the algorithm's name.
+"""A module for each algorithm in `optimiser.spec.ALGORITHMS`, with its name: here, or in `papers`.
 
-Each has `run(problem, parameters, monitor) -> Outcome`. Other modules here serve several of them.
+Each has `run(problem, parameters, monitor) -> Outcome`.
 """

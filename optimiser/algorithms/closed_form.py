@@ -9,12 +9,12 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from optimiser.algorithms.outcome import Outcome
-from optimiser.core.model import LEVERAGE_LIMIT
+from optimiser.core.convex.model import LEVERAGE_LIMIT
 from optimiser.data.estimators import is_singular
 from optimiser.errors import JobError
-from optimiser.kinds import Goal
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
+from optimiser.problem.kinds import Goal
 from optimiser.spec.algorithms.closed_form import ClosedForm
 from optimiser.spec.history import Populations
 

@@ -26,7 +26,8 @@ _DATASET = {
 @cache
 def load(name: str) -> Run:
     """The algorithm's `run`, once it has solved a tiny problem and so compiled or loaded its kernels."""
-    run: Run = import_module(f"optimiser.algorithms.{name}").run
+    home = "" if name in ("memetic", "closed_form") else "papers."
+    run: Run = import_module(f"optimiser.algorithms.{home}{name}").run
     constraints = {"max_assets": 2} if "max_assets" in ALGORITHMS[name].constraints else {"allow_short": True}
     job = Job.model_validate({"constraints": constraints, "algorithm": {"name": name, "generations": 1}})
     run(build_problem(job, estimate(Dataset.from_json(_DATASET), job)), job.algorithm, Monitor())

@@ -13,16 +13,25 @@ from time import perf_counter
 
 import numpy as np
 
-from optimiser.algorithms import second_opinion
 from optimiser.algorithms.outcome import Outcome
 from optimiser.arrays import Matrix, Vector
-from optimiser.core.branching import explore
-from optimiser.core.evolution import GRACE, breed
-from optimiser.core.model import LEVERAGE_LIMIT, build_model
-from optimiser.core.search import BEST, BROKEN, CHILD, FIRST_MEMBER, Operator, effort_of, new_search, pool_of
-from optimiser.core.tree import new_tree, state_of
-from optimiser.feasibility import find_portfolio
+from optimiser.core.convex.model import LEVERAGE_LIMIT, build_model
+from optimiser.core.supports.branching import explore
+from optimiser.core.supports.evolution import GRACE, breed
+from optimiser.core.supports.search import (
+    BEST,
+    BROKEN,
+    CHILD,
+    FIRST_MEMBER,
+    Operator,
+    effort_of,
+    new_search,
+    pool_of,
+)
+from optimiser.core.supports.tree import new_tree, state_of
 from optimiser.monitor import Monitor
+from optimiser.outside_solvers import second_opinion
+from optimiser.outside_solvers.feasibility import find_portfolio
 from optimiser.problem import Problem
 from optimiser.spec.algorithms.memetic import Memetic
 from optimiser.spec.history import Populations

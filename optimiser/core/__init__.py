@@ -1,1 +1,1 @@
-"""The compiled building blocks of the algorithms. Only `optimiser.algorithms` calls into them."""
+"""The compiled search. Each folder imports only those after it: supports, convex, qp, numerics, jit."""

@@ -6,7 +6,7 @@ from optimiser.arrays import Vector
 from optimiser.diagnosis.conflicts import find_conflict
 from optimiser.diagnosis.rules import Rule, Values, lifting
 from optimiser.diagnosis.trials import Trials
-from optimiser.kinds import Goal
+from optimiser.problem.kinds import Goal
 
 _MOST_REMEDIES, _MOST_TRIED, _MOST_CONFLICTS = 3, 12, 8
 _DIGITS, _FINEST = 3, 1e-6

@@ -9,14 +9,14 @@ from optimiser.algorithms.loading import load
 from optimiser.arrays import Vector
 from optimiser.data.estimates import Estimates
 from optimiser.diagnosis.rules import Rule, Values, edited
-from optimiser.feasibility import Feasibility, find_portfolio, least_excess_return
-from optimiser.kinds import Goal, Risk
-from optimiser.limits import build_limits
 from optimiser.monitor import Monitor
+from optimiser.outside_solvers.feasibility import Feasibility, find_portfolio, least_excess_return
 from optimiser.problem import Problem, build_problem
+from optimiser.problem.kinds import Goal, Risk
+from optimiser.problem.mandate import build_limits
 from optimiser.spec import Job
 from optimiser.spec.algorithms.memetic import Memetic
-from optimiser.verify import breaches
+from optimiser.verify.limits import breaches
 
 _SECONDS, _SECONDS_EACH = 6.0, 1.0
 # Up to this many assets, the search settles a question sooner than HiGHS can be set up.

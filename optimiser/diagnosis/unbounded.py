@@ -3,7 +3,7 @@
 import numpy as np
 
 from optimiser.arrays import Vector
-from optimiser.core.model import LEVERAGE_LIMIT
+from optimiser.core.convex.model import LEVERAGE_LIMIT
 from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import shrinkage_would_help
 from optimiser.data.wording import listing

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from functools import cached_property
 from statistics import fmean, mean, stdev
 
-from optimiser.checks import check_optimisation
 from optimiser.errors import JobError
+from optimiser.preflight.checks import check_optimisation
 from optimiser.spec import Job
 from optimiser.spec.algorithms.memetic import Memetic
 from optimiser.spec.studies.compare import CompareResult, Variant, VariantResult

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from optimiser.checks import check_optimisation
 from optimiser.data.sampling import select_sample
 from optimiser.errors import JobError
+from optimiser.preflight.checks import check_optimisation
 from optimiser.spec import Job, Notice, Result
 from optimiser.spec.studies.frontier import Frontier, FrontierPoint, FrontierResult
 from optimiser.studies.study import Finished, Study

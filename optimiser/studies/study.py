@@ -8,9 +8,9 @@ from typing import Any
 from optimiser.data.dataset import Dataset
 from optimiser.data.wording import listing
 from optimiser.errors import JobError
-from optimiser.results import VERSION
 from optimiser.spec import Job, Notice
 from optimiser.spec.studies.base import MOST_MEMBERS, Member, StudyResult
+from optimiser.verify.result import VERSION
 
 
 class Finished(Member):

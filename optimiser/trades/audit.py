@@ -8,12 +8,12 @@ import numpy as np
 
 from optimiser.arrays import Vector
 from optimiser.data.estimates import Estimates
-from optimiser.measures import measure
 from optimiser.spec import Job
 from optimiser.spec.result import Metrics
 from optimiser.trades.book import Book
 from optimiser.trades.ledger import Ledger
-from optimiser.verify import RETURN_TOLERANCE, WEIGHT_TOLERANCE, Breach, breaches
+from optimiser.verify.limits import RETURN_TOLERANCE, WEIGHT_TOLERANCE, Breach, breaches
+from optimiser.verify.measures import measure
 
 
 def weights_of(estimates: Estimates, book: Book, ledger: Ledger) -> Vector:

@@ -14,7 +14,7 @@ from optimiser.data.universe import with_near_matches
 from optimiser.data.week_dates import aligned_series
 from optimiser.data.wording import listing
 from optimiser.errors import JobError
-from optimiser.limits import build_limits
+from optimiser.problem.mandate import build_limits
 from optimiser.spec import Job, Notice, Portfolio
 from optimiser.spec.portfolio import MOST_MONEY
 

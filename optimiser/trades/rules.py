@@ -15,11 +15,11 @@ from scipy import sparse
 
 from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.data.estimates import Estimates
-from optimiser.limits import Limits, build_limits, restricted
+from optimiser.problem.mandate import Limits, build_limits, restricted
 from optimiser.spec import Job
 from optimiser.spec.result import Metrics
 from optimiser.trades.audit import annualised
-from optimiser.verify import RETURN_TOLERANCE, WEIGHT_TOLERANCE
+from optimiser.verify.limits import RETURN_TOLERANCE, WEIGHT_TOLERANCE
 
 TRADED, PAID, VALUE = -3, -2, -1
 # A missing position weighs as much as this breach of a weight.

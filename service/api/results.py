@@ -21,7 +21,7 @@ from optimiser.spec import (
 )
 from service.api.backend import Backend, BackendDep
 from service.api.problems import ProblemError
-from service.api.tables import CsvTable, as_csv
+from service.api.result_csv import CsvTable, as_csv
 from service.api.waiting import WaitDep
 from service.report import CONTENT_SECURITY_POLICY
 

@@ -14,8 +14,8 @@ from service.cli.servers import starting
 def chosen_database(data_dir: Path | None, may_create: bool = False) -> Iterator[str]:
     """The URL in EVOFOLIO_DATABASE_URL, or else of the embedded database, which is started if need be."""
     with starting():
+        from service.embedded.command_database import embedded_database
         from service.embedded.folders import default_data_folder
-        from service.embedded.visit import embedded_database
         from service.settings import Settings
 
         if os.environ.get("EVOFOLIO_DATABASE_URL"):

@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 from optimiser.data.dataset import Dataset
 from optimiser.data.reading import read_dataset
 from optimiser.monitor import Monitor
-from optimiser.resolve import resolve
 from optimiser.spec import Job
 from optimiser.studies.registry import open_study
+from optimiser.submission import check_submission
 from service.cli.display import ShowProgress, announce, show_search
 from service.cli.failure import CommandError
 from service.cli.files import describe_reading
@@ -31,7 +31,7 @@ def solve_here(
     dataset = read_dataset(*files, **reading) if files else _inline_dataset(request["dataset"])
     if choices := describe_reading(dataset.read_as):
         announce(choices)
-    job = resolve(dataset, job)
+    job = check_submission(dataset, job)
 
     # Imported only now, so that a mistake in the input is reported without waiting for numba.
     from optimiser.pipeline import solve

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from optimiser.data.estimators import estimate
-from optimiser.measures import measure
 from optimiser.problem import build_problem
-from optimiser.risk_formulas import FORMULAS
 from optimiser.spec import Constraints, Group
 from optimiser.spec.base import leaf_fields
 from optimiser.spec.objective import RiskName
-from optimiser.verify import CHECKS, breaches
+from optimiser.verify.limits import CHECKS, breaches
+from optimiser.verify.measures import measure
+from optimiser.verify.risks import FORMULAS
 from tests.support.datasets import job, series
 
 MARKET = series(

@@ -6,8 +6,8 @@ from pydantic import ValidationError
 
 from optimiser import solve
 from optimiser.data.estimators import estimate
-from optimiser.measures import measure
-from optimiser.resolve import resolve
+from optimiser.submission import check_submission
+from optimiser.verify.measures import measure
 from tests.support.datasets import job, messages, moments, refusal, series
 
 HELD = {"valuation": "buy_and_hold"}
@@ -79,9 +79,9 @@ def test_fields_that_contradict_are_refused(fields, field):
 
 @pytest.mark.parametrize("fields", [{"estimation": HELD}, {"objective": {"risk": "semivariance"}}])
 def test_moments_have_no_series(fields):
-    assert "moments" in refusal(resolve, moments([0.1], [[1.0]]), job(**fields)).detail
+    assert "moments" in refusal(check_submission, moments([0.1], [[1.0]]), job(**fields)).detail
 
 
 def test_a_total_loss_cannot_be_held():
     dataset = series({"A": [0.1, -1, 0.1], "B": [0.1, 0, 0.1]}, kind="returns")
-    assert "A is worth 0 times" in refusal(resolve, dataset, job(estimation=HELD)).detail
+    assert "A is worth 0 times" in refusal(check_submission, dataset, job(estimation=HELD)).detail

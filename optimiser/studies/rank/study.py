@@ -6,15 +6,14 @@ from itertools import combinations, product
 
 import numpy as np
 
-from optimiser.checks import check_optimisation
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import estimate
 from optimiser.data.sampling import select_sample
 from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
-from optimiser.limits import Limits, build_limits
-from optimiser.results import describe_inputs
+from optimiser.preflight.checks import check_optimisation
+from optimiser.problem.mandate import Limits, build_limits
 from optimiser.spec import Job, Notice
 from optimiser.spec.studies.rank import (
     RankComparison,
@@ -28,6 +27,7 @@ from optimiser.studies.rank.members import confining_sections
 from optimiser.studies.rank.scoring import hellwig, merits, positions, spearman, structure_similarity
 from optimiser.studies.rank.subsets import Selector, Subset
 from optimiser.studies.study import Finished, Study
+from optimiser.verify.result import describe_inputs
 
 _DEFAULT_SIZES = 19
 # A member may name every asset that it bars, and is stored.

@@ -8,7 +8,7 @@ from optimiser.arrays import Indices
 from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import RETURN_NOISE
 from optimiser.data.wording import listing
-from optimiser.limits import Limits
+from optimiser.problem.mandate import Limits
 from optimiser.spec import Notice
 from optimiser.spec.studies.rank import Selection
 from optimiser.studies.rank.least_sum import least_subset

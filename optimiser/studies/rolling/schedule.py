@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from optimiser.checks import check_job
 from optimiser.data.calendar import infer_frequency
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Sample
@@ -13,7 +12,8 @@ from optimiser.data.periods import periods_per_year
 from optimiser.data.universe import columns_of
 from optimiser.data.wording import counted
 from optimiser.errors import JobError
-from optimiser.limits import build_limits
+from optimiser.preflight.checks import check_job
+from optimiser.problem.mandate import build_limits
 from optimiser.spec import Constraints, Job, Window
 from optimiser.studies.rolling.market import read_calendar
 from optimiser.trades.book import open_book

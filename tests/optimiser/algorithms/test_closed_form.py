@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from optimiser import Monitor, solve
-from optimiser.resolve import resolve
+from optimiser.submission import check_submission
 from tests.support.datasets import job, moments, refusal, series
 from tests.support.public_data import load_csv
 
@@ -67,7 +67,7 @@ def test_no_optimum_is_named(mean, covariance, objective, code):
     ],
 )
 def test_what_has_no_formula_is_refused_at_submission(fields, field):
-    error = refusal(resolve, MARKET, job(**FORMULA | fields))
+    error = refusal(check_submission, MARKET, job(**FORMULA | fields))
     assert (error.code, error.field) == ("invalid_request", field)
 
 

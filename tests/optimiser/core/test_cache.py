@@ -2,7 +2,7 @@
 
 import pytest
 
-from optimiser.core import cache
+from optimiser.core.jit import cache
 
 
 @pytest.fixture
@@ -52,7 +52,7 @@ def test_an_edit_to_a_callee_or_its_constants_moves_the_kernel(folder_after, sta
 
 
 def test_the_search_is_keyed_on_the_method_beneath_it():
-    modules = {"optimiser.core.evolution"}
+    modules = {"optimiser.core.supports.evolution"}
     for _ in range(10):
         modules = modules.union(*map(cache._imports, modules))
-    assert {"optimiser.core.kkt", "optimiser.core.simd", "optimiser.kinds"} <= modules
+    assert {"optimiser.core.qp.kkt", "optimiser.core.numerics.simd", "optimiser.problem.kinds"} <= modules

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from optimiser.core.simd import add_multiple, combine_rows, dot
+from optimiser.core.numerics.simd import add_multiple, combine_rows, dot
 
 
 @numba.njit

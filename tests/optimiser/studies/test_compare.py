@@ -3,10 +3,10 @@ import pytest
 from pydantic import ValidationError
 
 from optimiser import Dataset, JobError, Monitor, solve
-from optimiser.resolve import resolve
 from optimiser.spec import Job
 from optimiser.studies.registry import open_study
 from optimiser.studies.running import run_study
+from optimiser.submission import check_submission
 from tests.support.small_market import BEST_SHARPE, MOMENTS
 
 MARKET = Dataset.from_json(MOMENTS)
@@ -66,7 +66,7 @@ def test_a_variant_that_cannot_honour_the_limits_fails_alone():
     assert (found.label, found.best) == ("memetic", pytest.approx(BEST_SHARPE))
     assert result.warnings[0].code == "failed_members"
     with pytest.raises(JobError, match="pso cannot honour min_return"):
-        resolve(MARKET, comparison(fields, variants=[swarm]))
+        check_submission(MARKET, comparison(fields, variants=[swarm]))
 
 
 @pytest.mark.parametrize(
@@ -92,4 +92,4 @@ def test_bad_sections_are_named(section, path):
 
 def test_seeds_must_fit():
     with pytest.raises(JobError, match="last seed"):
-        resolve(MARKET, comparison({"algorithm": {"seed": 2**63 - 1}}, runs=2))
+        check_submission(MARKET, comparison({"algorithm": {"seed": 2**63 - 1}}, runs=2))

@@ -3,11 +3,11 @@ import pytest
 from pydantic import ValidationError
 
 from optimiser import Dataset, JobError, solve
-from optimiser.resolve import resolve
 from optimiser.spec import Failure, Job
 from optimiser.studies.registry import open_study
 from optimiser.studies.running import run_study
 from optimiser.studies.study import Finished
+from optimiser.submission import check_submission
 from tests.support.frontiers import cesarone_excess, orlib_frontier
 from tests.support.public_data import load_csv
 from tests.support.small_market import MOMENTS
@@ -146,7 +146,7 @@ def test_impossible_limits_fail_the_study_with_remedies():
 )
 def test_refused_at_submission(fields, field):
     with pytest.raises(JobError) as caught:
-        resolve(MARKET, Job.model_validate({"kind": "frontier"} | fields))
+        check_submission(MARKET, Job.model_validate({"kind": "frontier"} | fields))
     assert caught.value.field == field
 
 

@@ -6,9 +6,9 @@ from pydantic import ValidationError
 
 from optimiser import run_study
 from optimiser.data.estimators import estimate
-from optimiser.resolve import resolve
 from optimiser.spec import Job
 from optimiser.studies.registry import open_study
+from optimiser.submission import check_submission
 from tests.support import utility_tables as paper
 from tests.support.datasets import job, messages, moments, refusal, series
 from tests.support.public_data import load_csv
@@ -78,7 +78,7 @@ def test_members_keep_the_whole_universes_estimates(dates, missing):
         assert set(member.portfolio.weights) <= set(member.assets)
         assert member.portfolio.metrics.expected_return == pytest.approx(weights @ whole.sample.mean)
         assert member.portfolio.metrics.risk == pytest.approx(weights @ whole.covariance @ weights)
-    request = resolve(dataset, job(kind="rank", **fields))
+    request = check_submission(dataset, job(kind="rank", **fields))
     for each in [request, *open_study(dataset, request).plan([])]:
         assert Job.model_validate_json(each.model_dump_json()) == each
 
@@ -165,7 +165,7 @@ def test_closed_form_works_unless_assets_must_be_barred():
     ],
 )
 def test_what_is_plain_is_refused_at_submission(fields, field):
-    assert refusal(resolve, series(prices(90)), job(kind="rank", **fields)).field == field
+    assert refusal(check_submission, series(prices(90)), job(kind="rank", **fields)).field == field
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,10 @@ from optimiser import run_study, solve
 from optimiser.data.cache import EstimateCache
 from optimiser.data.dataset import series_dataset
 from optimiser.monitor import Monitor
-from optimiser.resolve import resolve
 from optimiser.spec import Job, RollingResult
 from optimiser.studies.registry import open_study
 from optimiser.studies.running import solve_member
+from optimiser.submission import check_submission
 from service.cli.display.rolling import tables
 from tests.support.datasets import job, moments, refusal
 from tests.support.public_data import load_csv
@@ -129,11 +129,11 @@ def test_stages_are_the_same_whether_or_not_the_study_is_reopened(fields, stages
     ],
 )
 def test_what_is_plain_at_submission_is_refused(fields, field):
-    assert refusal(resolve, MARKET, rolling(**fields)).field == field
+    assert refusal(check_submission, MARKET, rolling(**fields)).field == field
 
 
 def test_moments_are_refused():
-    assert "moments" in refusal(resolve, moments([0.1], [[0.1]]), rolling()).detail
+    assert "moments" in refusal(check_submission, moments([0.1], [[0.1]]), rolling()).detail
 
 
 def test_the_tables_show_each_window_and_the_backtest():

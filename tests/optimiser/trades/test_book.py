@@ -4,7 +4,7 @@ import pytest
 from pydantic import ValidationError
 
 from optimiser.data.sampling import select_sample
-from optimiser.resolve import resolve
+from optimiser.submission import check_submission
 from optimiser.trades.book import open_book
 from tests.support.datasets import job, moments, refusal, series
 
@@ -27,7 +27,7 @@ def test_the_book_is_valued_at_the_last_prices_inside_the_window():
     assert book.value == 1000
     assert weighted.portfolio.weights == {"AAPL": 0.13, "MSFT": -0.11, "STALE": 0.3, "AAPL2": 0.08}
     assert "STALE (30%, outside the universe), AAPL2 (8%, not in the dataset)" in notices[0].message
-    assert resolve(MARKET, request) == request
+    assert check_submission(MARKET, request) == request
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,7 @@ def test_the_book_is_valued_at_the_last_prices_inside_the_window():
     ],
 )
 def test_a_book_that_cannot_be_valued_is_refused(portfolio, field, words):
-    error = refusal(resolve, MARKET, job(**CUT, portfolio=portfolio))
+    error = refusal(check_submission, MARKET, job(**CUT, portfolio=portfolio))
     assert (error.code, error.field) == ("invalid_data", f"portfolio.{field}")
     assert words in error.detail
 
@@ -65,7 +65,7 @@ def test_a_name_that_is_merely_like_another_is_no_typo(portfolio, words):
 
 def test_moments_need_a_price_for_all_that_may_be_bought():
     dataset = moments([0.1, 0.1], [[1, 0], [0, 1]])
-    error = refusal(resolve, dataset, job(portfolio={"cash": 9, "prices": {"A": 1}}))
+    error = refusal(check_submission, dataset, job(portfolio={"cash": 9, "prices": {"A": 1}}))
     assert "in the universe: B" in error.detail
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from optimiser.core.active_set import Status, minimise
-from optimiser.core.face import admit
-from optimiser.core.kkt import border, exchange, toggle
-from optimiser.core.qp import new_qp
+from optimiser.core.qp.active_set import Status, minimise
+from optimiser.core.qp.face import admit
+from optimiser.core.qp.kkt import border, exchange, toggle
+from optimiser.core.qp.state import new_qp
 from tests.support import conic
 
 VARIABLES, ROWS = 8, 3

@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pytest
 
-from optimiser.core.local_model import build_local_model
-from optimiser.core.model import build_model
-from optimiser.core.screening import screen
-from optimiser.core.search import CHILD, new_search, store
-from optimiser.core.subproblem import Stance, include, price_assets
-from optimiser.core.weights import solve_weights
+from optimiser.core.convex.model import build_model
+from optimiser.core.convex.subproblem import Stance, include, price_assets
+from optimiser.core.convex.tradeoff import solve_weights
+from optimiser.core.supports.local_model import build_local_model
+from optimiser.core.supports.screening import screen
+from optimiser.core.supports.search import CHILD, new_search, store
 from optimiser.data.estimators import estimate
 from optimiser.problem import build_problem
 from tests.support.datasets import job, moments

@@ -1,0 +1,1 @@
+"""`memetic` for a portfolio whose weights drift."""

@@ -1,0 +1,1 @@
+"""The compiled fitness, repair and operators that only the published algorithms use."""

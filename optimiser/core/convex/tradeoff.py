@@ -1,0 +1,104 @@
+"""The best weights of a subproblem's assets, for any goal.
+
+Every goal's optimum minimises risk / 2 - tradeoff x excess for some tradeoff. A utility states it. For a ratio
+it solves tradeoff = risk / (power x excess), where the power is 1 under a square root and 2 without.
+"""
+
+import math
+
+import numpy as np
+
+from optimiser.core.convex.model import LEAST_EXCESS
+from optimiser.core.convex.risk_cap import solve_capped
+from optimiser.core.convex.subproblem import Subproblem
+from optimiser.core.jit import routine
+from optimiser.core.qp.active_set import Status
+from optimiser.core.qp.kkt import solve_column
+from optimiser.problem.kinds import Goal, Risk
+
+_TRADEOFF_TOLERANCE = 1e-9
+_MOST_TRADEOFF_STEPS = 100
+_LARGEST_LEAP = 1e3
+_NO_RISK = 1e-12  # of a typical asset's risk
+
+
+@routine
+def _tradeoff_on_face(sub: Subproblem, tradeoff: float) -> float:
+    """The answer if the face stays as it is, where excess = e + q x tradeoff and risk = r + q x tradeoff^2."""
+    model, qp = sub.model, sub.qp
+    member, column, mean, asset, trade_sign = qp.member, qp.column, model.mean, sub.asset, qp.trade_sign
+    for slot in range(qp.slots):
+        variable = member[slot] - qp.rows
+        column[slot] = mean[asset[variable]] - model.cost * trade_sign[variable] if variable >= 0 else 0.0
+    response = max(solve_column(qp, qp.image), 0.0)
+    excess, risk = sub.excess - response * tradeoff, max(sub.risk - response * tradeoff**2, 0.0)
+    if model.goal == Goal.RATIO:
+        excess += math.sqrt(excess**2 + response * risk)
+    return risk / excess if excess > 0.0 else 0.0 if risk == 0.0 else np.inf
+
+
+@routine
+def _is_riskless(sub: Subproblem) -> bool:
+    if sub.risk > _NO_RISK:
+        return False
+    # A sliver of a risky portfolio beside cash has tiny risk too, but its Sharpe ratio is an ordinary one.
+    return sub.model.goal == Goal.RATIO or sub.excess > 1e3 * math.sqrt(sub.risk)
+
+
+@routine
+def _search_tradeoff(sub: Subproblem) -> Status:
+    model = sub.model
+    is_ratio = model.goal == Goal.SHARPE or model.goal == Goal.RATIO
+    power = 1.0 if model.goal == Goal.SHARPE else 2.0
+    risk_weight, tradeoff = 1.0, sub.tradeoff
+    if model.goal == Goal.LEAST_RISK:
+        tradeoff = 0.0
+    elif model.goal == Goal.UTILITY:
+        risk_weight, tradeoff = 2 * model.risk_price, 1.0
+    low, high, last_tradeoff, last_miss = 0.0, np.inf, 0.0, 0.0
+    for _ in range(_MOST_TRADEOFF_STEPS):
+        status = solve_capped(sub, risk_weight, tradeoff)
+        if sub.violation > 0.0:
+            return status
+        if not is_ratio:
+            sub.score = (
+                -sub.risk if model.goal == Goal.LEAST_RISK else sub.excess - model.risk_price * sub.risk
+            )
+            return status
+        if _is_riskless(sub):
+            sub.score = np.inf
+            return Status.UNBOUNDED
+        risk = max(sub.risk, 1e-300)
+        sub.score = sub.excess / (math.sqrt(risk) if model.goal == Goal.SHARPE else risk)
+        if status != Status.SOLVED:
+            return status
+        if sub.excess < 2 * LEAST_EXCESS and high == np.inf and tradeoff < _LARGEST_LEAP:
+            # Come at the answer from above, lest a tie leave nearly everything in an asset that never moves.
+            tradeoff = _LARGEST_LEAP
+            continue
+        implied = risk / (power * sub.excess)
+        miss = implied - tradeoff
+        if abs(miss) <= _TRADEOFF_TOLERANCE * tradeoff or high - low <= 1e-12 * low:
+            sub.tradeoff = min(max(tradeoff, 1 / _LARGEST_LEAP), _LARGEST_LEAP)
+            return status
+        low, high = (tradeoff, high) if miss > 0.0 else (low, tradeoff)
+        guess = implied
+        if sub.variance_weight == 0.0 and model.risk != Risk.TAIL:
+            guess = _tradeoff_on_face(sub, tradeoff)
+            guess = guess if guess < np.inf else 2 * implied
+        elif model.goal == Goal.SHARPE and last_miss != 0.0 and last_miss != miss:
+            guess = tradeoff - miss * (tradeoff - last_tradeoff) / (miss - last_miss)
+        guess = min(max(guess, tradeoff / _LARGEST_LEAP), tradeoff * _LARGEST_LEAP)
+        if not low < guess < high:
+            guess = implied if low < implied < high and high > 4 * low else (low + high) / 2
+        last_tradeoff, last_miss, tradeoff = tradeoff, miss, guess
+    return Status.UNFINISHED
+
+
+@routine
+def solve_weights(sub: Subproblem) -> Status:
+    """Optimise the loaded assets. Sets `score` (more is better), which counts only if `violation` is 0."""
+    status = _search_tradeoff(sub)
+    sub.solves += 1
+    sub.certified = status != Status.UNFINISHED
+    return status

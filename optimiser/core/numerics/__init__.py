@@ -1,0 +1,1 @@
+"""Vector loops, random numbers and selection."""

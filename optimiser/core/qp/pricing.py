@@ -1,0 +1,112 @@
+"""The optimality conditions of a `Qp`: the slopes at its point, and the steepest way down."""
+
+import math
+
+import numpy as np
+
+from optimiser.core.jit import routine
+from optimiser.core.numerics.simd import combine_rows, dot
+from optimiser.core.qp.state import Qp
+
+SLOPE_TOLERANCE = 1e-10  # relative to the largest term of the gradient
+_ROUNDING = 4e-15
+
+
+@routine
+def update_gradient(qp: Qp) -> float:
+    """Refresh the reduced costs and prices from the data; return the largest slope left on the face.
+
+    Leaves the face's negated slopes in `qp.column`.
+    """
+    size, rows, x, reduced, multiplier = qp.size, qp.rows, qp.x, qp.reduced, qp.multiplier
+    hessian, coefficients, cost, terms = qp.hessian, qp.coefficients, qp.cost, qp.row_terms
+    feasible = qp.violation == 0.0
+    combine_rows(reduced, x, hessian, size if feasible else 0, size)
+    largest, spread, widest = 0.0 if feasible else 1.0, 0.0, 0.0
+    if feasible:
+        for variable in range(size):
+            widest = max(widest, hessian[variable, variable])
+            if x[variable] != 0.0:
+                spread += abs(x[variable]) * math.sqrt(max(hessian[variable, variable], 0.0))
+                largest = max(largest, abs(reduced[variable]), abs(cost[variable]))
+            reduced[variable] += cost[variable]
+    trade_price, gross_price = qp.trade_cost if feasible else 0.0, 0.0
+    for row in range(qp.hard_rows):
+        trade_price += multiplier[row] * terms[0, row]
+        gross_price += multiplier[row] * terms[1, row]
+    qp.trade_price, qp.gross_price = trade_price, gross_price
+    slot, trade_sign, gross_sign, column = qp.slot, qp.trade_sign, qp.gross_sign, qp.column
+    for own in range(qp.slots):
+        column[own] = 0.0
+    left = pull = 0.0
+    for variable in range(size):
+        from_rows = dot(multiplier, coefficients[variable], rows)
+        reduced[variable] += from_rows
+        if slot[rows + variable] >= 0:
+            slope = (
+                reduced[variable] + trade_price * trade_sign[variable] + gross_price * gross_sign[variable]
+            )
+            column[slot[rows + variable]] = -slope
+            left = np.inf if math.isnan(slope) else max(left, abs(slope))
+            pull = max(pull, abs(from_rows))
+    noise = spread * math.sqrt(widest) + pull + abs(trade_price) + abs(gross_price)
+    qp.tolerance = SLOPE_TOLERANCE * largest + _ROUNDING * noise + 1e-22
+    qp.work += size * (size + rows) + 300
+    return left
+
+
+@routine
+def kinked_slopes(
+    reduced: float, at: float, current: float, trade_price: float, gross_price: float
+) -> tuple[float, float]:
+    """The Lagrangian's slope as a weight goes up from `at`, and as it goes down."""
+    up = (trade_price if at >= current else -trade_price) + (gross_price if at >= 0.0 else -gross_price)
+    down = (trade_price if at <= current else -trade_price) + (gross_price if at <= 0.0 else -gross_price)
+    return up + reduced, down - reduced
+
+
+@routine
+def steepest(qp: Qp, shuffle: int) -> tuple[int, float, float]:
+    """The element to release (-1 if none helps), its direction and its slope.
+
+    A positive `shuffle` scrambles the choice among those that help, which breaks cycles at a degenerate corner.
+    """
+    rows, x, reduced, slot, terms = qp.rows, qp.x, qp.reduced, qp.slot, qp.row_terms
+    lower, upper, current, inverse, member = qp.lower, qp.upper, qp.current, qp.inverse, qp.member
+    value, multiplier = qp.value, qp.multiplier
+    best, best_direction, best_slope, best_merit = -1, 0.0, 0.0, 0.0
+    for index in range(qp.size + qp.slots):
+        up = down = np.inf
+        if index < qp.size:
+            element = rows + index
+            if slot[element] >= 0:
+                continue
+            trade, gross = (qp.trade_price, qp.gross_price) if index >= qp.first else (0.0, 0.0)
+            up, down = kinked_slopes(reduced[index], x[index], current[index], trade, gross)
+            up, down = up if x[index] < upper[index] else np.inf, down if x[index] > lower[index] else np.inf
+        else:
+            element = member[index - qp.size]
+            if element >= rows:
+                continue
+            if element >= qp.hard_rows:
+                up = (qp.soft_price if qp.violation == 0.0 else 0.0) - multiplier[element]
+                down = multiplier[element]
+            elif terms[2, element] < terms[3, element]:
+                if value[element] - terms[2, element] < terms[3, element] - value[element]:
+                    up = -multiplier[element]
+                else:
+                    down = multiplier[element]
+        slope = min(up, down)
+        if slope >= -qp.tolerance:
+            continue
+        merit = -slope
+        if shuffle > 0:
+            merit = 1.0 + (element + 1) * shuffle * 2654435761 % 1000003
+        elif element < rows:
+            length, row_slot = 1e-30, slot[element]
+            for own in range(qp.slots):
+                length += inverse[row_slot, own] ** 2 if member[own] >= rows else 0.0
+            merit /= math.sqrt(length)
+        if merit > best_merit:
+            best, best_direction, best_slope, best_merit = element, 1.0 if up < down else -1.0, slope, merit
+    return best, best_direction, best_slope

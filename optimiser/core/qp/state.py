@@ -1,0 +1,152 @@
+"""The small convex programme that the active-set method works on, and the method's state.
+
+    minimise    x'Hx / 2 + cost'x + trade_cost x traded(x) + soft_price x the sum of max(0, soft row)
+    subject to  lower <= x <= upper, and each hard row within its limits
+
+H is positive semidefinite and may be zero. Hard rows may hold traded(x) and sum|x| as in `Model`; those kinks
+are handled as breakpoints of the variables, so turnover, costs and gross exposure add no variables.
+
+Rows and variables are both *elements*: row r is element r, and variable v is element `rows + v`.
+"""
+
+import numpy as np
+
+from optimiser.arrays import Indices, Matrix, Vector
+from optimiser.core.jit import allocating, record, routine
+from optimiser.core.jit.clock import now
+
+_FIRST_CAPACITY = 32
+_WORK_BETWEEN_CLOCK_READS = 2_000_000
+
+
+@record
+class Qp:
+    # The programme
+    size: int  # variables in use
+    first: int  # variables before this one are not assets, and have no kinks
+    rows: int
+    hard_rows: int  # the rows after these are soft
+    hessian: Matrix  # (capacity, capacity)
+    cost: Vector
+    trade_cost: float
+    soft_price: float
+    lower: Vector
+    upper: Vector
+    current: Vector
+    coefficients: Matrix  # (capacity, rows)
+    row_terms: Matrix  # (4, hard_rows), as in `Model`
+    has_trade_kinks: bool
+    has_gross_kinks: bool
+    # The point, by element
+    value: Vector
+    x: Vector  # the variables' part of `value`
+    floor: Vector  # with `ceiling`, how far the element moves before something changes
+    ceiling: Vector
+    rate: Vector  # the direction of the step in hand
+    trade_sign: Vector  # by variable: the slope of |x - current| in its segment
+    gross_sign: Vector  # by variable: the slope of |x| in its segment
+    violation: float  # by how much the hard rows are broken; while positive, it is all that is minimised
+    # The proof
+    multiplier: Vector  # by row
+    reduced: Vector  # by variable: the Lagrangian's gradient without its kinks
+    trade_price: float  # the Lagrangian's coefficient of traded(x)
+    gross_price: float  # the Lagrangian's coefficient of sum|x|
+    tolerance: float  # slopes smaller than this are rounding noise
+    # The face: free variables and active rows, each in a slot of the inverse KKT matrix
+    slots: int
+    member: Indices  # by slot: the element
+    slot: Indices  # by element: the slot, or -1
+    inverse: Matrix
+    column: Vector
+    image: Vector
+    other_image: Vector
+    # Effort, in rough multiply-adds. It is the same on every machine, unlike time.
+    work: int
+    next_clock_read: int
+    deadline: float
+    stop_flag: Indices
+    interrupted: bool
+
+
+@allocating
+def new_qp(variables: int, first: int, soft_rows: int, row_terms: Matrix, stop_flag: Indices) -> Qp:
+    hard_rows = row_terms.shape[1]
+    rows = hard_rows + soft_rows
+    elements = rows + variables
+    capacity = min(variables, _FIRST_CAPACITY)
+    most_slots = capacity + min(capacity, rows) + 2
+    value = np.zeros(elements)
+    has_trade_kinks = has_gross_kinks = False
+    for row in range(hard_rows):
+        has_trade_kinks |= row_terms[0, row] != 0.0
+        has_gross_kinks |= row_terms[1, row] != 0.0
+    return Qp(
+        size=0,
+        first=first,
+        rows=rows,
+        hard_rows=hard_rows,
+        hessian=np.empty((capacity, capacity)),
+        cost=np.zeros(variables),
+        trade_cost=0.0,
+        soft_price=0.0,
+        lower=np.zeros(variables),
+        upper=np.zeros(variables),
+        current=np.zeros(variables),
+        coefficients=np.empty((capacity, rows)),
+        row_terms=row_terms,
+        has_trade_kinks=has_trade_kinks,
+        has_gross_kinks=has_gross_kinks,
+        value=value,
+        x=value[rows:],
+        floor=np.zeros(elements),
+        ceiling=np.zeros(elements),
+        rate=np.zeros(elements),
+        trade_sign=np.zeros(variables),
+        gross_sign=np.zeros(variables),
+        violation=0.0,
+        multiplier=np.zeros(rows),
+        reduced=np.zeros(variables),
+        trade_price=0.0,
+        gross_price=0.0,
+        tolerance=0.0,
+        slots=0,
+        member=np.empty(elements + 2, np.int64),
+        slot=np.empty(elements, np.int64),
+        inverse=np.empty((most_slots, most_slots)),
+        column=np.zeros(elements + 2),
+        image=np.zeros(elements + 2),
+        other_image=np.zeros(elements + 2),
+        work=0,
+        next_clock_read=_WORK_BETWEEN_CLOCK_READS,
+        deadline=np.inf,
+        stop_flag=stop_flag,
+        interrupted=False,
+    )
+
+
+@allocating
+def _enlarged(matrix: Matrix, rows: int, columns: int) -> Matrix:
+    larger = np.empty((rows, columns))
+    for row in range(matrix.shape[0]):
+        for column in range(matrix.shape[1]):
+            larger[row, column] = matrix[row, column]
+    return larger
+
+
+@allocating
+def grow(qp: Qp) -> None:
+    """Double the matrices. They start small because most problems use a few dozen of their variables."""
+    capacity = min(2 * len(qp.hessian), len(qp.x))
+    most_slots = capacity + min(capacity, qp.rows) + 2
+    qp.hessian = _enlarged(qp.hessian, capacity, capacity)
+    qp.coefficients = _enlarged(qp.coefficients, capacity, qp.rows)
+    qp.inverse = _enlarged(qp.inverse, most_slots, most_slots)
+
+
+@routine
+def must_stop(qp: Qp) -> bool:
+    """Whether the time is up or the job is cancelled."""
+    if qp.work >= qp.next_clock_read:
+        qp.next_clock_read = qp.work + _WORK_BETWEEN_CLOCK_READS
+        qp.interrupted = qp.stop_flag[0] != 0 or now() >= qp.deadline
+    return qp.interrupted

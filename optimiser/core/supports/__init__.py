@@ -1,0 +1,1 @@
+"""The choice of assets: the population, local search, screening and branching."""

@@ -1,0 +1,1 @@
+"""The problem posed to HiGHS and Clarabel, outside the hot loop."""
