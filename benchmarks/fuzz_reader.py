@@ -29,7 +29,22 @@ from tests.support.public_data import DATA
 SLOW_SECONDS = 3
 HUNG_SECONDS = 60
 TOKENS = [
-    *("NaN", "null", "-", "#N/A", "inf", "-inf", "1e999", "1e-999", "0", "-0", "-1", "-99.99", "1,234"),
+    *(
+        "NaN",
+        "null",
+        "-",
+        "#N/A",
+        "#REF!",
+        "inf",
+        "-inf",
+        "1e999",
+        "1e-999",
+        "0",
+        "-0",
+        "-1",
+        "-99.99",
+        "1,234",
+    ),
     *("1.234,5", "1.2.3", "5%", "$5", "(5)", "0x10", "١٢٣", "²", "İ", "ß", '"', '""', "'", ",", ";", "|"),
     *("0000-00-00", "9999-12-31", "0001-01-01", "2024-02-30", "01/02/03", "13/13/2024", "20240101", "202401"),
     *("45292", "1704067200000", "2024-W01", "2024-01-01T23:59:60+25:00", "1-Jan-24", "Q1", "{", "[", "]"),
@@ -44,7 +59,10 @@ OVERRIDES = {
     "encoding": ["utf-8", "utf-16", "utf-32", "cp1250", "utf-7", "cp037", "rot13", "idna", "none"],
     "separator": [",", ";", "tab", "space", "1", "\\", "é", "."],
     "sheet": ["1", "3", "0", "Prices", "-x"],
-    "price_column": ["Close", "Open", "date", "NA", "("],
+    "price_column": ["Close", "Open", "date", "NA", "(", "3"],
+    "ticker_column": ["ticker", "date", "NA", "1", "2", "("],
+    "date_column": ["date", "Ticker", "1", "2", "99", "("],
+    "gap_values": ["0", "C,10.1", "-99,99", ",", "1e999", "date"],
     "percent": [True, False],
 }
 ARROW_COLUMNS = [
@@ -174,7 +192,7 @@ def main():
     arguments = parser.parse_args()
     warnings.simplefilter("error", RuntimeWarning)
     seeds = samples()
-    for path in sorted(DATA.glob("exports/*")):
+    for path in sorted([*DATA.glob("exports/*"), *DATA.parent.glob("cases/files/*.csv")]):
         seeds[path.name] = b"\n".join(path.read_bytes().split(b"\n")[:30])
     rng, counts, folder = random.Random(arguments.seed), Counter(), Path(mkdtemp(prefix="fuzz-reader-"))
     print(f"Findings go to {folder}. After a crash or a hang, its case is in last.txt.", flush=True)

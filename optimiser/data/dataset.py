@@ -170,6 +170,8 @@ def _parse(document: Mapping[str, Any]) -> SeriesJson | MomentsJson:
         paths = [".".join(map(str, ("dataset", *fault["loc"])))[:_LONGEST_PATH] for fault in faults]
         causes = (f"{path}: {fault['msg']}" for path, fault in zip(paths, faults, strict=True))
         detail = f"This is not valid dataset JSON. {listing(causes, len(faults))}."
+        if faults[0]["type"] == "finite_number" and not is_moments:
+            detail += " Write a gap as null."
         raise JobError("invalid_data", detail, paths[0]) from None
 
 

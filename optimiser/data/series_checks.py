@@ -4,7 +4,7 @@ import numpy as np
 
 from optimiser.arrays import Matrix
 from optimiser.data.estimates import Dates
-from optimiser.data.plausibility import check_plausibility
+from optimiser.data.plausibility import check_plausibility, typical_size
 from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
 from optimiser.spec.result import Notice
@@ -12,6 +12,7 @@ from optimiser.spec.result import Notice
 # Within these, the fourth power of any return (which shrinkage needs) is far from overflowing.
 SMALLEST_PRICE = 1e-15
 LARGEST_VALUE = 1e15
+LARGEST_TYPICAL_PERCENT = 20  # of a return; beyond it, the numbers are no returns in any unit
 
 
 def check_series(
@@ -52,7 +53,9 @@ def _check_ranges(
 
     too_large = f"the largest that can be used is {LARGEST_VALUE:g}"
     if kind == "prices":
-        rule = "a price must be positive. Leave a gap empty; if these are returns, set kind to returns"
+        rule = "a price must be positive. Leave a gap empty"
+        if (values < 0).any() and typical_size(values) < LARGEST_TYPICAL_PERCENT:
+            rule += "; if these are returns, set kind to returns"
         refuse(values <= 0, "price", rule)
         refuse(values < SMALLEST_PRICE, "price", f"the smallest that can be used is {SMALLEST_PRICE:g}")
     else:

@@ -1,6 +1,8 @@
 """Overrides for reading a file."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from optimiser.spec.base import Name, RequestModel
 
@@ -20,6 +22,12 @@ class ReadOptions(RequestModel):
     sheet: Name | None = None
     """The sheet of a workbook, by name or by number from 1."""
     price_column: Name | None = None
-    """The heading of the column to read, where an asset has several."""
+    """The column to read, where an asset has several: its heading, or its number from 1."""
+    ticker_column: Name | None = None
+    """The column that names the assets: its heading, or its number from 1."""
+    date_column: Name | None = None
+    """The column of dates: its heading, or its number from 1."""
+    gap_values: Annotated[list[Name], Field(max_length=100)] | None = None
+    """Numbers or words that stand for a missing value, such as `0` or `C`. Commas separate several."""
     percent: bool | None = None
     """Whether returns are in percent (1.5 means 1.5%) and not fractions."""

@@ -1,7 +1,7 @@
 """From the bytes of a JSON body to a model, or to a 422. Slow for a large body, so call it in a thread."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -15,11 +15,13 @@ from service.api.problems import Fault, unprocessable
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def parse_json(body: bytes) -> Any:
+def parse_json(body: bytes, parse_constant: Callable[[str], Any] | None = None) -> Any:
     try:
-        return json.loads(body, object_pairs_hook=without_repeats)
+        return json.loads(body, object_pairs_hook=without_repeats, parse_constant=parse_constant)
     except RecursionError:
         detail = "the body is nested too deeply"
+    except UnicodeDecodeError:
+        detail = "the body is not UTF-8 text; encode the JSON as UTF-8"
     except ValueError as error:
         detail = f"the body is not valid JSON: {error}" if body.strip() else "the body is empty; send JSON"
     raise unprocessable("invalid_json", Fault.at([], detail))

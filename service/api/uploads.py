@@ -14,7 +14,7 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 
 from optimiser.data.dataset import Dataset, SeriesKind
 from optimiser.data.reading import limits, read_dataset
-from optimiser.data.reading.formats.json_tables import JSON_LINES, JSON_START, is_dataset_json
+from optimiser.data.reading.formats.json_tables import JSON_LINES, JSON_START, is_dataset_json, nan_as_gap
 from optimiser.errors import JobError
 from optimiser.spec.base import Name
 from optimiser.spec.reading import ReadOptions
@@ -119,7 +119,7 @@ def _point_at_json_faults(body: bytes, kind: SeriesKind | None) -> None:
     if (
         JSON_START.match(body)
         and not JSON_LINES.match(body)
-        and is_dataset_json(document := parse_json(body))
+        and is_dataset_json(document := parse_json(body, nan_as_gap))
     ):
         document = {"kind": kind or "prices"} | document
         validate(dataset_model(document), document)

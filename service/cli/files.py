@@ -12,12 +12,18 @@ READING_FLAGS: dict[str, tuple[type, str]] = {
     "separator": (str, "The character between cells, or tab or space."),
     "sheet": (str, "The sheet of a workbook, by name or by number from 1."),
     "price_column": (str, "The heading of the column to read, where an asset has several."),
+    "ticker_column": (str, "The heading of the column that names the assets."),
+    "date_column": (str, "The heading of the column of dates."),
+    "gap_values": (list[str], "Values that mean a gap, separated by commas, such as 0,C. Repeatable."),
     "percent": (bool, "Whether returns are in percent or in fractions."),
 }
 
 # What goes without saying.
 _PLAIN = {"date_format": "%Y-%m-%d", "decimal": ".", "encoding": "utf-8", "percent": False}
-_WORTH_TELLING = ("sheet", "price_column", "dividend_column", "date_format", "decimal", "percent", "encoding")
+_WORTH_TELLING = (
+    *("sheet", "price_column", "dividend_column", "gap_values"),
+    *("date_format", "decimal", "percent", "encoding"),
+)
 _MOST_TOLD = 4
 _KIND_ADVICE = re.compile(r"\b([Ss]et) kind to (prices|returns)\b")
 
@@ -28,7 +34,7 @@ def option_of(name: str) -> str:
 
 def reading_of(kind: str | None, flags: Mapping[str, Any]) -> dict[str, Any]:
     given = {"kind": kind} | {name: flags[name] for name in READING_FLAGS}
-    return {name: value for name, value in given.items() if value is not None}
+    return {name: value for name, value in given.items() if value not in (None, [])}
 
 
 def with_flag_hint(detail: str, field: str | None) -> str:

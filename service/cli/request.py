@@ -178,6 +178,10 @@ def _read_job(path: Path) -> Json:
         request = json.loads(path.read_bytes())
     except OSError as error:
         raise CommandError("invalid_request", f"Cannot read {path}: {error.strerror}.") from error
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        detail = f"Line {line:,} of {path} is not UTF-8 text. Save the file as UTF-8."
+        raise CommandError("invalid_request", detail) from error
     except ValueError as error:
         raise CommandError("invalid_request", f"{path} is not valid JSON: {error}.") from error
     if not isinstance(request, dict):

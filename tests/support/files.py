@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import struct
 import zipfile
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
@@ -58,6 +59,18 @@ def xls(rows):
     return content.getvalue()
 
 
+def misordered(workbook):
+    """An .xls whose container lists a longer name before a shorter one, as some exporters write."""
+    content = bytearray(workbook)
+    entry = content.index("Workbook".encode("utf-16-le"))
+    name = "DocumentSummary\0".encode("utf-16-le")
+    content[entry + 68 : entry + 72] = struct.pack("<i", 2)  # its left sibling is the next entry
+    content[entry + 128 : entry + 256] = struct.pack(
+        "<64sHBB3i36xiQ", name, len(name), 2, 1, -1, -1, -1, -2, 0
+    )
+    return bytes(content)
+
+
 def parquet(columns, index=None, **options):
     table, content = pa.table(columns), io.BytesIO()
     metadata = index and {"pandas": json.dumps({"index_columns": [index]})}
@@ -111,6 +124,7 @@ def samples():
         "folder.zip": zipped({"a/b.csv": text, "__MACOSX/a/._b.csv": "1", "a/README.txt": "Made in 2024"}),
         "book.xlsx": xlsx({"Empty": [], "Notes": [["Made in", 2024]], "Prices": ROWS}, {"C3": "#N/A"}),
         "book.xls": xls(ROWS),
+        "misordered.xls": misordered(xls(ROWS)),
         "indexed.parquet": parquet(COLUMNS | {"__index_level_0__": tokyo}, "__index_level_0__"),
         "single.parquet": parquet(
             {"date": DAYS} | {name: pa.array(each, pa.float32()) for name, each in COLUMNS.items()},
@@ -118,6 +132,7 @@ def samples():
         ),
         "levels.parquet": parquet(quotes | {"Date": DAYS}, "Date"),
         "dataset.json": EXPECTED.to_json().model_dump_json(),
+        "nan.json": EXPECTED.to_json().model_dump_json().replace("[10.25,null]", "[10.25,NaN]"),
         "lines.json": "\n".join(map(json.dumps, records)),
         **{f"{name}.json": json.dumps(document, default=str) for name, document in documents.items()},
     }

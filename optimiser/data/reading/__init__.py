@@ -56,8 +56,12 @@ def read_dataset(*sources: Source, kind: SeriesKind = "prices", **overrides: Any
 
 
 def _options(overrides: dict[str, Any]) -> ReadOptions:
-    if type(overrides.get("sheet")) is int:
-        overrides["sheet"] = str(overrides["sheet"])
+    for name in ("sheet", "price_column", "ticker_column", "date_column"):
+        if type(overrides.get(name)) is int:
+            overrides[name] = str(overrides[name])
+    if (gaps := overrides.get("gap_values")) is not None:
+        listed = gaps if isinstance(gaps, list | tuple | set) else [gaps]
+        overrides["gap_values"] = [str(gap) if type(gap) in (int, float) else gap for gap in listed]
     try:
         return ReadOptions(**overrides)
     except ValidationError as error:

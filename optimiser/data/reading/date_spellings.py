@@ -1,13 +1,14 @@
 """What one cell could mean as a date. Which meaning holds is for the whole column to decide."""
 
 import re
-import unicodedata
 from calendar import monthrange
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
+
+from optimiser.data.reading.month_names import MONTHS, folded
 
 ORDERS = ("dmy", "mdy", "ymd")
 YEAR_MONTH = "ym"  # six digits, as YYYYMM
@@ -19,36 +20,14 @@ FIRST_SHORT_YEAR = 1950  # two digits mean one of the hundred years from this on
 LIKELY_SERIALS = (10_000, 73_051)  # 1927 to 2099
 LONGEST_DATE = 80
 
-# English, German, Polish (in both grammatical cases) and Turkish, without accents.
-_MONTH_NAMES = (
-    "january januar janner styczen stycznia ocak",
-    "february februar luty lutego subat",
-    "march marz maerz mrz marzec marca mart",
-    "april kwiecien kwietnia nisan",
-    "may mai maj maja mayis",
-    "june juni czerwiec czerwca haziran",
-    "july juli lipiec lipca temmuz",
-    "august sierpien sierpnia agustos",
-    "september wrzesien wrzesnia eylul",
-    "october oktober pazdziernik pazdziernika ekim",
-    "november listopad listopada kasim",
-    "december dezember grudzien grudnia aralik",
-)
-_ROMAN = "i ii iii iv v vi vii viii ix x xi xii"
 _WEEKDAYS = (
     "monday tuesday wednesday thursday friday saturday sunday "
     "montag dienstag mittwoch donnerstag freitag samstag sonnabend sonntag "
     "poniedzialek wtorek sroda czwartek piatek sobota niedziela pn pt sb ndz "
     "pazartesi sali carsamba persembe cuma cumartesi pzt cmt cts"
 )
-_FILLERS = "st nd rd th of the at r roku den um uhr z utc gmt"
+_FILLERS = "st nd rd th of the at r roku den um uhr de del er г года z utc gmt"  # noqa: RUF001
 
-MONTHS = {
-    name[:length]: month
-    for month, names in enumerate(_MONTH_NAMES, 1)
-    for name in names.split()
-    for length in range(3, len(name) + 1)
-} | {numeral: month for month, numeral in enumerate(_ROMAN.split(), 1)}
 _IGNORED = {name[:length] for name in _WEEKDAYS.split() for length in range(2, len(name) + 1)}
 _IGNORED.update(_FILLERS.split())
 
@@ -61,7 +40,7 @@ _OFFSET_ALONE = re.compile(r"(?<=^\d{4}-\d\d-\d\d)[+-]\d\d:\d\d$")
 _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
 _PUNCTUATION = re.compile(r"[\s./,'\u2019()_\u2010-\u2015-]*")
 _QUARTER = re.compile(r"(\d{4})[ -]?q([1-4])|q([1-4])[ /-]?(\d{4})")
-_PLAIN_LETTERS = str.maketrans("\u0131\u0142", "il")
+_EASTERN_UNITS = re.compile(folded("年|月|日|년|월|일"))  # year, month and day, each after its number
 
 
 class Spelling(NamedTuple):
@@ -88,7 +67,7 @@ def spelling_of(text: str) -> Spelling:
 # A zip of one file for each ticker repeats the same dates thousands of times.
 @lru_cache(maxsize=2**15)
 def _spelling_of(text: str) -> Spelling:
-    text, clock = _without_clock(_folded(text))
+    text, clock = _without_clock(_EASTERN_UNITS.sub("/", folded(text)))
     if re.fullmatch(r"[0-9]+|[0-9]{5,}[.,][0-9]+", text):
         spelling = _bare_number(text.replace(",", "."))
     elif quarter := _QUARTER.fullmatch(text):
@@ -120,13 +99,6 @@ def excel_serial(text: str) -> Spelling:
         return UNREADABLE
     days, seconds = divmod(round(float(f"{parts[1]}.{parts[2] or 0}") * 86_400), 86_400)
     return _certain(date(1899, 12, 30) + timedelta(days), EXCEL, str(seconds or ""))
-
-
-def _folded(text: str) -> str:
-    if not text.isascii():
-        letters = unicodedata.normalize("NFKD", text.lower().translate(_PLAIN_LETTERS))
-        text = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return " ".join(text.lower().split())
 
 
 def _without_clock(text: str) -> tuple[str, str]:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,33 +25,33 @@ from optimiser.data.reading.date_spellings import (
     spelling_of,
 )
 from optimiser.data.reading.grid import Cells
+from optimiser.data.reading.month_names import MONTH_START
 from optimiser.errors import JobError
 from optimiser.spec.reading import ReadOptions
 from optimiser.spec.result import Notice
 
 MOST_DISTINCT_STAMPS = 200_000
+JUDGED_CELLS = 200
 INTRADAY_ADVICE = "Intraday data cannot be used: keep each day's last row."
 
 # Counted repeats and Unicode classes would push the pattern off RE2's fast engine, at fifty times the cost.
-_LETTER = r"[a-z\x{c0}-\x{17f}]"
+_LETTER = r"[a-z\x{c0}-\x{17f}\x{430}-\x{44f}]"
 _YEAR = r"(?:1[7-9]|2[01])\d\d"
 _MONTH = r"(?:0[1-9]|1[0-2])"
 _MARK = r"(?:[./_\x{2010}-\x{2015}-] ?|[ \x{a0}])"
-_MONTH_NAME = (
-    r"(?:jan|jän|feb|m[aä]r|mrz|maer|apr|ma[yij]|ju[nl]|aug|sep|o[ck]t|nov|de[cz]|sty|lut|kwi|cze|lip|sie|wrz"
-    rf"|pa[zź]|lis|gru|oca|[sş]ub|n[iİ]s|haz|tem|a[gğ]u|eyl|ek[iİ]|kas|ara){_LETTER}*"
-)
+_MONTH_NAME = rf"(?:{MONTH_START}){_LETTER}*"
 _WEEKDAY = rf"(?:{_LETTER}+\.?,? +(?:den )?)?"
-_BREAK = r"[ ,./'-]*"
+_BREAK = r"(?:[ ,./'-]*| del? )"
 _TAIL = r"(?:[^\d].*)?"
 _DATE_LIKE = "(?i)^'?(?:{})$".format(
     "|".join(
         [
             rf"{_WEEKDAY}(?:\d{{4}}|\d\d?){_MARK}(?:\d\d?|[ivx]{{1,4}}){_MARK}(?:\d{{4}}|\d\d?){_TAIL}",
-            rf"{_WEEKDAY}\d{{1,4}}(?:st|nd|rd|th)?(?: of)?{_BREAK}{_MONTH_NAME}{_BREAK}\d{{1,4}}{_TAIL}",
+            rf"{_WEEKDAY}\d{{1,4}}(?:st|nd|rd|th|er)?(?: of)?{_BREAK}{_MONTH_NAME}{_BREAK}\d{{1,4}}{_TAIL}",
             rf"{_WEEKDAY}{_MONTH_NAME}{_BREAK}\d\d?(?:st|nd|rd|th)?[ ,./'-]+\d{{2,4}}{_TAIL}",
             rf"{_MONTH_NAME}{_BREAK}(?:\d\d|{_YEAR})|\d{{1,4}}{_BREAK}{_MONTH_NAME}",
             rf"{_YEAR}(?:[/-]\d\d?| ?m\d\d?|[ -]?q[1-4])?|(?:\d\d?[/-]|{_MONTH}\.|q[1-4][ /-]?){_YEAR}",
+            rf"{_YEAR}[年년] ?\d\d?[月월](?: ?\d\d?[日일]{_TAIL})?",
             r"[1-6]\d{4}(?:[.,]\d+)?|(?:\d{6}|\d{8,10})(?:\.0+)?|\d{12,19}|\d{8}[t ]\d.*",
             rf"[0-3]?\d[.,]{_MONTH}{_YEAR}|#{{4,}}",  # destroyed by a spreadsheet
         ]
@@ -94,6 +94,17 @@ def date_like(cells: Cells) -> Mask:
     return like | plausible
 
 
+def is_date(text: str) -> bool:
+    """Whether it reads as a date, or was one until a spreadsheet mangled it."""
+    return bool(spelling_of(text).readings or _DESTROYED.fullmatch(text))
+
+
+def could_follow_a_pattern(texts: Sequence[str]) -> bool:
+    """Whether some date_format might read them all: they differ in their digits alone, and have enough."""
+    shapes = {len(text) if text.isdecimal() else re.sub(r"\d+", "0", text) for text in texts}
+    return len(shapes) == 1 and all(sum(map(str.isdigit, text)) >= 4 for text in texts)
+
+
 def parse_dates(cells: Cells, options: ReadOptions) -> ParsedDates:
     """Every cell must be a date. Times and offsets are dropped, which keeps the local date."""
     texts, codes = _distinct(cells)
@@ -128,6 +139,10 @@ def parse_dates(cells: Cells, options: ReadOptions) -> ParsedDates:
 
 def _refusal(detail: str) -> JobError:
     return JobError("invalid_data", detail, "date_format")
+
+
+def _beyond_overrides(detail: str) -> JobError:
+    return JobError("invalid_data", detail)
 
 
 def _distinct(cells: Cells) -> tuple[list[str], Indices]:
@@ -176,17 +191,17 @@ def _not_a_date(column: _Column, date_format: str | None) -> JobError:
     position = len(column.spellings) - 1
     place = column.place(position)
     if _DESTROYED.fullmatch(column.texts[position]):
-        # No field is named, as no date_format can bring the dates back.
-        return JobError(
-            "invalid_data",
+        return _beyond_overrides(
             f"{place} is not a date: a spreadsheet such as Excel has mangled the dates, as when it takes "
             "19.02.2001 for the number 19.022001. Export the file again, without saving it from the spreadsheet.",
         )
     if date_format is not None:
         return _refusal(f"{place} is not a date in the date_format {date_format!r}.")
-    return _refusal(
-        f"{place} is not a date. Correct it, or give its spelling as date_format, such as %d/%m/%Y."
-    )
+    # Where most cells are dates already, the fault is in this one and not in the spelling.
+    first = column.texts[:JUDGED_CELLS]
+    if 2 * sum(map(is_date, first)) < len(first) and could_follow_a_pattern(first):
+        return _refusal(f"{place} is not a date. Give its spelling as date_format, such as %d/%m/%Y.")
+    return _beyond_overrides(f"{place} is not a date. Write it like 2024-01-31, or remove its row.")
 
 
 def _order(column: _Column) -> str:
@@ -196,9 +211,9 @@ def _order(column: _Column) -> str:
     fits = {order: column.dates(order) for order in ORDERS if unfit[order] is None}
     if not fits:
         day_first, month_first = (column.place(unfit[order] or 0) for order in ORDERS[:2])
-        raise _refusal(
+        raise _beyond_overrides(
             f"No one order of day and month fits all the dates: {day_first} cannot be day first, and "
-            f"{month_first} cannot be month first. Write them all alike; date_format sets one order for all."
+            f"{month_first} cannot be month first. Write them all alike."
         )
     fits = _with_likely_year(fits)
     (order, dates), *others = fits.items()
@@ -257,7 +272,7 @@ def _refuse_half_swapped(column: _Column, dates: Dates, patterns: list[str]) -> 
         swapped = dates.copy()
         swapped[rows] = [day.replace(month=day.day, day=day.month) for day in days]
         if _travel(swapped) <= np.ptp(swapped).astype(np.int64) < _travel(dates):
-            raise _refusal(
+            raise _beyond_overrides(
                 f"The dates are spelt in several ways, and those like {column.place(int(np.argmax(swapped != dates)))} "
                 "are in order only with day and month swapped, as when a spreadsheet has converted some of them. "
                 "Export the file again, with all dates alike."
@@ -267,7 +282,7 @@ def _refuse_half_swapped(column: _Column, dates: Dates, patterns: list[str]) -> 
 def _refuse_lost_century(dates: Dates, patterns: list[str]) -> None:
     span = np.ptp(dates).astype(np.int64)
     if span > 95 * 365 and any("%y" in pattern for pattern in patterns):
-        raise _refusal(
+        raise _beyond_overrides(
             f"Years of two digits are read as {FIRST_SHORT_YEAR} to {FIRST_SHORT_YEAR + 99}, and these dates "
             "seem to run past one end. Write the years in full."
         )

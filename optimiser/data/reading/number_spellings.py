@@ -1,4 +1,4 @@
-"""The ways in which numbers and gaps are written. Everything here works on whole arrays of text."""
+"""The ways in which numbers are written. Everything here works on whole arrays of text."""
 
 import numpy as np
 import pyarrow as pa
@@ -7,14 +7,6 @@ import pyarrow.compute as pc
 from optimiser.arrays import Mask, Vector
 
 MARK_NAMES = {".": "point", ",": "comma"}
-
-# In lower case. The last two rows are from spreadsheets and terminals, in each language.
-GAPS = (
-    *("", "-", "--", "---", "\u2013", "\u2014", "\u2212", ".", "..", "null", "none", "nan", "-nan", "\\n"),
-    *("na", "n/a", "n.a.", "<na>", "nd", "n/d", "b/d", "b.d.", "brak", "k.a.", "k. a.", "n.v.", "yok"),
-    *("#n/a", "#na", "#n/d", "#n/d!", "#nv", "#yok"),
-    *("#n/a n/a", "#n/a n.a.", "#n/a field not applicable", "#n/a invalid security"),
-)
 
 _CODES = (
     "usd eur gbp gbx pln try chf jpy cny rmb hkd cad aud nzd sek nok dkk czk huf ron bgn rub uah inr krw sgd twd "
@@ -29,7 +21,7 @@ _EXPONENT = r"(?:[eE][-+]?\d{1,3})?"
 
 _SIGN_OR_UNIT = rf"(?:[-+()]|{_MINUS}|{_UNIT})"
 NUMBER_LIKE = (
-    rf"^{_SIGN_OR_UNIT}*(?:\d+(?:(?:[.,]|{_GROUP})\d{{2,3}})*(?:[.,]\d*)?|[.,]\d+)"
+    rf"^{_SIGN_OR_UNIT}*(?:\d+(?:\.\d{{3}}|(?:,|{_GROUP})\d{{2,3}})*(?:[.,]\d*)?|[.,]\d+)"
     rf"(?:[eE](?:[-+]|{_MINUS})?\d+)?(?:[-)]|{_UNIT})*$"
 )
 

@@ -1,6 +1,6 @@
 """Cells as numbers. The decimal mark is decided once, from the whole table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 
 from optimiser.arrays import Mask, Matrix, Vector
 from optimiser.data.dataset import SeriesKind
+from optimiser.data.reading.gaps import spreadsheet_errors, stated_numbers, written_as_gap
 from optimiser.data.reading.grid import Cells
 from optimiser.data.reading.number_spellings import (
-    GAPS,
     MARK_NAMES,
     NUMBER_LIKE,
     bare,
@@ -29,6 +29,8 @@ from optimiser.spec.result import Notice
 
 Place = Callable[[int], str]
 
+MOST_GAP_CODES = 5  # more different values than these are no codes for a gap
+
 
 class ParsedNumbers(NamedTuple):
     values: Matrix
@@ -43,8 +45,8 @@ class _Read(NamedTuple):
     has_percent_sign: Mask | None = None
 
 
-def gap_like(cells: Cells) -> Mask:
-    gaps = _written_as_gap(cells.text)
+def gap_like(cells: Cells, gap_values: Sequence[str] | None = None) -> Mask:
+    gaps = written_as_gap(cells.text, gap_values)
     return gaps if cells.numbers is None else gaps & np.isnan(cells.numbers.ravel())
 
 
@@ -72,7 +74,7 @@ def parse_numbers(
             shown = f"{cells.numbers[row, column]:g}"
         return f"{shown!r} ({describe(row, column)}, row {cells.rows[row] + 1})"
 
-    text = pc.if_else(_written_as_gap(cells.text), None, cells.text)
+    text = pc.if_else(written_as_gap(cells.text, options.gap_values), None, cells.text)
     read = _read_plain(text, options.decimal, separator) or _read_any(
         text, kind, options.decimal, evidence, separator, place
     )
@@ -81,17 +83,38 @@ def parse_numbers(
         values = np.where(np.isnan(values), cells.numbers.ravel(), values)
     for position in np.flatnonzero(np.isinf(values))[:1].tolist():
         raise JobError("invalid_data", f"{place(position)} is not a finite number. Leave a gap empty.")
+    stated = {}
+    if options.gap_values:
+        values = np.where(np.isin(values, stated_numbers(options.gap_values, read.decimal)), np.nan, values)
+        stated = {"gap_values": ", ".join(options.gap_values)}
     values, read_as, notices = as_fractions(values, read.has_percent_sign, kind, options.percent, place)
     return ParsedNumbers(
         values.reshape(len(cells.rows), width),
-        {"decimal": read.decimal} | read_as,
-        (*read.warnings, *notices),
+        {"decimal": read.decimal} | stated | read_as,
+        (*read.warnings, *_error_notices(cells.text, place), *notices),
     )
 
 
-def _written_as_gap(text: pa.Array) -> Mask:
-    gaps: Mask = pc.is_in(pc.ascii_lower(text), pa.array(GAPS, text.type)).to_numpy(zero_copy_only=False)
-    return gaps
+def rough_numbers(cells: Cells, options: ReadOptions) -> Matrix:
+    """For judging what columns are, not for keeping: NaN where a cell is no number, and percent as written."""
+    digits = bare(cells.text)
+    fit = {mark: fits(digits, mark) for mark in MARK_NAMES}
+    mark = options.decimal or ("," if fit[","].sum() > fit["."].sum() else ".")
+    values = values_with(pc.if_else(fit[mark], digits, None), mark)
+    if cells.numbers is not None:
+        values = np.where(np.isnan(values), cells.numbers.ravel(), values)
+    is_gap = np.isinf(values) | np.isin(values, stated_numbers(options.gap_values or (), mark))
+    return np.where(is_gap, np.nan, values).reshape(len(cells.rows), len(cells.columns))
+
+
+def _error_notices(text: pa.Array, place: Place) -> list[Notice]:
+    errors = spreadsheet_errors(text)
+    if not errors.size:
+        return []
+    message = (
+        f"Errors of a spreadsheet were read as gaps: {listing(map(place, errors.tolist()), errors.size)}."
+    )
+    return [Notice(code="error_cells", message=message)]
 
 
 def _read_plain(text: pa.Array, decimal: str | None, separator: str | None) -> _Read | None:
@@ -119,9 +142,8 @@ def _read_any(
     digits = bare(text)
     given = text.is_valid().to_numpy(zero_copy_only=False)
     fit = {mark: fits(digits, mark) for mark in MARK_NAMES}
-    for position in np.flatnonzero(given & ~fit["."] & ~fit[","])[:1].tolist():
-        detail = f"{place(position)} is not a number. Write numbers like 1234.56, and leave a gap empty."
-        raise JobError("invalid_data", detail)
+    if (unfit := given & ~fit["."] & ~fit[","]).any():
+        raise _not_a_number(pc.unique(text.filter(unfit)), place(int(unfit.argmax())))
     warnings: tuple[Notice, ...] = ()
     mark = decimal or _proven_mark(fit, place) or _mark_in(evidence)
     if mark is None:
@@ -137,14 +159,23 @@ def _read_any(
     return _Read(values_with(digits, mark), mark, warnings, matches(text, "%"))
 
 
+def _not_a_number(texts: pa.Array, first: str) -> JobError:
+    if len(texts) > MOST_GAP_CODES or matches(texts, r"\pN|^.{40}").any():
+        detail = f"{first} is not a number. Write numbers like 1234.56, and leave a gap empty."
+        return JobError("invalid_data", detail)
+    words = ",".join(texts.to_pylist())
+    detail = f"{first} is not a number. Correct it; or, if it means a gap, set gap_values to {words!r}."
+    return JobError("invalid_data", detail, "gap_values")
+
+
 def _proven_mark(fit: dict[str, Mask], place: Place) -> str | None:
     point, comma = fit["."] & ~fit[","], fit[","] & ~fit["."]
     if point.any() and comma.any():
         detail = (
             f"The decimal mark is inconsistent: {place(int(point.argmax()))} has a point, and "
-            f"{place(int(comma.argmax()))} has a comma. Write all numbers alike; decimal sets one mark for all."
+            f"{place(int(comma.argmax()))} has a comma. Write all numbers alike."
         )
-        raise JobError("invalid_data", detail, "decimal")
+        raise JobError("invalid_data", detail)
     return "." if point.any() else "," if comma.any() else None
 
 

@@ -29,8 +29,10 @@ def as_fractions(
     signed = np.zeros(len(values), bool) if signed is None else signed
     if kind == "prices":
         if signed.any():
-            detail = f"{place(int(signed.argmax()))} is a percentage, not a price. For returns, set kind to returns."
-            raise JobError("invalid_data", detail, "kind")
+            cause = f"{place(int(signed.argmax()))} is a percentage, not a price."
+            if (np.abs(values[~signed]) > 1).any():
+                raise JobError("invalid_data", f"{cause} Remove the percentages from among the prices.")
+            raise JobError("invalid_data", f"{cause} For returns, set kind to returns.", "kind")
         if percent:
             raise _refusal("percent is for returns. Set kind to returns, or leave percent out.")
         return values, {}, ()

@@ -47,6 +47,19 @@ def test_json_is_the_result_and_nothing_else(run):
     assert json.loads(outcome.stdout)["weights"] == pytest.approx(BEST_WEIGHTS)
 
 
+def test_the_reading_flags_reach_the_reader(run, tmp_path):
+    prices = {"07": [10, 11, 0, 10.5, 11.5, 11], "08": [20, 21, "x", 20.5, 22, 23]}
+    rows = [
+        f"2024-02-01,{code},2024-01-1{day},{price}"
+        for code in prices
+        for day, price in enumerate(prices[code])
+    ]
+    (tmp_path / "long.csv").write_text("\n".join(["Date,Kd,Pv,Px", *rows]))
+    flags = "--ticker-column Kd --date-column Pv --gap-values 0 --gap-values x --max-weight 0.5 --json"
+    outcome = run("long.csv", *flags.split(), "--objective", "min_risk", "--periods-per-year", "252")
+    assert json.loads(outcome.stdout)["weights"] == pytest.approx({"07": 0.5, "08": 0.5})
+
+
 def test_the_table_has_the_weights_and_the_gap(run):
     lines = [line.split() for line in run("moments.json").stdout.splitlines()]
     assert [line[:-1] for line in lines[1:4]] == [

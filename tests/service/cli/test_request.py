@@ -25,6 +25,13 @@ def request_of(*settings, **flags):
     return build_request(None, unset | flags | {"settings": settings}, [Path(__file__)])
 
 
+def test_a_job_file_that_is_not_utf8_is_told_how_to_save_it(tmp_path):
+    path = tmp_path / "job.json"
+    path.write_bytes('{\n"reference": "Société"}'.encode("cp1252"))
+    with pytest.raises(CommandError, match=r"Line 2 of .* Save the file as UTF-8"):
+        build_request(path, {}, [])
+
+
 def test_set_reaches_any_field_and_has_the_last_word():
     settings = (
         'portfolio.weights={"BRK.B": 1}',

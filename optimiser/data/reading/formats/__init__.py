@@ -1,6 +1,7 @@
 """One file as a table. Its content tells its format, since names and content types mislead."""
 
 import re
+from contextlib import nullcontext
 from dataclasses import replace
 
 from optimiser.data.dataset import Dataset, SeriesKind
@@ -48,7 +49,8 @@ def read_file(file: File, kind: SeriesKind, options: ReadOptions, allowance: All
     if isinstance(found, Dataset):
         doubts = text.doubts(found.assets) if text else ()
         return replace(found, read_as=found.read_as | packing, warnings=(*doubts, *found.warnings))
-    table = read_table(found, kind, options)
+    with text.explaining_garbled_words() if text else nullcontext():
+        table = read_table(found, kind, options)
     read_as = found.read_as | packing | ({"encoding": text.encoding} if text else {}) | table.read_as
     notices += text.doubts(table.assets) if text else ()
     return replace(table, read_as=read_as, warnings=(*notices, *table.warnings))

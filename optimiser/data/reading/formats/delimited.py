@@ -130,9 +130,9 @@ def _spaced_lines(content: bytes) -> pa.Array:
             return pa.concat_arrays([lines[:row], header, lines[row + 1 :]])
         detail = (
             f"Line {row + 1:,} has {counted(int(lengths[row]), 'cell')} where others have {width:,}. With "
-            "spaces between cells, write each gap as NaN and quote each name with a space; or set separator."
+            "spaces between cells, write each gap as NaN and quote each name with a space."
         )
-        raise JobError("invalid_data", detail, "separator")
+        raise JobError("invalid_data", detail)
     return lines
 
 

@@ -2,9 +2,11 @@
 
 import codecs
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
+from optimiser.data.reading.formats.code_pages import Guess, guess_code_page
 from optimiser.data.wording import listing
 from optimiser.errors import JobError
 from optimiser.spec.result import Notice
@@ -21,19 +23,9 @@ _MARKS = {
 _ZEROS = {"0111": "utf-32-le", "1110": "utf-32-be", "0101": "utf-16-le", "1010": "utf-16-be"}
 _NOT_FOR_FILES = frozenset({"idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined"})
 
-# A price file has too few words for a statistical detector. The first language that spells the most wins.
-_ALPHABETS = (
-    ("cp1252", "äöüßé"),
-    ("cp1250", "ąćęłńóśźż"),
-    ("cp1254", "çğıöşüİ"),
-    ("iso8859-2", "ąćęłńóśźż"),
-    ("cp1252", "àáâãäåæçèéêëíîïñóôõöøùúûüœß"),
-    ("cp1250", "áčďéěíňóřšťúůýžőűöü"),
-    ("cp1251", "абвгдеёжзийклмнопрстуфхцчшщъыьэюя"),
+_SET_ENCODING = (
+    "Set encoding, such as gbk (Chinese), cp932 (Japanese) or cp949 (Korean), or save the file as UTF-8."
 )
-_SIGNS = "€£¥\N{NO-BREAK SPACE}\N{EN DASH}\N{EM DASH}"
-_WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
-_SAMPLE_BYTES = 2**18
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
@@ -41,18 +33,36 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 class Text:
     utf8: bytes
     encoding: str
-    guessed: bool = False
+    guess: Guess | None = None
 
     def doubts(self, assets: Sequence[str]) -> list[Notice]:
-        """A warning if the names of assets rest on a guess."""
-        doubted = [name for name in assets if self.guessed and not name.isascii()]
-        if not doubted:
+        """A warning if the names of assets rest on a guess, and a refusal if it is a blind one."""
+        doubted = [name for name in assets if not name.isascii()]
+        if not (self.guess and doubted):
             return []
+        names = listing(doubted, len(doubted))
+        if self.guess.is_blind:
+            detail = (
+                f"The file is not UTF-8, and its encoding cannot be told: in {self.encoding}, the names would be "
+                f"{names}. {_SET_ENCODING}"
+            )
+            raise JobError("invalid_data", detail, "encoding")
         message = (
             f"The file is not UTF-8, and was taken for {self.encoding}. If these names are misspelt, "
-            f"set encoding: {listing(doubted, len(doubted))}."
+            f"set encoding: {names}."
         )
         return [Notice(code="guessed_encoding", message=message)]
+
+    @contextmanager
+    def explaining_garbled_words(self) -> Iterator[None]:
+        """Add to a refusal that quotes words which may have been decoded wrongly."""
+        try:
+            yield
+        except JobError as error:
+            if not (self.guess and self.guess.is_blind) or error.detail.isascii():
+                raise
+            detail = f"{error} The file was taken for {self.encoding}. Are its words garbled? {_SET_ENCODING}"
+            raise JobError(error.code, detail, error.field) from None
 
 
 def decode(content: bytes, encoding: str | None) -> Text:
@@ -63,21 +73,24 @@ def decode(content: bytes, encoding: str | None) -> Text:
     elif encoding in (None, "utf-16", "utf-32"):
         zeros = "".join(str(int(2 * (lane := content[n:4096:4]).count(0) > len(lane))) for n in range(4))
         encoding = _ZEROS.get(zeros, encoding)
-    guessed = encoding is None and not _is_utf8(content)
-    encoding = encoding or (_code_page(content) if guessed else "utf-8")
+    guess = None if encoding or _is_utf8(content) else guess_code_page(content)
+    encoding = encoding or (guess.encoding if guess else "utf-8")
     try:
         utf8 = content if encoding == "utf-8" and content.isascii() else content.decode(encoding).encode()
     except UnicodeError as error:
-        _refuse_binary(content if guessed else b"")
+        _refuse_binary(content if guess else b"")
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        detail = f"Line {line:,} is not {encoding} text. Set encoding, or save the file as UTF-8."
-        raise JobError("invalid_data", detail, "encoding") from None
+        cause = f"Line {line:,} is not {encoding} text"
+        if mark:
+            detail = f"{cause}, though the file's byte order mark says so. Save the file again as UTF-8."
+            raise JobError("invalid_data", detail) from None
+        raise JobError("invalid_data", f"{cause}. {_SET_ENCODING}", "encoding") from None
     # Old exporters end a file with Ctrl-Z, or pad it.
     utf8 = utf8.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
     _refuse_binary(utf8)
     if not utf8 or utf8.isspace():
         raise JobError("invalid_data", "The file is empty.")
-    return Text(utf8, encoding, guessed)
+    return Text(utf8, encoding, guess)
 
 
 def _refuse_binary(content: bytes) -> None:
@@ -103,21 +116,3 @@ def _is_utf8(content: bytes) -> bool:
         return content.isascii() or bool(content.decode())
     except UnicodeDecodeError:
         return False
-
-
-def _code_page(content: bytes) -> str:
-    first = re.search(rb"[\x80-\xff]", content)
-    start = max(first.start() - 40, 0) if first else 0
-    words = {word for word in _WORD.findall(content, start, start + _SAMPLE_BYTES) if not word.isascii()}
-
-    def spelt(language: tuple[str, str]) -> int:
-        encoding, letters = language
-        alphabet = set(letters + letters.upper() + _SIGNS[3:])
-        decoded = [word.decode(encoding, "replace") for word in words]
-        if encoding == "cp1251":
-            return sum(alphabet.issuperset(word) for word in decoded)
-        return sum(
-            word in _SIGNS or all(each.isascii() or each in alphabet for each in word) for word in decoded
-        )
-
-    return max(_ALPHABETS, key=spelt)[0]

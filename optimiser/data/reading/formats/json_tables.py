@@ -62,11 +62,16 @@ def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
+def nan_as_gap(constant: str) -> float | None:
+    """For `json.loads`. JSON has no NaN, but Python writes one where a table has a gap."""
+    return None if constant == "NaN" else float(constant)
+
+
 def _parse(content: bytes) -> Any:
     if JSON_LINES.match(content):
         content = b"[%b]" % b",\n".join(line for line in content.splitlines() if line.strip())
     try:
-        return json.loads(content, object_pairs_hook=without_repeats)
+        return json.loads(content, object_pairs_hook=without_repeats, parse_constant=nan_as_gap)
     except (ValueError, RecursionError) as error:
         raise JobError("invalid_data", f"The file is not valid JSON: {error}.") from None
 

@@ -7,12 +7,13 @@ record can make it ask for gigabytes. It imports little, so that it starts quick
 import marshal
 import sys
 from array import array
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time
 from io import BytesIO
-from typing import Any
+from typing import Any, NamedTuple
 
-from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 _NAN = float("nan")
 
@@ -23,32 +24,77 @@ def _text(cell: object) -> str:
     return cell.isoformat()[:10] if isinstance(cell, date) else str(cell).replace("\0", "").strip()
 
 
-def _cells(sheet: CalamineSheet, most_cells: int) -> dict[str, Any]:
-    rows, columns = (place + 1 for place in sheet.end or (-1, -1))
-    dump: dict[str, Any] = {"name": sheet.name, "rows": rows, "columns": columns}
-    if not 0 < rows * columns <= most_cells:
+class _Sheet(NamedTuple):
+    name: str
+    rows: int
+    columns: int
+    cells: Callable[[], Iterable[Sequence[object]]]  # called only once the size is known to be bearable
+
+
+class _Book(NamedTuple):
+    is_visible: dict[str, bool]  # by the name of each sheet
+    sheet: Callable[[str], _Sheet]
+
+
+def _open(content: bytes) -> _Book:
+    try:
+        book = CalamineWorkbook.from_filelike(BytesIO(content))
+    except CalamineError:
+        if not content.startswith(b"\xd0\xcf\x11\xe0"):
+            raise
+        return _open_leniently(content)
+
+    def sheet(name: str) -> _Sheet:
+        found = book.get_sheet_by_name(name)
+        rows, columns = (place + 1 for place in found.end or (-1, -1))
+        return _Sheet(name, rows, columns, lambda: found.to_python(skip_empty_area=False))
+
+    sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+    return _Book({each.name: each.visible == SheetVisibleEnum.Visible for each in sheets}, sheet)
+
+
+def _open_leniently(content: bytes) -> _Book:
+    """calamine holds an .xls to rules of its container that Excel does not, and that some exporters break."""
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=content, logfile=sys.stderr, ragged_rows=True)
+
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        return "" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+    def sheet(name: str) -> _Sheet:
+        found = book.sheet_by_name(name)
+        rows = ([*map(value, row), *[""] * (found.ncols - len(row))] for row in found.get_rows())
+        return _Sheet(name, found.nrows, found.ncols, lambda: rows)
+
+    return _Book({each.name: not each.visibility for each in book.sheets()}, sheet)
+
+
+def _cells(sheet: _Sheet, most_cells: int) -> dict[str, Any]:
+    dump: dict[str, Any] = {"name": sheet.name, "rows": sheet.rows, "columns": sheet.columns}
+    if not 0 < sheet.rows * sheet.columns <= most_cells:
         return dump
     text, numbers = [], array("d")
-    for row in sheet.to_python(skip_empty_area=False):
+    for row in sheet.cells():
         numbers.extend([cell if type(cell) in (float, int) else _NAN for cell in row])  # type: ignore[misc]
         text.append("\0".join(["" if type(cell) in (float, int) else _text(cell) for cell in row]))
     return dump | {"text": "\0".join(text).encode(), "numbers": numbers.tobytes()}
 
 
 def _dump(content: bytes, wanted: str, most_cells: int) -> dict[str, Any]:
-    workbook = CalamineWorkbook.from_filelike(BytesIO(content))
-    sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    names = [sheet.name for sheet in sheets]
+    book = _open(content)
+    names = list(book.is_visible)
     if wanted:
         chosen = [name for name in names if name.strip().casefold() == wanted.strip().casefold()]
         chosen += [name for number, name in enumerate(names, 1) if str(number) == wanted]
         del chosen[1:]
     else:
-        chosen = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-    return {
-        "names": names,
-        "sheets": [_cells(workbook.get_sheet_by_name(each), most_cells) for each in chosen],
-    }
+        chosen = [name for name in names if book.is_visible[name]]
+    return {"names": names, "sheets": [_cells(book.sheet(each), most_cells) for each in chosen]}
 
 
 def _main(wanted: str, most_cells: str, most_memory: str) -> None:
@@ -59,6 +105,8 @@ def _main(wanted: str, most_cells: str, most_memory: str) -> None:
         resource.setrlimit(resource.RLIMIT_AS, (int(most_memory), int(most_memory)))
     try:
         answer = _dump(sys.stdin.buffer.read(), wanted, int(most_cells))
+    except ModuleNotFoundError:  # the installation's fault, not the file's
+        raise
     except BaseException as error:  # a panic in Rust is not an Exception
         answer = {"error": str(error) or type(error).__name__}
     sys.stdout.buffer.write(marshal.dumps(answer))

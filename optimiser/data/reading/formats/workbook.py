@@ -35,7 +35,8 @@ def read_workbook(file: File, wanted: str | None) -> Grid:
     grids = [_grid(file, sheet, dump["names"]) for sheet in dump["sheets"] if sheet["rows"]]
     if not grids:
         detail = f"The sheet {wanted!r} is empty." if wanted else "Every visible sheet is empty."
-        raise JobError("invalid_data", detail, "sheet")
+        has_others = len(dump["names"]) > len(dump["sheets"])
+        raise JobError("invalid_data", detail, "sheet" if has_others else None)
     tables = [grid for grid in grids if _holds_a_table(grid)] if len(grids) > 1 else grids
     if len(tables) > 1:
         names = listing((repr(grid.read_as["sheet"]) for grid in tables), len(tables))

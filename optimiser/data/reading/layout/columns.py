@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimiser.arrays import Indices
+from optimiser.data.reading.dates import is_date
 from optimiser.data.reading.layout.header import Column, Header
-from optimiser.data.reading.layout.headings import YEARS, Role, fold
+from optimiser.data.reading.layout.headings import YEARS, Role, fold, matching
 from optimiser.data.reading.layout.sheet import Sheet, indices, quoted, refusal
+from optimiser.data.wording import listing
 
 SAMPLED_ROWS = 48
 
@@ -25,35 +27,69 @@ class Body:
     sheet: Sheet
     rows: Indices
     sample: Indices  # a few of the rows, from first to last
-    date: Column
+    header: Header
     numeric: list[Column]
     textual: list[Column]
+
+    @property
+    def date(self) -> Column:
+        return self.header.date
+
+    def title(self, column: Column) -> str:
+        """As an override would give it."""
+        return quoted(column.label) if column.label else self.sheet.column_name(column.position)
 
     def name(self, column: Column) -> str:
         return self.sheet.column_name(column.position, column.label)
 
     def sampled(self, column: Column) -> list[str]:
-        return list(filter(None, self.sheet.column(self.sample, column.position)))
+        texts = list(filter(None, self.sheet.column(self.sample, column.position)))
+        return texts or list(filter(None, self.sheet.column(self.rows, column.position)))[:SAMPLED_ROWS]
 
     def whole_numbers(self, column: Column) -> bool:
         texts = self.sampled(column)
         return bool(texts) and all(text.isdecimal() for text in texts)
+
+    def holds_dates(self, column: Column) -> bool:
+        texts = self.sampled(column)
+        return 2 * sum(map(is_date, texts)) > max(len(texts), len(self.sample) // 2)
+
+    def named(self, columns: list[Column], wanted: str, override: str) -> list[Column]:
+        """Those of the columns that an override gives, by heading or else by number."""
+        found = [columns[at] for at in matching([column.heading for column in columns], wanted)]
+        found = found or [column for column in columns if str(column.position + 1) == wanted]
+        if not found:
+            raise refusal(
+                f"{override} is {quoted(wanted)}, but the columns are {self.titles(columns)}.", override
+            )
+        return found
+
+    def titles(self, columns: list[Column]) -> str:
+        return listing(map(self.title, columns), len(columns))
 
 
 def positions(columns: list[Column]) -> Indices:
     return indices(*(column.position for column in columns))
 
 
-def sort_columns(sheet: Sheet, header: Header, rows: Indices) -> Body:
+def sort_columns(sheet: Sheet, header: Header, rows: Indices, ticker_column: str | None) -> Body:
     sample = rows[np.unique(np.linspace(0, len(rows) - 1, SAMPLED_ROWS).astype(int))]
-    body = Body(sheet, rows, sample, header.date, [], [])
+    body = Body(sheet, rows, sample, header, [], [])
     places = positions(header.columns)
-    has_numbers = sheet.numbers(sample, places).sum(axis=0) > 0
-    is_text = (sheet.content(sample, places).sum(axis=0) > 0) & ~has_numbers
+    numbers = sheet.numbers(sample, places).sum(axis=0)
+    words = sheet.content(sample, places).sum(axis=0) - numbers
+    is_unknown = np.array([bool(column.heading) and column.role is None for column in header.columns], bool)
+    # One remark among several may be a number.
+    is_text = np.where(numbers == 0, words > 0, (numbers == 1) & (words > 2) & is_unknown)
+    # Remarks may be so few that the sample has none.
+    unseen = np.flatnonzero(numbers + words == 0)
+    unseen = unseen[~sheet.numbers(rows, places[unseen]).any(axis=0)]
+    is_text[unseen] = sheet.content(rows, places[unseen]).any(axis=0)
     has_dates = sheet.dates(sample, places).sum(axis=0) > 0
     unnamed = []
     for column, text, dates in zip(header.columns, is_text, has_dates, strict=True):
-        if reason := _reason_to_skip(body, column, text, dates):
+        is_stated = ticker_column and matching([column.heading], ticker_column)
+        if not is_stated and (reason := _reason_to_skip(body, column, text, dates)):
             sheet.skip_column(column.position, column.label, reason)
         elif not column.heading:
             unnamed.append(column)
@@ -119,7 +155,7 @@ def _place_unnamed(body: Body, header: Header, unnamed: list[Column]) -> None:
     content = sheet.content(body.rows, places)
     for column, numeric, filled in zip(unnamed, numbers.T, content.T, strict=True):
         if numeric.any():
-            if header.rows or numbers.any(axis=0).sum() > 1:
+            if header.rows:
                 raise refusal(_why_unnamed(body, header, column, body.rows[numeric.argmax()]))
             body.numeric.append(column)
         elif filled.all():
@@ -130,11 +166,6 @@ def _place_unnamed(body: Body, header: Header, unnamed: list[Column]) -> None:
 
 def _why_unnamed(body: Body, header: Header, column: Column, row: int) -> str:
     sheet = body.sheet
-    if not header.rows:
-        return (
-            f"The table has no header: {sheet.row_name(body.rows[0])} holds data, not the assets' names. "
-            "Add a row of headings above it."
-        )
     value = quoted(sheet.column(indices(row), column.position)[0])
     place = sheet.column_name(column.position)
     if any(other.heading and other.position > column.position for other in header.columns):

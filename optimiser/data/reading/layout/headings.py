@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -82,6 +83,8 @@ _TRIMMINGS = re.compile(
     r"^\d\. |\([^()]*\)|\[[^\[\]]*\]|[\s_,](?:in |w )?(?:usd|eur|gbp|chf|pln|try|tl|zł)$", re.I
 )
 _SEPARATORS = re.compile(r"[\s_.:|/,-]+")
+_TICKER = re.compile(r"\^?([A-Z]{1,5}|[A-Z]*[0-9][A-Z0-9]*|[A-Z]{6}=X)\b")
+_MARK_OF_A_NAME = re.compile(r"[0-9]|(?<![^\W_])([A-Z]{1,5}|[a-z])(?![^\W_])")
 LONGEST_HEADING = 200
 LONGEST_TICKER = 5
 
@@ -108,6 +111,23 @@ def meaning(heading: str) -> Meaning:
 
 def role_of(heading: str) -> Role | None:
     return meaning(heading).role
+
+
+def is_ticker(heading: str) -> bool:
+    """Written as SPY, BRK.B, 7203.T or AAPL US Equity are."""
+    return bool(_TICKER.match(heading))
+
+
+def could_name_an_asset(heading: str) -> bool:
+    """It holds a ticker, a number or a lone letter, as in Class A, and so is more than a word or two."""
+    return bool(_MARK_OF_A_NAME.search(_TRIMMINGS.sub("", heading[:LONGEST_HEADING])))
+
+
+def matching(headings: Sequence[str], wanted: str) -> list[int]:
+    """Where the heading that an override gives stands: as written, or else in any case and without accents."""
+    exact = [at for at, heading in enumerate(headings) if heading == wanted]
+    folded = fold(wanted)
+    return exact or [at for at, heading in enumerate(headings) if folded and fold(heading) == folded]
 
 
 def composed(name: str) -> str:

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.data.estimates import Dates
+from optimiser.data.reading.layout.advice import refuse_mixed_rows
 from optimiser.data.reading.layout.columns import Body
 from optimiser.data.reading.layout.header import Column
 from optimiser.data.reading.layout.headings import composed, fold
@@ -15,6 +16,11 @@ from optimiser.data.reading.limits import check_shape
 from optimiser.data.wording import listing
 
 USUAL_ROWS = 5
+
+
+def _asset_name(text: str) -> str:
+    """An apostrophe before a code only stops a spreadsheet from dropping its zeros."""
+    return text[1:] if text.startswith("'") and text[1:].isdecimal() else composed(text)
 
 
 class Pivot:
@@ -30,10 +36,10 @@ class Pivot:
         names = cells.text if cells.numbers is None else pa.array(sheet.column(body.rows, tickers.position))
         encoded = names.dictionary_encode()
         check_shape(1, len(encoded.dictionary))
-        unified = pa.array(map(composed, encoded.dictionary.to_pylist())).dictionary_encode()
+        unified = pa.array(map(_asset_name, encoded.dictionary.to_pylist())).dictionary_encode()
         self.assets: tuple[str, ...] = tuple(unified.dictionary.to_pylist())
         self.asset_of_row: Indices = np.asarray(unified.indices, np.int64)[np.asarray(encoded.indices)]
-        self._body = body
+        self._body, self._row_dates = body, dates
         days, self._day_of_row = np.unique(dates, return_inverse=True)
         check_shape(len(days), len(self.assets))
         keys = self._day_of_row * len(self.assets) + self.asset_of_row
@@ -73,11 +79,12 @@ class Pivot:
                 f"{numbers[row]} in {self._body.sheet.row_name(self._body.rows[row])}"
                 for row in (first, second)
             ]
-            raise refusal(
+            conflict = (
                 f"The date {self.dates[self._day_of_row[first]]} is a duplicate with conflicting {noun}: "
-                f"{self.assets[self.asset_of_row[first]]} has both {' and '.join(places)}. "
-                "Keep one row for each date and asset."
+                f"{self.assets[self.asset_of_row[first]]} has both {' and '.join(places)}."
             )
+            refuse_mixed_rows(self._body, self._row_dates, conflict)
+            raise refusal(f"{conflict} Keep one row for each date and asset.")
         table = np.full((len(self.dates), len(self.assets)), np.nan)
         table.ravel()[self._keys] = low
         return table

@@ -7,7 +7,6 @@ from optimiser.data.reading.layout.columns import Body
 from optimiser.data.reading.layout.header import Column
 from optimiser.data.reading.layout.headings import QUOTE, Role, fold
 from optimiser.data.reading.layout.sheet import indices, quoted, refusal
-from optimiser.data.wording import listing
 
 
 class Dividends(NamedTuple):
@@ -36,13 +35,7 @@ def choose_series(
 
 
 def named_column(body: Body, columns: list[Column], wanted: str) -> Column:
-    found = [column for column in columns if column.heading == wanted]
-    found = found or [column for column in columns if fold(column.heading) == fold(wanted)]
-    if not found:
-        raise refusal(
-            f"price_column is {quoted(wanted)}, but the columns are {_headings(columns)}.", "price_column"
-        )
-    return _best(body, found)
+    return _best(body, body.named(columns, wanted, "price_column"))
 
 
 def _value_column(body: Body, columns: list[Column], kind: SeriesKind) -> Column:
@@ -60,10 +53,10 @@ def _value_column(body: Body, columns: list[Column], kind: SeriesKind) -> Column
         return columns[0]
     if any(column.role is Role.RETURN for column in columns):
         raise refusal(
-            f"The columns {_headings(columns)} hold returns but no price. Set kind to returns.", "kind"
+            f"The columns {body.titles(columns)} hold returns but no price. Set kind to returns.", "kind"
         )
     missing = "a closing price" if kind == "prices" else "a return"
-    detail = f"None of the columns {_headings(columns)} is known as {missing}. Set price_column to the one to read."
+    detail = f"None of the columns {body.titles(columns)} is known as {missing}. Set price_column to the one to read."
     raise refusal(detail, "price_column")
 
 
@@ -112,7 +105,3 @@ def _dividends(paid: Column, value: Column, columns: list[Column], kind: SeriesK
         "If it is adjusted, they now count twice: head it 'Adj Close'. If not, 'Unadjusted Close' says so."
     )
     return Dividends(paid, True, "nothing says that the price is adjusted", advice)
-
-
-def _headings(columns: list[Column]) -> str:
-    return listing((quoted(column.label) for column in columns), len(columns))

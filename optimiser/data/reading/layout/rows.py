@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimiser.arrays import Indices
+from optimiser.data.reading.gaps import GAPS
 from optimiser.data.reading.layout.anchor import DATE_ROLES, Anchor
 from optimiser.data.reading.layout.headings import LONGEST_HEADING, Role, fold, is_summary, role_of
 from optimiser.data.reading.layout.sheet import indices, refusal
@@ -74,6 +75,11 @@ class _Undated(NamedTuple):
     @property
     def is_prose(self) -> bool:
         return bool(_PROSE.match(self.label[:LONGEST_HEADING]))
+
+    @property
+    def is_title(self) -> bool:
+        """One cell of words at the start of the row, as over a section of the table."""
+        return bool(self.cells[0]) and not any(self.cells[1:]) and not self.numbers and not self.is_mistyped
 
     @property
     def is_mistyped(self) -> bool:
@@ -160,6 +166,8 @@ class _Body:
             return False
         if line.cells in self.top or role_of(line.label) in DATE_ROLES:
             return True
+        if line.is_title and self.sheet.filled[self.rest[0]].sum() > 2:
+            return False
         is_full = line.words == len(self.values) and not line.label.endswith(":") and ": " not in line.label
         return apart and line.words > line.numbers and not line.is_mistyped and (is_full or not line.is_prose)
 
@@ -179,14 +187,20 @@ class _Body:
                 yield line, "the header again"
             elif not line.numbers and not line.is_mistyped and (line.is_prose or not line.words):
                 yield line, "a note"
+            elif line.is_title:
+                yield line, "a title"
 
     def _footer(self, run: list[_Undated]) -> Iterator[tuple[_Undated, str]]:
         """What may be skipped after the last row with a date."""
         apart = begun = warned = False
+        with_numbers = sum(line.numbers > 0 and not is_summary(line.label) for line in run)
         for line in run:
             apart = apart or begun or line.after_blank
             if line.numbers and not is_summary(line.label or next(filter(None, line.cells))):
-                if line.is_mistyped or not (line.is_prose or begun or (apart and fold(line.label).isalpha())):
+                is_labelled = line.is_prose or (apart and fold(line.label).isalpha())
+                # A terminal adds the latest quote so. More such rows would be data that has lost its dates.
+                is_latest = line.label.lower() in GAPS and with_numbers == 1
+                if line.is_mistyped or not (is_labelled or begun or is_latest):
                     continue
                 if not warned:
                     self.sheet.warn(

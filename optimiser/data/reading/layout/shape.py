@@ -9,14 +9,15 @@ from optimiser.data.reading.layout.columns import Body
 from optimiser.data.reading.layout.header import Column
 from optimiser.data.reading.layout.headings import PRICES, QUOTE, Role, fold
 from optimiser.data.reading.layout.sheet import quoted, refusal
+from optimiser.data.reading.layout.signs import SHARE_OF_SOUND_BARS
 from optimiser.data.wording import listing
 
-# Real quotes have the odd close outside the day's range.
-SHARE_OF_SOUND_BARS = 0.9
 
-
-def ticker_column(body: Body) -> Column | None:
+def ticker_column(body: Body, wanted: str | None) -> Column | None:
     """The column that says whose each row is."""
+    if wanted and not body.header.is_stated:
+        columns = sorted([*body.textual, *body.numeric], key=lambda column: column.position)
+        return body.named(columns, wanted, "ticker_column")[0]
     has_value = (
         any(column.role in PRICES | {Role.RETURN} for column in body.numeric) or len(body.numeric) == 2
     )
@@ -35,7 +36,9 @@ def ticker_column(body: Body) -> Column | None:
         return None
     for column in body.textual[:10]:
         names = body.sheet.column(body.rows, column.position)
-        if len(set(zip(dates, names, strict=True))) == len(dates):
+        # Beside one date for the whole file, other dates are those of the rows.
+        is_dates = len(set(dates)) == 1 and body.holds_dates(column)
+        if len(set(zip(dates, names, strict=True))) == len(dates) and not is_dates:
             return column
     return None
 
@@ -88,7 +91,8 @@ def is_quote(body: Body, sample: Callable[[list[Column]], Matrix], has_choice: b
     is_bar = _bars_hold(parts, sample)
     if is_bar and (has_choice or not in_capitals):
         return True
-    if doubtful := ", ".join(quoted(column.heading) for column in (parts if is_bar else words)[:10]):
+    doubtful = ", ".join(quoted(column.heading) for column in (parts if is_bar else words)[:10])
+    if doubtful and not has_choice:
         message = (
             f"Read as assets: {doubtful}. If such a column is part of one asset's quote, set price_column."
         )

@@ -38,6 +38,7 @@ class Sheet:
 
     grid: Grid
     across: bool = False
+    gap_values: list[str] | None = None
     skipped_rows: dict[int, str] = field(default_factory=dict)
     skipped_columns: dict[int, str] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
@@ -58,11 +59,13 @@ class Sheet:
         return self._upright(date_like, rows, columns)
 
     def numbers(self, rows: Indices, columns: Indices) -> Flags:
-        return self._upright(lambda cells: number_like(cells) & ~gap_like(cells), rows, columns)
+        return self._upright(
+            lambda cells: number_like(cells) & ~gap_like(cells, self.gap_values), rows, columns
+        )
 
     def content(self, rows: Indices, columns: Indices) -> Flags:
         """Neither empty nor a mark for a gap."""
-        return ~self._upright(gap_like, rows, columns)
+        return ~self._upright(lambda cells: gap_like(cells, self.gap_values), rows, columns)
 
     def texts(self, rows: Indices, columns: Indices) -> list[str]:
         """One row or one column as text, numbers included."""

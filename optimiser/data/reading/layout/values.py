@@ -10,15 +10,19 @@ from optimiser.data.dataset import SeriesKind
 from optimiser.data.estimates import Dates
 from optimiser.data.reading.layout.columns import Body, positions
 from optimiser.data.reading.layout.header import Column
-from optimiser.data.reading.layout.headings import PRICES, Role
+from optimiser.data.reading.layout.headings import PRICES, Role, fold
 from optimiser.data.reading.layout.pivot import Pivot
 from optimiser.data.reading.layout.plan import Plan
 from optimiser.data.reading.layout.sheet import quoted
 from optimiser.data.reading.numbers import ParsedNumbers, parse_numbers
+from optimiser.data.wording import counted
 from optimiser.spec.reading import ReadOptions
+from optimiser.spec.result import Notice
 
 _PRICE_LIKE = PRICES | {Role.OPEN, Role.HIGH, Role.LOW}
 MOST_EVIDENCE_COLUMNS = 12
+# CRSP's convention. It goes by the heading, as elsewhere a negative price may be real, as oil's was.
+_MIDPOINTS_NEGATIVE = frozenset({"prc", "altprc"})
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,18 @@ class Values:
         others = (
             [] if plan.layout == "wide" else [one for one in self.body.numeric if one.role in _PRICE_LIKE]
         )
-        return self._parse(columns, [series.asset for series in plan.series], pivot, options, others)
+        parsed = self._parse(columns, [series.asset for series in plan.series], pivot, options, others)
+        is_crsp = self.kind == "prices" and all(
+            fold(column.heading) in _MIDPOINTS_NEGATIVE for column in columns
+        )
+        if not (is_crsp and (count := int((parsed.values < 0).sum()))):
+            return parsed
+        message = (
+            f"The minus sign was dropped from {counted(count, 'price')} in {quoted(columns[0].heading)}. "
+            "Under that heading it marks the midpoint of bid and ask, on a day with no trade."
+        )
+        notice = Notice(code="midpoint_prices", message=message)
+        return parsed._replace(values=np.abs(parsed.values), warnings=(*parsed.warnings, notice))
 
     def dividends(self, plan: Plan, pivot: Pivot | None, prices: ParsedNumbers) -> Matrix | None:
         sheet = self.body.sheet

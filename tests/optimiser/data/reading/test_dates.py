@@ -14,7 +14,8 @@ SPELLINGS = (
     "2020-03-17 00:00:00+09:00|2020-03-17T23:59:59.999-0500|2020-03-17T00:00:00Z|3/17/2020 4:00 PM|"
     "17.03.2020, 17:30 Uhr|2020-03-17 16:00:00 America/New_York|2020-03-17+01:00|20200317T160000|20200317 16:00|"
     "17.03.2020 17.30.00|20200317160000|20200317.0|43907|43907.75|43907,75|1584403200|1584403200000|"
-    "1584403200000000000"
+    "1584403200000000000|17 mars 2020|17 de marzo de 2020|17 março 2020|17 mrt. 2020|17 марта 2020 г.|"  # noqa: RUF001
+    "2020年3月17日|2020년 3월 17일"
 )
 
 
@@ -35,6 +36,23 @@ def test_a_day_in_any_spelling(cell):
 def test_a_month_is_dated_by_its_last_day(cell):
     assert date_like(column(cell)).all()
     assert read(cell) == ["2020-12-31"]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "Janv. Févr. Mars Avr. Mai Juin Juil. Août Sept. Oct. Nov. Déc.",
+        "ene feb mar abr may jun jul ago sep oct nov dic",
+        "Jan Fev Mar Abr Mai Jun Jul Ago Set Out Nov Dez",
+        "gen feb mar apr mag giu lug ago set ott nov dic",
+        "jan feb mrt apr mei jun jul aug sep okt nov dec",
+        "Янв. Февр. Март Апр. Май Июнь Июль Авг. Сент. Окт. Нояб. Дек.",
+    ],
+)
+def test_the_months_of_other_languages(names):
+    cells = [f"15 {name} 2021" for name in names.split()]
+    assert date_like(column(*cells)).all()
+    assert read(*cells) == [f"2021-{month:02}-15" for month in range(1, 13)]
 
 
 def test_names_and_ordinary_prices_are_not_like_dates():

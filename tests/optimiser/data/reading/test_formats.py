@@ -66,6 +66,34 @@ def test_a_guessed_code_page_is_told_when_a_name_rests_on_it(name, encoding):
     assert codes(read(f"{name}\n{CSV}".encode(encoding))) == []
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("贵州茅台", "gbk"),
+        ("トヨタ自動車", "cp932"),
+        ("삼성전자 현대자동차 엘지화학 포스코", "cp949"),
+        ("台灣積體電路", "cp950"),
+        ("McDonald\u2019s", "cp1252"),
+        ("СБЕР", "cp1251"),
+    ],
+)
+def test_east_asian_code_pages_are_told_from_each_other_and_from_western_ones(name, encoding):
+    dataset = read(CSV.replace("NA", name).encode(encoding))
+    assert (dataset.assets[0], codes(dataset)) == (name, ["guessed_encoding"])
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("삼성", "cp949"), ("宝钢", "gbk"), ("ﾄﾖﾀｼﾞﾄﾞｳｼｬ", "cp932")])
+def test_a_name_is_not_left_to_a_blind_guess(name, encoding):
+    content = CSV.replace("NA", name).encode(encoding)
+    assert refusal(read, content).field == "encoding"
+    assert read(content, encoding=encoding).assets[0] == name
+    assert read(f"{name}\n{CSV}".encode(encoding)).id == EXPECTED.id
+
+
+def test_a_refusal_that_quotes_garbled_words_names_encoding():
+    assert "Set encoding" in refusal(read, "날짜,종가".encode("cp949")).detail
+
+
 def test_short_rows_are_told():
     assert codes(read(SAMPLES["ragged.csv"])) == ["short_rows"]
 

@@ -60,6 +60,10 @@ def codes(table):
         "||,,date,,A,B,|" + rows(",,{d},,{a},{b},"),
         "Lp.,Data,A,B|" + rows("{n},{d},{a},{b}"),
         ",date,A,B|" + rows("{n},{ymd},{a},{b}"),
+        f'As of:,"Feb 03, 2024","Feb 03, 2024"|When,A,B|{ROWS}',
+        ",날짜,A,B|" + rows("{n},{d},{a},{b}").replace("-", "."),
+        "Code,Kind,NAV,When|Bond funds||" + rows("A,x,{a},{d}") + "||House B||" + rows("B,x,{b},{d}"),
+        "date,ticker,close|" + rows("{d},A,{a}") + "||Second group||" + rows("{d},B,{b}"),
         "A,B,date|" + rows("{a},{b},{d}"),
         "Date,Time,Weekday,Year,A,B|" + rows("{d},17:30,Mon,2024,{a},{b}"),
         "Year,Date,A,B|" + rows("2024,{ymd},{a},{b}"),
@@ -146,6 +150,31 @@ def test_price_column_chooses():
     assert refusal(read, text, price_column="Mid").field == "price_column"
 
 
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        'As of:,"Feb 03, 2024"',
+        "Date,3 February 2024",
+        "As of:,Feb 2024",
+        ",As of 03/02/2024",
+        ",Stand: 03.02.2024",
+        ",2024-02-03",
+    ],
+)
+def test_the_date_of_the_file_names_no_asset(stamp):
+    assert held(read(f"{stamp}|Effective,Index A|" + rows("{d},{a}"))) == {"Index A": A}
+    assert held(read(f"{stamp}|Date,Close|" + rows("{d},{a}"))) == {"X": A}
+    assert held(read(f"{stamp}|Date,Close,Open|" + rows("{d},{a},{b}"))) == {"X": A}
+
+
+def test_a_row_of_units_under_unknown_headings_names_no_asset():
+    assert held(read(f"Pv,Loppu,Avaus|-,EUR,EUR|{ROWS}", price_column="Loppu")) == {"X": A}
+
+
+def test_a_contract_may_be_named_by_its_date():
+    assert held(read("Date,15 Mar 2024|" + rows("{d},{a}"))) == {"15 Mar 2024": A}
+
+
 def test_an_empty_adjusted_column_gives_way():
     assert held(read("Date,Close,Adj Close|" + rows("{d},{a},"))) == {"X": A}
 
@@ -209,8 +238,14 @@ def test_all_that_was_skipped_is_told():
 @pytest.mark.parametrize("typo", ["2024-0l-16", "yesterday", ""])
 @pytest.mark.parametrize("day", DAYS)
 @pytest.mark.parametrize("text", [WIDE, f",A,B|{ROWS}", "ticker,date,close|" + rows("A,{d},{a}")])
-def test_a_row_with_a_bad_date_is_never_dropped(text, day, typo):
-    assert f"{typo!r} in row {DAYS.index(day) + 2}" in refusal(read, text.replace(day, typo)).detail
+def test_a_row_with_a_bad_date_is_never_dropped_in_silence(text, day, typo):
+    if (day, typo) == (D3, ""):
+        table = read(text.replace(day, typo))
+        assert (table.values[:, 0].tolist(), codes(table)) == (A[:2], ["undated_rows"])
+        return
+    error = refusal(read, text.replace(day, typo))
+    assert f"{typo!r} in row {DAYS.index(day) + 2}" in error.detail
+    assert (error.field, "date_format" in error.detail) == (None, False)
 
 
 @pytest.mark.parametrize(
@@ -224,7 +259,9 @@ def test_a_row_with_a_bad_date_is_never_dropped(text, day, typo):
         (f"date,A,A|{ROWS}", "Duplicate assets: A heads column 2 and column 3"),
         (f"date,Close,Close|{ROWS}", "Duplicate headings"),
         (f"date,,B|{ROWS}", "Column 2 has no name"),
-        ("date,A,B,Note|" + rows("{d},{a},{b},fine"), "column 4 ('Note'), such as 'fine'"),
+        ("date,A,B,C|" + rows("{d},{a},{b},1.5M"), "column 4 ('C'), such as '1.5M'"),
+        (f"{WIDE}|,1,2|,3,4", "'' in row 5"),
+        (f"Day A,A,Day B,B|{D1},1,{D2},2|{D2},1,{D3},2", "side by side"),
         (f"date,A|{D1},10,5|{D2},11,5", "Line 2 is longer than the header"),
         (f"date,Open,Close|{D1},10,11|{D2},10,5,11", "Line 3 is longer than the header"),
         (f"Date,A,Date,B|{D1},1,{D2},2", "side by side"),

@@ -74,7 +74,7 @@ def test_the_whole_table_decides_the_decimal_mark(cells, settings, first):
         (["1,234", "2,345"], {}, "ambiguous", "decimal"),
         (["1.234", "2.345"], {}, "ambiguous", "decimal"),
         (["1.002", "998"], {"separator": "\t"}, "ambiguous", "decimal"),
-        (["1.5", "2,5"], {}, "inconsistent", "decimal"),
+        (["1.5", "2,5"], {}, "inconsistent", None),
         (["1.5"], {"decimal": ","}, "decimal comma", "decimal"),
         (["1.5", "1.2.3"], {}, r"'1.2.3' \(A on day 1, row 3\) is not a number", None),
         (["12 34"], {}, "not a number", None),
