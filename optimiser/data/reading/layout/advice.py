@@ -13,6 +13,7 @@ from optimiser.data.reading.numbers import MOST_GAP_CODES
 from optimiser.data.wording import counted
 
 MOST_CANDIDATES = 20
+LARGEST_USUAL_PERCENT = 5
 
 _CODE = re.compile(r"0|-\d+|-9[9.]+")
 
@@ -57,7 +58,8 @@ def check_coded_gaps(dates: Dates, assets: tuple[str, ...], prices: Matrix) -> N
     if not 0 < len(codes) <= MOST_GAP_CODES or not (prices > 0).any():
         return
     are_codes = all(_CODE.fullmatch(f"{code + 0.0:g}") for code in codes)
-    if not are_codes or (codes[0] < 0 and typical_size(prices[~bad]) < 1):  # perhaps returns
+    could_be_returns = -99 < codes[0] < 0 and typical_size(prices[~bad]) < LARGEST_USUAL_PERCENT
+    if not are_codes or could_be_returns:
         return
     row, column = np.unravel_index(bad.argmax(), bad.shape)
     stated = ", ".join(f"{code + 0.0:.15g}" for code in codes)

@@ -62,6 +62,15 @@ def test_an_open_that_repeats_the_close_is_found_too():
     assert refusal(read_dataset, source).field == "price_column"
 
 
+@pytest.mark.parametrize(("language", "parts"), [(JAPANESE, "COHL"), (CAPITALS, "OHLC"), (FINNISH, "OC")])
+def test_a_quote_is_found_when_most_of_each_move_comes_overnight(language, parts):
+    close = quote(40)["C"]
+    open_ = close * np.random.default_rng(1).normal(1, 0.004, 40)
+    values = {"O": open_, "C": close, "H": np.fmax(open_, close) * 1.006, "L": np.fmin(open_, close) * 0.994}
+    source = table({language[part]: values[part].round(2) for part in parts})
+    assert refusal(read_dataset, source).field == "price_column"
+
+
 def test_a_quote_with_no_header_is_read_by_the_number_of_its_column():
     values = quote(20)
     name, content = table({part: values[part] for part in "OHLCV"})
