@@ -85,7 +85,7 @@ def solved(monkeypatch):
         dataset = datasets.pop()
         return json.loads(dataset.to_json().model_dump_json()), [each.code for each in dataset.warnings]
 
-    monkeypatch.setattr(local, "resolve", stop)
+    monkeypatch.setattr(local, "check_submission", stop)
     return read
 
 
