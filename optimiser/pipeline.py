@@ -9,11 +9,13 @@ from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import estimate
 from optimiser.diagnosis import explain_no_portfolio, explain_unbounded
+from optimiser.diagnosis.singularity import singularity
 from optimiser.errors import JobError
 from optimiser.monitor import Monitor
 from optimiser.preflight.causes import naming_other_causes
 from optimiser.preflight.checks import check_job
 from optimiser.problem import build_problem
+from optimiser.problem.mandate import build_mandate
 from optimiser.spec import Job, Result
 from optimiser.spec.result import Search
 from optimiser.trades.book import open_book
@@ -47,15 +49,17 @@ def solve_estimated(
     monitor.raise_if_cancelled()
     monitor.start(parameters.time_limit, parameters.generations)
     job, book, notices = open_book(dataset, job, estimates.sample)
-    problem = build_problem(job, estimates)
+    mandate = build_mandate(job, estimates.sample)
     with naming_other_causes(job, estimates.sample):
-        notices += check_job(dataset, job, estimates.sample, problem.limits)
+        notices += check_job(dataset, job, estimates.sample, mandate)
+        problem = build_problem(job, estimates, mandate)
         outcome = run(problem, parameters, monitor)
         seconds = monitor.seconds
         if outcome.weights is None:
-            raise explain_no_portfolio(job, estimates, outcome, monitor)
+            raise explain_no_portfolio(job, estimates, problem, outcome, monitor)
     if outcome.unbounded:
         raise explain_unbounded(job, estimates, outcome.weights)
+    notices = [*singularity(job, estimates, problem), *notices]
     if outcome.in_doubt:
         notices.append(uncertified(outcome.stop_reason))
     search = Search(
@@ -70,5 +74,5 @@ def solve_estimated(
     result = with_doubts(result, dataset, job, estimates, outcome.weights)
     if book is None or not orders:
         return result
-    trades, notices = plan_trades(job, estimates, book, outcome.weights, monitor)
+    trades, notices = plan_trades(job, estimates, mandate, book, outcome.weights, monitor)
     return result.model_copy(update={"trades": trades, "warnings": [*result.warnings, *notices]})

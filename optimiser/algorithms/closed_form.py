@@ -9,7 +9,6 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from optimiser.algorithms.outcome import Outcome
-from optimiser.core.convex.model import LEVERAGE_LIMIT
 from optimiser.data.estimators import is_singular
 from optimiser.errors import JobError
 from optimiser.monitor import Monitor
@@ -17,6 +16,7 @@ from optimiser.problem import Problem
 from optimiser.problem.kinds import Goal
 from optimiser.spec.algorithms.closed_form import ClosedForm
 from optimiser.spec.history import Populations
+from optimiser.tolerances import LEVERAGE_LIMIT
 
 # Of the correlations. Below it, the inverse has too few correct digits to serve as a proof.
 _LEAST_EIGENVALUE = 1e-8
@@ -24,7 +24,7 @@ _USE_LIMITS = "or use memetic with max_weight"
 
 
 def run(problem: Problem, parameters: ClosedForm, monitor: Monitor) -> Outcome:
-    matrix, excess = problem.risk_matrix, problem.mean - problem.hurdle
+    matrix, excess = problem.risk.matrix, problem.mean - problem.hurdle
     if is_singular(matrix, _LEAST_EIGENVALUE):
         detail = (
             f"{parameters.name} needs the inverse of the risk matrix, which is singular. Leave out constant and "
@@ -49,7 +49,7 @@ def run(problem: Problem, parameters: ClosedForm, monitor: Monitor) -> Outcome:
         raise JobError("unbounded", detail, "constraints.allow_short")
 
     monitor.raise_if_cancelled()
-    value = _value(problem, float(weights @ excess), float(weights @ matrix @ weights))
+    value = problem.value(weights)
     monitor.record(0, 1, value, value)
     point = (math.sqrt(max(weights @ problem.covariance @ weights, 0.0)), float(weights @ problem.mean))
     monitor.populations = Populations(initial=[point], final=[point])
@@ -78,9 +78,3 @@ def _multiple(problem: Problem, base: float, least_risk: float, slope: float) ->
         )
         raise JobError("unbounded", detail, "objective.name")
     return least_risk / base
-
-
-def _value(problem: Problem, excess: float, risk: float) -> float:
-    if problem.is_ratio:
-        return excess / (math.sqrt(risk) if problem.goal == Goal.SHARPE else risk)
-    return risk if problem.goal == Goal.LEAST_RISK else excess - problem.risk_aversion / 2 * risk

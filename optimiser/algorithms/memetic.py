@@ -15,7 +15,7 @@ import numpy as np
 
 from optimiser.algorithms.outcome import Outcome
 from optimiser.arrays import Matrix, Vector
-from optimiser.core.convex.model import LEVERAGE_LIMIT, build_model
+from optimiser.core.convex.model import build_model
 from optimiser.core.supports.branching import explore
 from optimiser.core.supports.evolution import GRACE, breed
 from optimiser.core.supports.search import (
@@ -36,6 +36,7 @@ from optimiser.problem import Problem
 from optimiser.spec.algorithms.memetic import Memetic
 from optimiser.spec.history import Populations
 from optimiser.spec.result import StopReason
+from optimiser.tolerances import LEVERAGE_LIMIT, SETTLED_GAP
 
 # The search has stalled after this many children without improvement, plus some for each distinct local
 # optimum met: a rugged landscape earns more patience than a smooth one.
@@ -57,9 +58,12 @@ def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
     if not (outcome.unbounded and math.isfinite(score)):
         return outcome
     # Borrowing an asset that never moves leaves a ratio as it is, so the leverage may only be a tie.
+    mandate = problem.mandate
     for widest in _MODEST_POSITIONS:
-        limits = replace(problem.limits, max_size=np.minimum(problem.limits.max_size, widest))
-        modest, modest_score = _search(replace(problem, limits=limits), parameters, monitor.beside())
+        pieces = replace(mandate.pieces, max_size=np.minimum(mandate.pieces.max_size, widest))
+        modest, modest_score = _search(
+            replace(problem, mandate=replace(mandate, pieces=pieces)), parameters, monitor.beside()
+        )
         if modest.weights is not None and abs(modest_score - score) <= 1e-9 * abs(score):
             return replace(modest, bound=None, stop_reason="stalled")
     return outcome
@@ -81,7 +85,7 @@ def _search(problem: Problem, parameters: Memetic, monitor: Monitor) -> tuple[Ou
 
 def relax(problem: Problem, monitor: Monitor) -> Outcome:
     """The relaxation alone, for another algorithm's `bound` or proof of infeasibility."""
-    if problem.buy_and_hold:
+    if problem.drift:
         return Outcome(None, 0, 0, "stalled")
     state = _Run(problem, Memetic(population=2), monitor.beside(share=0.5))
     return state.outcome(state.relax())
@@ -126,7 +130,9 @@ class _Run:
     def settled(self) -> bool:
         """Whether nothing is left to find."""
         best, bound = self.score, self._bound
-        return bound == -math.inf or (self.feasible and bool(bound <= best + 5e-7 * abs(best) + _ROUNDING))
+        return bound == -math.inf or (
+            self.feasible and bool(bound <= best + SETTLED_GAP * abs(best) + _ROUNDING)
+        )
 
     @property
     def _bound(self) -> float:
@@ -142,7 +148,7 @@ class _Run:
         elif opinion.bound is not None:
             self._outside_bound = opinion.bound / self._units.value
         self._root_in_doubt = self._outside_bound == math.inf
-        if opinion.weights is not None and self._problem.limits.allows_positions(opinion.weights):
+        if opinion.weights is not None and self._problem.mandate.allows_positions(opinion.weights):
             self._adopt(opinion)
         return "optimal" if self.settled else stop_reason
 
@@ -160,13 +166,8 @@ class _Run:
             return
         self._put(BEST, weights, Operator.RELAXATION)
         self._merits[BEST] = value / self._units.value
-        problem, limits = self._problem, self._problem.limits
-        traded = np.abs(weights - limits.current).sum() + limits.sold_outside
-        excess = weights @ problem.mean - limits.cost * traded - problem.hurdle
-        self._points[BEST] = (
-            math.sqrt(max(float(weights @ problem.covariance @ weights), 0.0)),
-            excess / self._units.excess,
-        )
+        volatility = math.sqrt(max(float(weights @ self._problem.covariance @ weights), 0.0))
+        self._points[BEST] = volatility, self._problem.excess(weights) / self._units.excess
         self._record()
 
     def _put(self, row: int, weights: Vector, origin: Operator) -> None:

@@ -38,3 +38,9 @@ class Estimates:
     estimator: str  # a value of `estimation.covariance` other than auto, or given
     singular: bool
     shrinkage: float | None = None  # the weight of the estimator's target, if it has one
+
+    @property
+    def series(self) -> Matrix:
+        """The returns by date, for a job that was checked to have them."""
+        assert self.sample.returns is not None
+        return self.sample.returns

@@ -45,7 +45,7 @@ def _moments_sample(dataset: Dataset, job: Job) -> Sample:
         "estimation.returns": estimation.returns != "simple",
         "estimation.covariance": estimation.covariance not in ("auto", "sample"),
         "estimation.valuation": estimation.valuation != "rebalanced",
-        "objective.risk": job.objective.risk != "variance",
+        "objective.benchmark": job.objective.benchmark is not None,
     }
     for field, is_set in needs_series.items():
         if is_set:

@@ -1,7 +1,8 @@
 """A small set of rules that cannot all hold."""
 
-from optimiser.diagnosis.rules import Rule, lifting
+from optimiser.diagnosis.rules import lifting
 from optimiser.diagnosis.trials import Trials
+from optimiser.problem.forms import Rule
 
 # The rest of the time is kept for finding values that work.
 _SHARE_KEPT = 0.5

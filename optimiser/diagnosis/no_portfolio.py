@@ -4,22 +4,25 @@ from optimiser.algorithms.outcome import Outcome
 from optimiser.data.estimates import Estimates
 from optimiser.diagnosis.conflicts import find_conflict
 from optimiser.diagnosis.remedies import joint_remedy, single_remedies
-from optimiser.diagnosis.rules import Rule, lifting, rules_of
+from optimiser.diagnosis.rules import lifting, rules_of
 from optimiser.diagnosis.trials import Trials
 from optimiser.diagnosis.wording import describe_conflict, describe_remedies, describe_rules
 from optimiser.errors import ErrorCode, JobError
 from optimiser.monitor import Monitor
+from optimiser.problem import Problem
+from optimiser.problem.forms import Rule
+from optimiser.problem.kinds import Goal
 from optimiser.spec import Job
 
 _MOST_DESCRIBED = 3
 
 
-def explain(job: Job, estimates: Estimates, outcome: Outcome, monitor: Monitor) -> JobError:
+def explain(job: Job, estimates: Estimates, problem: Problem, outcome: Outcome, monitor: Monitor) -> JobError:
     proven, is_memetic = outcome.stop_reason == "optimal", job.algorithm.name == "memetic"
-    trials, rules = Trials(job, estimates, monitor), rules_of(job)
+    trials, rules = Trials(job, estimates, problem, monitor), rules_of(problem.mandate)
     # Drifting weights have a return and a volatility that no trial can bound.
     drifts = job.estimation.valuation == "buy_and_hold"
-    lifted = [rule for rule in rules if drifts and rule.name in ("min_return", "max_volatility")]
+    lifted = [rule for rule in rules if drifts and rule in trials.targets]
     rules = [rule for rule in rules if rule not in lifted]
     must_beat_rate = trials.must_beat_rate = job.objective.is_ratio and not drifts
     if (drifts or not proven) and not trials.ask(lifting(lifted)).proven_empty:
@@ -38,17 +41,19 @@ def explain(job: Job, estimates: Estimates, outcome: Outcome, monitor: Monitor) 
 
     code: ErrorCode = "no_positive_return" if rate_is_cause else "infeasible"
     sentences = [
-        _below_rate(job, trials, conflict) if rate_is_cause else describe_conflict(job, conflict, remedies)
+        _below_rate(job, trials, conflict)
+        if rate_is_cause
+        else describe_conflict(conflict, remedies, conflict[0] in trials.targets)
     ]
     beating = " and beat the risk-free rate" if must_beat_rate else ""
     sentences += [
-        f"Nor can a portfolio keep {describe_rules(job, other)}{beating}."
+        f"Nor can a portfolio keep {describe_rules(other)}{beating}."
         for other in conflicts[1:_MOST_DESCRIBED]
     ]
     if remedies or not rate_is_cause:
-        sentences.append(describe_remedies(job, remedies))
+        sentences.append(describe_remedies(remedies))
     if estimates.estimator in ("ledoit_wolf", "ewma") and any(
-        rule.name == "max_volatility" for rule in conflict
+        trials.targets.get(rule) == Goal.LEAST_RISK for rule in conflict
     ):
         sentences.append(
             f"Volatility here is what {estimates.estimator} estimates, which can be far from the assets' own."
@@ -66,17 +71,17 @@ def explain(job: Job, estimates: Estimates, outcome: Outcome, monitor: Monitor) 
         code,
         " ".join(sentences),
         "objective.name" if rate_is_cause else _request_field(at_fault[0]),
-        conflicts=[[rule.field for rule in each] for each in conflicts if each],
-        remedies=[{rule.field: value for rule, value in remedy.items()} for remedy in remedies],
+        conflicts=[[rule.path for rule in each] for each in conflicts if each],
+        remedies=[{rule.path: value for rule, value in remedy.items()} for remedy in remedies],
     )
 
 
 def _request_field(rule: Rule) -> str:
-    return "constraints.required" if rule.name == "required" else rule.field
+    return rule.path.removesuffix(f".{rule.owner}") if rule.is_entry else rule.path
 
 
 def _below_rate(job: Job, trials: Trials, conflict: list[Rule]) -> str:
-    within = f" within {describe_rules(job, conflict)}" if conflict else ""
+    within = f" within {describe_rules(conflict)}" if conflict else ""
     claim = f"No portfolio{within} beats the risk-free rate of {job.objective.risk_free_rate:g}"
     if not (job.portfolio and job.portfolio.cost_rate):
         return f"{claim}."

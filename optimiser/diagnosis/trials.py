@@ -1,6 +1,5 @@
 """Whether a job would have a portfolio if some of its rules had other values."""
 
-import math
 from dataclasses import replace
 from time import perf_counter
 
@@ -8,12 +7,13 @@ from optimiser.algorithms import memetic
 from optimiser.algorithms.loading import load
 from optimiser.arrays import Vector
 from optimiser.data.estimates import Estimates
-from optimiser.diagnosis.rules import Rule, Values, edited
+from optimiser.diagnosis.rules import Values, edited
 from optimiser.monitor import Monitor
-from optimiser.outside_solvers.feasibility import Feasibility, find_portfolio, least_excess_return
-from optimiser.problem import Problem, build_problem
-from optimiser.problem.kinds import Goal, Risk
-from optimiser.problem.mandate import build_limits
+from optimiser.outside_solvers.feasibility import Feasibility, find_portfolio
+from optimiser.problem import Problem
+from optimiser.problem.forms import Rule
+from optimiser.problem.kinds import Goal
+from optimiser.problem.mandate import build_mandate
 from optimiser.spec import Job
 from optimiser.spec.algorithms.memetic import Memetic
 from optimiser.verify.limits import breaches
@@ -27,22 +27,16 @@ _BRIEF = Memetic(population=4, generations=3)
 class Trials:
     """Asks about one job, within one allowance of time. Once that is spent, every question stays open."""
 
-    def __init__(self, job: Job, estimates: Estimates, monitor: Monitor) -> None:
+    def __init__(self, job: Job, estimates: Estimates, problem: Problem, monitor: Monitor) -> None:
         self._job, self._estimates, self._monitor = job, estimates, monitor
         load("memetic")
         self._deadline = perf_counter() + _SECONDS
-        problem = build_problem(job, estimates)
-        self._least_return = problem.hurdle + least_excess_return(problem)
-        self._problem = replace(
-            problem,
-            goal=Goal.LEAST_RISK,
-            risk=Risk.QUADRATIC,
-            risk_matrix=problem.covariance,
-            scenarios=None,
-            risk_aversion=0.0,
-            buy_and_hold=None,
-        )
-        self.must_beat_rate = job.objective.is_ratio
+        self._problem = problem.of_least_variance()
+        self.must_beat_rate = problem.must_beat_hurdle
+        mandate = problem.mandate
+        # The limits on figures, with the goal that takes each figure as far as it will go.
+        self.targets = {rule: Goal.UTILITY for row in mandate.rows if row.gain for rule in row.rules}
+        self.targets |= {rule: Goal.LEAST_RISK for cap in mandate.caps for rule in cap.rules}
 
     @property
     def share_left(self) -> float:
@@ -53,10 +47,11 @@ class Trials:
             return Feasibility(None, False)
         problem = self._posed(values)
         if free_trades:
-            problem = replace(problem, limits=replace(problem.limits, cost=0.0))
+            start = replace(problem.mandate.start, cost_rate=0.0)
+            problem = replace(problem, mandate=replace(problem.mandate, start=start))
         is_small = len(problem.mean) <= _SMALL_UNIVERSE
         if not is_small:
-            found, cap = find_portfolio(problem, self._side_monitor()), problem.limits.max_variance
+            found, cap = find_portfolio(problem, self._side_monitor()), problem.max_variance
             if found.weights is None or found.weights @ problem.covariance @ found.weights <= cap:
                 return found
         outcome = memetic.run(problem, Memetic() if is_small else _BRIEF, self._side_monitor())
@@ -70,16 +65,15 @@ class Trials:
 
     def needed(self, rule: Rule, weights: Vector) -> float:
         """The value nearest to the request's at which these weights keep the rule."""
-        if rule.asset is not None and rule.name == "required":
-            return float(weights[self._estimates.sample.assets.index(rule.asset)] != 0)
+        if rule.is_entry:
+            return float(weights[self._estimates.sample.assets.index(rule.owner)] != 0)
         broken = breaches(self._job, self._estimates, weights)
-        sizes = [breach.size for breach in broken if breach.limit == rule.field]
+        sizes = [breach.size for breach in broken if breach.limit == rule.path]
         return rule.value + rule.looser * max(sizes, default=0)
 
     def _posed(self, values: Values) -> Problem:
-        limits = build_limits(edited(self._job, values), self._estimates.sample)
-        floor = self._least_return if self.must_beat_rate else -math.inf
-        return replace(self._problem, limits=replace(limits, min_return=max(limits.min_return, floor)))
+        mandate = build_mandate(edited(self._job, values), self._estimates.sample)
+        return replace(self._problem, mandate=mandate, must_beat_hurdle=self.must_beat_rate)
 
     def _side_monitor(self) -> Monitor:
         side = self._monitor.beside()

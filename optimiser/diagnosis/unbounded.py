@@ -3,12 +3,14 @@
 import numpy as np
 
 from optimiser.arrays import Vector
-from optimiser.core.convex.model import LEVERAGE_LIMIT
 from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import shrinkage_would_help
 from optimiser.data.wording import listing
 from optimiser.errors import JobError
+from optimiser.problem.kinds import Shape
+from optimiser.problem.risks import RISKS
 from optimiser.spec import Job
+from optimiser.tolerances import LEVERAGE_LIMIT
 
 
 def explain_unbounded(job: Job, estimates: Estimates, weights: Vector) -> JobError:
@@ -17,7 +19,10 @@ def explain_unbounded(job: Job, estimates: Estimates, weights: Vector) -> JobErr
         detail = f"{name} keeps improving as long and short positions grow. Set max_gross or max_weight."
         return JobError("unbounded", detail, "constraints.allow_short")
     held = [assets[index] for index in np.argsort(-np.abs(weights)).tolist() if abs(weights[index]) > 1e-5]
-    riskless = "a CVaR at or below zero, which counts as no risk," if risk == "cvar" else f"no {risk}"
+    is_square = RISKS[risk].SHAPE != Shape.TAIL
+    riskless = (
+        f"a {RISKS[risk].TITLE} at or below zero, which counts as no risk," if not is_square else f"no {risk}"
+    )
     detail = (
         f"{name} has no maximum: within the limits, a portfolio of {listing(held, len(held))} has {riskless} "
         f"on this data and does not fall short of the risk-free rate. {', or '.join(_cures(job, estimates))}."
@@ -29,10 +34,12 @@ def _cures(job: Job, estimates: Estimates) -> list[str]:
     objective, cures = job.objective, ["Leave out assets that carry no risk, such as cash"]
     if estimates.sample.returns is not None:
         cures.append("use a longer window")
-        reads_covariance = objective.risk == "variance" and job.estimation.valuation != "buy_and_hold"
+        reads_covariance = (
+            not RISKS[objective.risk].NEEDS_SERIES and job.estimation.valuation != "buy_and_hold"
+        )
         if reads_covariance and estimates.singular and shrinkage_would_help(estimates):
             cures.append("use the constant_correlation covariance")
-    if objective.risk == "cvar":
+    if objective.confidence is not None:
         cures.append("raise confidence")
     if objective.target is not None:
         cures.append("raise target")

@@ -15,10 +15,8 @@ from scipy import sparse
 from optimiser.arrays import Mask, Vector
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
-from optimiser.problem.mandate import Limits
+from optimiser.tolerances import LEVERAGE_LIMIT, OUTSIDE_TOLERANCE
 
-# The search's own LEVERAGE_LIMIT and LEAST_EXCESS, whose module would load numba.
-_WIDEST_POSITION, _LEAST_EXCESS = 1000.0, 1e-7
 # Makes the tolerance on the return much smaller than the least excess return.
 _RETURN_SCALE = 100.0
 _MOST_REJECTED = 50
@@ -41,7 +39,7 @@ class Feasibility(NamedTuple):
 
 
 def find_portfolio(problem: Problem, monitor: Monitor) -> Feasibility:
-    """A portfolio within every limit but `max_variance`; for a ratio, one with a positive excess return.
+    """A portfolio within every limit but the caps on risks.
 
     Gives up at the monitor's deadline, and raises `CancelledError` after a cancel.
     """
@@ -59,68 +57,57 @@ def find_portfolio(problem: Problem, monitor: Monitor) -> Feasibility:
     return Feasibility(None, False)
 
 
-def least_excess_return(problem: Problem) -> float:
-    """What counts as beating the risk-free rate, per period."""
-    return _LEAST_EXCESS * _return_unit(problem)
-
-
-def _return_unit(problem: Problem) -> float:
-    return max(float(np.abs(problem.mean - problem.hurdle).max()), problem.limits.cost) or 1.0
-
-
-def _widest(limits: Limits) -> Vector:
+def _widest(problem: Problem) -> Vector:
     """The greatest size of each position, as small as is certain: these multiply the binaries."""
-    widest = min(_WIDEST_POSITION, (limits.max_gross + 1) / 2) if limits.allow_short else 1.0
-    return np.minimum(np.minimum(limits.max_size, widest), np.abs(limits.current) + limits.max_traded)
+    pieces, rows = problem.mandate.pieces, problem.rows
+    widest = min(LEVERAGE_LIMIT, (rows.most_gross + 1) / 2) if pieces.allow_short else 1.0
+    return np.minimum(
+        np.minimum(pieces.max_size, widest), np.abs(problem.mandate.start.weights) + rows.most_traded
+    )
 
 
 class _Programme:
     """The variables are a size for each position (an asset on one side), whether it is taken, and trades."""
 
     def __init__(self, problem: Problem) -> None:
-        limits, count = problem.limits, len(problem.mean)
-        signs = (1.0, -1.0) if limits.allow_short else (1.0,)
+        mandate, rows, count = problem.mandate, problem.rows, len(problem.mean)
+        pieces, start = mandate.pieces, mandate.start
+        signs = (1.0, -1.0) if pieces.allow_short else (1.0,)
         self._count, self._positions = count, count * len(signs)
-        self._least, self._most = np.tile(limits.min_size, len(signs)), np.tile(_widest(limits), len(signs))
-        self._usable = np.tile(limits.max_size > 0, len(signs))
-        self.is_discrete = bool(
-            limits.min_size.any() or limits.max_assets < count or (limits.group_max_assets < count).any()
-        )
-        floor = limits.min_return - problem.hurdle
-        if problem.is_ratio:
-            floor = max(floor, least_excess_return(problem))
-        trading = limits.max_traded < math.inf or (limits.cost > 0 and floor > -math.inf)
+        self._least, self._most = np.tile(pieces.min_size, len(signs)), np.tile(_widest(problem), len(signs))
+        self._usable = np.tile(pieces.max_size > 0, len(signs))
+        counted, max_counts = mandate.group_counts
+        self.is_discrete = bool(pieces.min_size.any() or mandate.max_assets < count or len(counted))
+        trading = rows.trade.any()
 
         self._width = 2 * self._positions + (count if trading else 0)
         variables = sparse.eye_array(self._width, format="csr")
         sizes, taken = variables[: self._positions], variables[self._positions : 2 * self._positions]
         by_side = [slice(side * count, (side + 1) * count) for side in range(len(signs))]
-        self._weights = sizes[by_side[0]] - sizes[by_side[1]] if limits.allow_short else sizes
-        held = taken[by_side[0]] + taken[by_side[1]] if limits.allow_short else taken
+        self._weights = sizes[by_side[0]] - sizes[by_side[1]] if pieces.allow_short else sizes
+        held = taken[by_side[0]] + taken[by_side[1]] if pieces.allow_short else taken
         self._taken = taken
         self._rows: list[tuple[Any, Vector, Vector]] = []
 
-        self._limit(np.ones(count) @ self._weights, 1.0, 1.0)
-        self._limit(sparse.csr_array(limits.members) @ self._weights, limits.group_floor, limits.group_cap)
-        self._limit(sizes.sum(axis=0), -math.inf, limits.max_gross)
         traded = np.zeros(self._width)
         if trading:
-            trades, size_now = variables[2 * self._positions :], np.abs(limits.current)
+            trades, size_now = variables[2 * self._positions :], np.abs(start.weights)
             traded = trades.sum(axis=0)
             # A trade is |weight - current| if held, else |current|. Saying both at once is far tighter.
             for sign in (1.0, -1.0):
-                keeping = sparse.diags_array(size_now + sign * limits.current) @ held
+                keeping = sparse.diags_array(size_now + sign * start.weights) @ held
                 self._limit(trades - sign * self._weights + keeping, size_now, math.inf)
-            self._limit(traded, -math.inf, limits.max_traded - limits.sold_outside)
-        scale = _RETURN_SCALE / _return_unit(problem)
-        excess = (problem.mean - problem.hurdle) @ self._weights - limits.cost * traded
-        self._limit(scale * excess, scale * (floor + limits.cost * limits.sold_outside), math.inf)
-        self._limit(held, limits.required, 1.0)
+        values = sparse.csr_array(rows.loadings) @ self._weights
+        values += sparse.csr_array(np.outer(rows.trade, traded) + np.outer(rows.gross, sizes.sum(axis=0)))
+        scale = np.where(np.arange(len(rows.upper)) == rows.return_row, _RETURN_SCALE, 1.0)
+        upper = rows.upper - rows.trade * start.sold_outside
+        self._limit(sparse.diags_array(scale) @ values, scale * rows.lower, scale * upper)
+        self._limit(held, pieces.required, 1.0)
         self._linear_rows = len(self._rows)
         self._limit(sizes - sparse.diags_array(self._most) @ taken, -math.inf, 0.0)
         self._limit(sizes - sparse.diags_array(self._least) @ taken, 0.0, math.inf)
-        self._limit(held.sum(axis=0), limits.min_assets, limits.max_assets)
-        self._limit(sparse.csr_array(limits.members) @ held, -math.inf, limits.group_max_assets)
+        self._limit(held.sum(axis=0), mandate.min_assets, mandate.max_assets)
+        self._limit(sparse.csr_array(counted) @ held, -math.inf, max_counts)
 
     def choose(self, monitor: Monitor) -> tuple[Mask | None, bool]:
         """Which positions to take, or else whether it is proven that no choice works."""
@@ -161,7 +148,7 @@ class _Programme:
         # A portfolio found at the deadline is still worth the moment that its weights take.
         seconds = max(monitor.deadline - perf_counter(), 1e-3 if discrete else 0.25)
         highs = highspy.Highs()
-        tolerance = {"primal_feasibility_tolerance": 1e-7 if discrete else 1e-9}
+        tolerance = {"primal_feasibility_tolerance": 1e-7 if discrete else OUTSIDE_TOLERANCE}
         for option, value in (_OPTIONS | tolerance | {"time_limit": seconds}).items():
             highs.setOptionValue(option, value)
         highs.addVars(self._width, np.pad(lower, (0, trades)), np.append(upper, np.full(trades, math.inf)))

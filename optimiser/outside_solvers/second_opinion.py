@@ -14,18 +14,17 @@ import numpy as np
 from scipy import sparse
 
 from optimiser.arrays import Indices, Matrix, Vector
-from optimiser.core.convex.model import LEAST_EXCESS, LEVERAGE_LIMIT, typical_variance
 from optimiser.data.definiteness import correlations
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
-from optimiser.problem.kinds import Goal, Risk
+from optimiser.problem.kinds import Goal, Shape
+from optimiser.tolerances import CAP_TOLERANCE, LEVERAGE_LIMIT, OUTSIDE_TOLERANCE, SETTLED_GAP
 
 # Beyond this, one factorisation outlasts a cancel's patience.
 _MOST_ASSETS = 1500
 # Each is tried in turn: the gap and the infeasibility allowed, and the longest step.
 _ATTEMPTS = (1e-11, 0.99), (1e-10, 0.9), (1e-9, 0.7)
 _INTERIOR_DUST = 1e-8
-_ROW_TOLERANCE = 1e-9
 
 
 class Opinion(NamedTuple):
@@ -37,28 +36,20 @@ class Opinion(NamedTuple):
     is_empty: bool = False  # proven
 
 
-class _Row(NamedTuple):
-    loadings: Vector
-    trade: float
-    gross: float
-    lower: float
-    upper: float
-
-
 def solve_relaxation(problem: Problem, monitor: Monitor) -> Opinion:
     """With no limits on counts, and no buy-ins but those of the required long positions."""
-    limits = problem.limits
-    upper = np.minimum(limits.max_size, LEVERAGE_LIMIT)
-    lower = -upper if limits.allow_short else limits.min_size * limits.required
+    pieces = problem.mandate.pieces
+    upper = np.minimum(pieces.max_size, LEVERAGE_LIMIT)
+    lower = -upper if pieces.allow_short else pieces.min_size * pieces.required
     return _solve(problem, lower, upper, monitor)
 
 
 def solve_support(problem: Problem, weights: Vector, monitor: Monitor) -> Opinion:
     """The best sizes for the positions of these weights."""
-    limits = problem.limits
-    most = np.minimum(limits.max_size, LEVERAGE_LIMIT) * (weights != 0)
-    least = limits.min_size * (weights != 0)
-    either_side = limits.allow_short & (least == 0)
+    pieces = problem.mandate.pieces
+    most = np.minimum(pieces.max_size, LEVERAGE_LIMIT) * (weights != 0)
+    least = pieces.min_size * (weights != 0)
+    either_side = pieces.allow_short & (least == 0)
     lower = np.where((weights < 0) | either_side, -most, least)
     return _solve(problem, lower, np.where((weights > 0) | either_side, most, -least), monitor)
 
@@ -75,59 +66,19 @@ def _solve(problem: Problem, lower: Vector, upper: Vector, monitor: Monitor) -> 
     # An interior point holds a speck of everything, and dropping the specks would unbalance the rest.
     held = np.flatnonzero((np.abs(first.weights) > _INTERIOR_DUST) | (lower > 0) | (upper < 0))
     for support in (held, columns):
-        found = _Programme(problem, support, lower, upper, margin=_ROW_TOLERANCE).solve(monitor)
+        found = _Programme(problem, support, lower, upper, margin=OUTSIDE_TOLERANCE).solve(monitor)
         if found.weights is not None and _keeps_limits(problem, found.weights):
             return found._replace(bound=first.bound)
     return Opinion(bound=first.bound)
 
 
-def _return_unit(problem: Problem) -> float:
-    return max(float(np.abs(problem.mean - problem.hurdle).max()), problem.limits.cost) or 1.0
-
-
-def _rows(problem: Problem) -> list[_Row]:
-    """The last is the excess return, in units of the largest."""
-    limits, nothing, unit = problem.limits, np.zeros(len(problem.mean)), _return_unit(problem)
-    floor = max((limits.min_return - problem.hurdle) / unit, LEAST_EXCESS if problem.is_ratio else -math.inf)
-    return [
-        _Row(nothing + 1, 0, 0, 1, 1),
-        _Row(nothing, 1, 0, -math.inf, limits.max_traded),
-        _Row(nothing, 0, 1, -math.inf, limits.max_gross),
-        *(
-            _Row(members, 0, 0, least, most)
-            for members, least, most in zip(limits.members, limits.group_floor, limits.group_cap, strict=True)
-        ),
-        _Row((problem.mean - problem.hurdle) / unit, -limits.cost / unit, 0, floor, math.inf),
-    ]
-
-
-def _row_value(problem: Problem, row: _Row, weights: Vector) -> float:
-    traded = np.abs(weights - problem.limits.current).sum() + problem.limits.sold_outside
-    return float(row.loadings @ weights + row.trade * traded + row.gross * np.abs(weights).sum())
-
-
 def _keeps_limits(problem: Problem, weights: Vector) -> bool:
-    within = (
-        row.lower - _ROW_TOLERANCE <= _row_value(problem, row, weights) <= row.upper + _ROW_TOLERANCE
-        for row in _rows(problem)
+    rows = problem.rows
+    values = rows.values(weights, problem.mandate.start.traded(weights))
+    within = (rows.lower - OUTSIDE_TOLERANCE <= values) & (values <= rows.upper + OUTSIDE_TOLERANCE)
+    return bool(
+        within.all() and weights @ problem.covariance @ weights <= problem.max_variance * (1 + CAP_TOLERANCE)
     )
-    return all(within) and float(weights @ problem.covariance @ weights) <= problem.limits.max_variance * (
-        1 + 1e-8
-    )
-
-
-def _value(problem: Problem, weights: Vector) -> float:
-    excess = _row_value(problem, _rows(problem)[-1], weights) * _return_unit(problem)
-    if problem.scenarios is None:
-        risk = max(float(weights @ problem.risk_matrix @ weights), 0.0)
-    elif problem.risk == Risk.SHORTFALL:
-        risk = float(((problem.scenarios @ weights).clip(max=0) ** 2).sum())
-    else:
-        losses = np.sort(-problem.scenarios @ weights)[::-1]
-        risk = float(np.clip(problem.tail - np.arange(len(losses)), 0, 1) @ losses / problem.tail)
-    if problem.is_ratio:
-        return excess / (math.sqrt(risk) if problem.goal == Goal.SHARPE else risk) if risk > 0 else math.inf
-    return risk if problem.goal == Goal.LEAST_RISK else excess - problem.risk_aversion / 2 * risk
 
 
 def _root(matrix: Matrix) -> Matrix:
@@ -145,8 +96,8 @@ class _Programme:
         self, problem: Problem, columns: Indices, lower: Vector, upper: Vector, margin: float = 0.0
     ) -> None:
         self._problem, self._columns, self._box = problem, columns, (lower[columns], upper[columns])
-        limits, count = problem.limits, len(columns)
-        scenarios = 0 if problem.scenarios is None else len(problem.scenarios)
+        start, count = problem.mandate.start.restricted(columns), len(columns)
+        scenarios = 0 if problem.risk.shape == Shape.QUADRATIC else len(problem.risk.matrix)
         ends = np.cumsum([0, count, count, count, scenarios, 1, 1, 1])
         variables = sparse.eye_array(ends[-1], format="csr")
         weights, trades, sizes, losses, multiple, level, quotient = (
@@ -157,36 +108,40 @@ class _Programme:
         self._positive: list[Any] = [multiple, weights - _times(lower[columns], multiple)]
         self._cones: list[Any] = []
         self._positive.append(_times(upper[columns], multiple) - weights)
-        change = weights - _times(limits.current[columns], multiple)
+        change = weights - _times(start.weights, multiple)
         self._positive += [trades - change, trades + change, sizes - weights, sizes + weights]
         # Otherwise a trade or a size that no limit reads could grow without end.
-        widest = np.maximum(-lower, upper)[columns] + np.abs(limits.current[columns]) + 1
+        widest = np.maximum(-lower, upper)[columns] + np.abs(start.weights) + 1
         self._positive += [_times(widest, multiple) - trades, _times(widest, multiple) - sizes]
-        sold = limits.sold_outside + float(np.abs(np.delete(limits.current, columns)).sum())
-        traded, gross = _total(trades) + sold * multiple, _total(sizes)
-        for row in _rows(problem):
-            value = _matrix(row.loadings[columns]) @ weights + row.trade * traded + row.gross * gross
-            if row.lower == row.upper:
-                self._zero.append(value - row.lower * multiple)
-                continue
-            self._positive += [value - row.lower * multiple] if row.lower > -math.inf else []
-            self._positive += [row.upper * multiple - value] if row.upper < math.inf else []
-        if limits.max_variance < math.inf:
-            root = _root(problem.covariance[np.ix_(columns, columns)] / limits.max_variance)
+        traded, gross = _total(trades) + start.sold_outside * multiple, _total(sizes)
+        rows = problem.rows
+        values = (
+            _matrix(rows.loadings[:, columns]) @ weights
+            + _times(rows.trade, traded)
+            + _times(rows.gross, gross)
+        )
+        fixed = rows.lower == rows.upper
+        self._zero.append(values[fixed] - _times(rows.lower[fixed], multiple))
+        for sign, limits in ((1, rows.lower), (-1, rows.upper)):
+            used = np.isfinite(limits) & ~fixed
+            self._positive.append(sign * (values[used] - _times(limits[used], multiple)))
+        if problem.max_variance < math.inf:
+            root = _root(problem.covariance[np.ix_(columns, columns)] / problem.max_variance)
             self._cones.append(sparse.vstack([(1 - margin) * multiple, _matrix(root) @ weights]))
-        self._unit = math.sqrt(typical_variance(problem.risk_matrix.diagonal()))
-        self._set_goal(value, self._risk(losses, level), quotient)
+        self._unit = math.sqrt(problem.typical_risk)
+        excess = _matrix((problem.mean - problem.hurdle)[columns]) @ weights - start.cost_rate * traded
+        self._set_goal(excess / problem.return_unit, self._risk(losses, level), quotient)
 
     def _risk(self, losses: Any, level: Any) -> Any:
         """In units of a typical asset's; for the risks that are squares, the square root."""
         problem, columns = self._problem, self._columns
-        if problem.scenarios is None:
-            parts = _matrix(_root(problem.risk_matrix[np.ix_(columns, columns)]) / self._unit) @ self._weights
+        if problem.risk.shape == Shape.QUADRATIC:
+            parts = _matrix(_root(problem.risk.matrix[np.ix_(columns, columns)]) / self._unit) @ self._weights
         else:
-            gains = _matrix(problem.scenarios[:, columns] / self._unit) @ self._weights
-            if problem.risk == Risk.TAIL:
+            gains = _matrix(problem.risk.matrix[:, columns] / self._unit) @ self._weights
+            if problem.risk.shape == Shape.TAIL:
                 self._positive += [losses, losses + gains + _times(np.ones(losses.shape[0]), level)]
-                return level + _total(losses) / problem.tail
+                return level + _total(losses) / problem.risk.tail
             self._positive.append(losses + gains)
             parts = losses
         self._cones.append(sparse.vstack([level, parts]))
@@ -194,18 +149,18 @@ class _Programme:
 
     def _set_goal(self, excess: Any, risk: Any, quotient: Any) -> None:
         problem, multiple = self._problem, self._multiple
-        self._power = 1 if problem.risk == Risk.TAIL else 2
+        self._power = 1 if problem.risk.shape == Shape.TAIL else 2
         self._fixed, self._cost = excess if problem.is_ratio else multiple, risk
         if self._power == 2 and problem.goal in (Goal.RATIO, Goal.UTILITY):
             # quotient x multiple >= risk squared
             self._cones.append(sparse.vstack([quotient + multiple, quotient - multiple, 2 * risk]))
             self._cost = quotient
         if problem.goal == Goal.UTILITY:
-            price = problem.risk_aversion / 2 * self._unit**self._power / _return_unit(problem)
+            price = problem.risk_aversion / 2 * self._unit**self._power / problem.return_unit
             self._cost = price * self._cost - excess
 
     def _bound(self, least_cost: float, value: float) -> float | None:
-        problem, unit = self._problem, _return_unit(self._problem)
+        problem, unit = self._problem, self._problem.return_unit
         if problem.goal == Goal.UTILITY:
             return -least_cost * unit
         if problem.goal == Goal.LEAST_RISK:
@@ -213,7 +168,7 @@ class _Programme:
         power = 1 if problem.goal == Goal.SHARPE else self._power
         bound = unit / (least_cost * self._unit**power) if least_cost > 1e-6 else math.inf
         # Dividing by a tiny risk magnifies the solver's error, which then shows as a disagreement.
-        return bound if abs(bound / value - 1) <= 5e-7 else None
+        return bound if abs(bound / value - 1) <= SETTLED_GAP else None
 
     def solve(self, monitor: Monitor) -> Opinion:
         zero, positive = sparse.vstack([self._fixed, *self._zero]), sparse.vstack(self._positive)
@@ -242,7 +197,7 @@ class _Programme:
                 weights = np.zeros(len(self._problem.mean))
                 weights[self._columns] = np.clip(self._weights @ point / multiple, *self._box)
                 least_cost = min(solution.obj_val, solution.obj_val_dual)
-                value = _value(self._problem, weights)
+                value = self._problem.value(weights)
                 return Opinion(weights, value, self._bound(least_cost, value))
         monitor.raise_if_cancelled()
         return Opinion()

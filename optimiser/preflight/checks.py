@@ -11,13 +11,13 @@ from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
 from optimiser.preflight.causes import naming_other_causes
 from optimiser.preflight.units import unit_slips
-from optimiser.problem.mandate import Limits, build_limits
-from optimiser.spec import Constraints, Job, Notice
+from optimiser.problem.mandate import Mandate, build_mandate
+from optimiser.problem.risks import RISKS
+from optimiser.spec import Job, Notice
 from optimiser.trades.book import open_book
 
 SMALLEST_HOLDING = 1e-9
 _SLACK = 1e-10
-_NO_CONSTRAINTS = Constraints()
 
 
 def check_optimisation(dataset: Dataset, job: Job) -> Sample:
@@ -25,18 +25,19 @@ def check_optimisation(dataset: Dataset, job: Job) -> Sample:
     sample = select_sample(dataset, job)
     weighted, _, _ = open_book(dataset, job, sample)
     with naming_other_causes(weighted, sample):
-        check_job(dataset, weighted, sample, build_limits(weighted, sample))
+        check_job(dataset, weighted, sample, build_mandate(weighted, sample))
     return sample
 
 
-def check_job(dataset: Dataset, job: Job, sample: Sample, limits: Limits) -> list[Notice]:
+def check_job(dataset: Dataset, job: Job, sample: Sample, mandate: Mandate) -> list[Notice]:
     """Raise `JobError` if the job cannot succeed; otherwise return what deserves a warning."""
     _check_abilities(job)
+    _check_data(dataset, job)
     _check_names(dataset, job, sample)
-    _check_counts(job, sample, limits)
-    notices = _check_sizes(job, sample, limits)
-    _check_budget(job, limits)
-    _check_returns(job, sample, limits)
+    _check_counts(job, sample, mandate)
+    notices = _check_sizes(job, sample, mandate)
+    _check_budget(job, mandate)
+    _check_returns(job, sample, mandate)
     return notices + unit_slips(job)
 
 
@@ -45,11 +46,7 @@ def _check_abilities(job: Job) -> None:
     asked = [
         ("objective.name", objective.name, algorithm.objectives),
         ("objective.risk", objective.risk, algorithm.risks),
-        *(
-            (f"constraints.{name}", name, algorithm.constraints)
-            for name in sorted(job.constraints.model_fields_set)
-            if getattr(job.constraints, name) != getattr(_NO_CONSTRAINTS, name)
-        ),
+        *((f"constraints.{name}", name, algorithm.constraints) for name in job.constraints.stated),
     ]
     for field, name, able in asked:
         if name not in able:
@@ -67,6 +64,14 @@ def _check_abilities(job: Job) -> None:
             raise JobError("invalid_request", detail, "constraints.allow_short")
 
 
+def _check_data(dataset: Dataset, job: Job) -> None:
+    if dataset.kind == "moments" and RISKS[job.objective.risk].NEEDS_SERIES:
+        detail = (
+            "objective.risk needs prices or returns by date, and this dataset holds moments. Leave it out."
+        )
+        raise JobError("invalid_request", detail, "objective.risk")
+
+
 def _check_names(dataset: Dataset, job: Job, sample: Sample) -> None:
     constraints = job.constraints
     named = {"bounds": list(constraints.bounds), "required": constraints.required}
@@ -82,39 +87,45 @@ def _check_names(dataset: Dataset, job: Job, sample: Sample) -> None:
             raise JobError("invalid_data", detail, "constraints.required")
 
 
-def _check_counts(job: Job, sample: Sample, limits: Limits) -> None:
+def _check_counts(job: Job, sample: Sample, mandate: Mandate) -> None:
     def first(mask: Mask) -> str | None:
         return sample.assets[int(mask.argmax())] if mask.any() else None
 
-    if limits.min_assets == 1 and not job.constraints.required:
+    if mandate.min_assets == 1 and not job.constraints.required:
         return
-    usable, may_vanish = limits.max_size > 0, limits.min_size < SMALLEST_HOLDING
-    for field, counts in (("min_assets", usable & (limits.min_assets > 1)), ("required", limits.required)):
+    usable, may_vanish = mandate.pieces.max_size > 0, mandate.pieces.min_size < SMALLEST_HOLDING
+    for field, counts in (
+        ("min_assets", usable & (mandate.min_assets > 1)),
+        ("required", mandate.pieces.required),
+    ):
         if asset := first(counts & may_vanish):
             detail = (
                 f"{field} needs a min_weight of at least {SMALLEST_HOLDING:g} for {asset}: "
                 "otherwise a weight as near zero as you like would count as held."
             )
             raise JobError("invalid_request", detail, f"constraints.{field}")
-    if asset := first(limits.required & ~usable):
+    if asset := first(mandate.pieces.required & ~usable):
         detail = f"{asset} is required, but no position in it fits between its min_weight and max_weight."
         raise JobError("infeasible", detail, "constraints.required")
-    most = min(limits.max_assets, int(usable.sum()))
+    most = min(mandate.max_assets, int(usable.sum()))
     room = f"max_assets {most}" if most == job.constraints.max_assets else f"the {most} that can be held"
-    for field, least in (("min_assets", limits.min_assets), ("required", int(limits.required.sum()))):
+    for field, least in (
+        ("min_assets", mandate.min_assets),
+        ("required", int(mandate.pieces.required.sum())),
+    ):
         if least > most:
             detail = f"{field} asks for {counted(least, 'asset')}, more than {room}."
             raise JobError("infeasible", detail, f"constraints.{field}")
 
 
-def _check_sizes(job: Job, sample: Sample, limits: Limits) -> list[Notice]:
+def _check_sizes(job: Job, sample: Sample, mandate: Mandate) -> list[Notice]:
     general = job.constraints
     if general.max_weight is not None and general.min_weight > general.max_weight and not general.bounds:
         detail = f"min_weight {general.min_weight:g} is above max_weight {general.max_weight:g}."
         raise JobError("infeasible", detail, "constraints.min_weight")
     barred = [
         asset
-        for asset in (sample.assets[index] for index in np.flatnonzero(limits.max_size == 0).tolist())
+        for asset in (sample.assets[index] for index in np.flatnonzero(mandate.pieces.max_size == 0).tolist())
         if (own := general.bounds.get(asset)) is None or own.max_weight != 0
     ]
     if not barred:
@@ -123,10 +134,10 @@ def _check_sizes(job: Job, sample: Sample, limits: Limits) -> list[Notice]:
     return [Notice(code="contradictory_bounds", message=message)]
 
 
-def _check_budget(job: Job, limits: Limits) -> None:
-    most = float(np.sort(limits.max_size)[-limits.max_assets :].sum())
+def _check_budget(job: Job, mandate: Mandate) -> None:
+    most = float(np.sort(mandate.pieces.max_size)[-mandate.max_assets :].sum())
     if most < 1 - _SLACK:
-        count = limits.max_assets
+        count = mandate.max_assets
         limited = job.constraints.max_assets == count
         detail = (
             f"{counted(count, 'asset')} within max_weight can make up only {most:.6g} of the portfolio. "
@@ -136,17 +147,17 @@ def _check_budget(job: Job, limits: Limits) -> None:
         raise JobError("infeasible", detail, "constraints.max_weight")
 
 
-def _check_returns(job: Job, sample: Sample, limits: Limits) -> None:
+def _check_returns(job: Job, sample: Sample, mandate: Mandate) -> None:
     # Short positions, and weights that drift, can both earn more than the best asset does.
-    if limits.allow_short or sample.growth is not None:
+    if mandate.pieces.allow_short or sample.growth is not None:
         return
-    means = np.where(limits.max_size > 0, sample.mean, -np.inf)
+    means = np.where(mandate.pieces.max_size > 0, sample.mean, -np.inf)
     index = int(means.argmax())
     best, periods = float(means[index]), sample.periods_per_year
     highest = (
         f"the highest expected return of any asset is {best * periods:.6g} a year ({sample.assets[index]})"
     )
-    if limits.min_return > best + _SLACK * abs(best):
+    if mandate.least_return > best + _SLACK * abs(best):
         detail = f"min_return {job.constraints.min_return:g} cannot be reached: {highest}."
         raise JobError("infeasible", detail, "constraints.min_return")
     rate = job.objective.risk_free_rate

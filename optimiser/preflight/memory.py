@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from optimiser.data.dataset import Dataset
+from optimiser.problem.kinds import Shape
+from optimiser.problem.risks import RISKS
 from optimiser.spec import Job
 from optimiser.spec.algorithms.base import AlgorithmParameters
 from optimiser.spec.algorithms.warsaw import RandomSearch, WarsawGa
@@ -57,10 +59,10 @@ def estimate_memory(dataset: Dataset, job: Job, members: int = 1) -> list[Need]:
 
 def _array_counts(job: Job, exact: bool) -> tuple[int, int]:
     """How many arrays of assets by assets, and of dates by assets, may be alive at once."""
-    risk = job.objective.risk
+    risk = RISKS[job.objective.risk]
     # The covariance and its factors; an exact solver adds a Hessian and an inverse, copied as they grow.
-    squares = (7 if exact else 4) + (risk != "variance")
-    tables = 4 + 3 * (risk in ("semivariance", "cvar")) + 3 * (job.estimation.valuation == "buy_and_hold")
+    squares = (7 if exact else 4) + risk.NEEDS_SERIES
+    tables = 4 + 3 * (risk.SHAPE != Shape.QUADRATIC) + 3 * (job.estimation.valuation == "buy_and_hold")
     return squares, tables
 
 

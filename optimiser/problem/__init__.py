@@ -1,52 +1,21 @@
-"""A job as arrays: what every algorithm solves. All figures are per period."""
+"""A job as arrays: what every algorithm solves. All figures are per period, and nothing here imports numba."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from optimiser.arrays import Matrix, Vector
 from optimiser.data.estimates import Estimates
-from optimiser.data.estimators import deviations_of
-from optimiser.data.risk_matrices import cosemivariance, tracking_covariance
-from optimiser.problem.kinds import Goal, Risk
-from optimiser.problem.mandate import Limits, build_limits
+from optimiser.problem.drift import Drift, drift_of
+from optimiser.problem.kinds import Goal, Shape
+from optimiser.problem.mandate import Mandate, build_mandate
+from optimiser.problem.risks import VARIANCE, form_of
+from optimiser.problem.risks.form import RiskForm
+from optimiser.problem.rows import ScaledRows, scaled_rows
 from optimiser.spec import Job
-
-
-@dataclass(frozen=True)
-class BuyAndHold:
-    """Shares bought on the first date: the portfolio is worth growth w, and its returns follow from that.
-
-    The risk is taken of those returns less `baseline`, and less the mean of that difference if `centred`.
-    """
-
-    growth: Matrix  # (T + 1, N), starting from 1
-    logs: bool
-    baseline: Vector  # (T,)
-    centred: bool
-
-
-@dataclass(frozen=True)
-class Problem:
-    """N assets. Every risk is homogeneous in the weights: targets and benchmarks are folded in by the budget."""
-
-    goal: Goal
-    risk: Risk
-    mean: Vector  # (N,)
-    covariance: Matrix  # (N, N)
-    risk_matrix: Matrix  # (N, N); the covariance, unless the risk is another quadratic
-    scenarios: Matrix | None  # (T, N), for the risks that are not quadratic
-    tail: float
-    hurdle: float  # the risk-free rate in a ratio, else 0
-    risk_aversion: float
-    limits: Limits
-    buy_and_hold: BuyAndHold | None = None  # if set, the fields above are only the rebalanced approximation
-
-    @property
-    def is_ratio(self) -> bool:
-        return self.goal in (Goal.SHARPE, Goal.RATIO)
-
 
 _GOALS = {
     "max_sharpe": Goal.SHARPE,
@@ -57,42 +26,89 @@ _GOALS = {
 }
 
 
-def build_problem(job: Job, estimates: Estimates) -> Problem:
+@dataclass(frozen=True)
+class Problem:
+    """N assets."""
+
+    goal: Goal
+    risk: RiskForm
+    mean: Vector  # (N,)
+    covariance: Matrix  # (N, N)
+    hurdle: float  # the risk-free rate in a ratio, else 0
+    must_beat_hurdle: bool
+    risk_aversion: float
+    mandate: Mandate
+    drift: Drift | None = None  # if set, the fields above are only the rebalanced approximation
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.goal in (Goal.SHARPE, Goal.RATIO)
+
+    @property
+    def curvature(self) -> Matrix:
+        """The risk's matrix; for a risk that is not quadratic, the covariance stands in."""
+        return self.risk.matrix if self.risk.shape == Shape.QUADRATIC else self.covariance
+
+    @property
+    def max_variance(self) -> float:
+        """The solvers take caps on the variance alone."""
+        if any(cap.risk != VARIANCE for cap in self.mandate.caps):
+            raise NotImplementedError("the solver can cap no risk but the variance")
+        return min((cap.most for cap in self.mandate.caps), default=math.inf)
+
+    @cached_property
+    def return_unit(self) -> float:
+        return max(float(np.abs(self.mean - self.hurdle).max()), self.mandate.start.cost_rate) or 1.0
+
+    @cached_property
+    def typical_risk(self) -> float:
+        """Of one asset, as a square."""
+        return typical_variance(self.curvature.diagonal())
+
+    @cached_property
+    def rows(self) -> ScaledRows:
+        return scaled_rows(
+            self.mandate, self.mean - self.hurdle, self.hurdle, self.return_unit, self.must_beat_hurdle
+        )
+
+    def excess(self, weights: Vector) -> float:
+        """The expected return, less costs and the hurdle."""
+        start = self.mandate.start
+        return float((self.mean - self.hurdle) @ weights) - start.cost_rate * start.traded(weights)
+
+    def value(self, weights: Vector) -> float:
+        """The objective's."""
+        excess, risk = self.excess(weights), self.risk.value(weights)
+        if self.is_ratio:
+            return excess / (math.sqrt(risk) if self.goal == Goal.SHARPE else risk) if risk > 0 else math.inf
+        return risk if self.goal == Goal.LEAST_RISK else excess - self.risk_aversion / 2 * risk
+
+    def of_least_variance(self) -> Self:
+        """The same limits under the cheapest goal."""
+        variance = RiskForm(Shape.QUADRATIC, self.covariance)
+        return replace(self, goal=Goal.LEAST_RISK, risk=variance, risk_aversion=0.0, drift=None)
+
+
+def typical_variance(variances: Vector) -> float:
+    """The median, leaving out cash and its like: however many there are, they say nothing of a portfolio's risk."""
+    ordered = np.sort(variances)
+    real = ordered[ordered.searchsorted(max(ordered[-1] * 1e-8, 1e-28), "right") :]
+    return float(real[len(real) // 2]) if len(real) else 1.0
+
+
+def build_problem(job: Job, estimates: Estimates, mandate: Mandate | None = None) -> Problem:
     objective, sample = job.objective, estimates.sample
     # With no price on risk, the cheapest measure serves as well as the one asked for.
-    measure = "variance" if objective.name == "max_return" else objective.risk
-    target = None if objective.target is None else objective.target / sample.periods_per_year
-    risk, risk_matrix, scenarios, tail, holding = Risk.QUADRATIC, estimates.covariance, None, math.nan, None
-    if (returns := sample.returns) is not None:
-        if measure == "cosemivariance":
-            risk_matrix = cosemivariance(returns)
-        elif measure == "tracking_variance" and sample.benchmark is not None:
-            risk_matrix = tracking_covariance(returns, sample.benchmark)
-        elif measure == "semivariance":
-            risk = Risk.SHORTFALL
-            scenarios = deviations_of(returns) if target is None else returns - target
-            scenarios /= math.sqrt(len(returns) - 1)
-        elif measure == "cvar" and objective.confidence is not None:
-            # A tail of less than one period is the worst loss, just as a tail of one is.
-            risk, scenarios, tail = Risk.TAIL, returns, max((1 - objective.confidence) * len(returns), 1.0)
-        elif measure != "variance":
-            raise NotImplementedError(f"the solver does not know the risk {measure}")
-        if sample.growth is not None:
-            baseline = np.full(len(returns), target or 0.0)
-            if measure == "tracking_variance" and sample.benchmark is not None:
-                baseline = sample.benchmark
-            centred = target is None and risk != Risk.TAIL
-            holding = BuyAndHold(sample.growth, job.estimation.returns == "log", baseline, centred)
+    choice = VARIANCE if objective.name == "max_return" else objective
+    risk, goal = form_of(choice, estimates), _GOALS[objective.name]
     return Problem(
-        goal=Goal.RATIO if objective.is_ratio and risk == Risk.TAIL else _GOALS[objective.name],
+        goal=Goal.RATIO if goal == Goal.SHARPE and not risk.is_square else goal,
         risk=risk,
         mean=sample.mean,
         covariance=estimates.covariance,
-        risk_matrix=risk_matrix,
-        scenarios=scenarios,
-        tail=tail,
         hurdle=objective.risk_free_rate / sample.periods_per_year if objective.is_ratio else 0.0,
+        must_beat_hurdle=objective.is_ratio,
         risk_aversion=objective.risk_aversion or 0.0,
-        limits=build_limits(job, sample),
-        buy_and_hold=holding,
+        mandate=mandate or build_mandate(job, sample),
+        drift=drift_of(choice, sample, job.estimation.returns == "log"),
     )

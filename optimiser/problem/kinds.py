@@ -1,4 +1,4 @@
-"""The goals and risks as compiled code knows them."""
+"""The goals, and the shapes of risks, as compiled code knows them."""
 
 from enum import IntEnum
 
@@ -12,7 +12,9 @@ class Goal(IntEnum):
     UTILITY = 3  # e - risk_aversion / 2 x risk
 
 
-class Risk(IntEnum):
-    QUADRATIC = 0  # w' risk_matrix w
-    SHORTFALL = 1  # the sum of min(0, scenarios w) squared
-    TAIL = 2  # the mean of the `tail` largest entries of -scenarios w
+class Shape(IntEnum):
+    """The form of a risk, with M its matrix: assets by assets for the first, and scenarios by assets for the rest."""
+
+    QUADRATIC = 0  # w'Mw
+    SHORTFALL = 1  # the sum of min(0, Mw) squared
+    TAIL = 2  # the mean of the `tail` largest entries of -Mw

@@ -64,6 +64,12 @@ class Constraints(RequestModel):
     max_gross: Size | None = None
     """With `allow_short`, the greatest sum of absolute weights, as a multiple of the portfolio: 1.6 for 130/30."""
 
+    @property
+    def stated(self) -> list[str]:
+        """The fields that differ from their defaults."""
+        fields = type(self).model_fields
+        return [name for name in sorted(self.model_fields_set) if getattr(self, name) != fields[name].default]
+
     @model_validator(mode="after")
     def _fields_agree(self) -> Self:
         if self.max_gross is not None and not self.allow_short:

@@ -17,6 +17,12 @@ from optimiser.spec.studies.rank import Rank
 from optimiser.spec.studies.rolling import Rolling
 
 STUDY_KINDS = ("frontier", "rolling", "compare", "rank")
+# Drifting weights have no forms, so buy_and_hold lists what it takes and refuses the rest.
+_DRIFTING_RISKS = ("variance", "semivariance", "cvar", "tracking_variance")
+_DRIFTING_LIMITS = {
+    *("max_assets", "min_assets", "required", "min_weight", "max_weight", "bounds", "groups"),
+    *("min_return", "max_volatility", "max_turnover"),
+}
 
 
 class Job(RequestModel):
@@ -82,9 +88,9 @@ class Job(RequestModel):
     @model_validator(mode="after")
     def _can_be_held(self) -> Self:
         if self.estimation.valuation == "buy_and_hold":
-            if self.objective.risk == "cosemivariance":
+            if self.objective.risk not in _DRIFTING_RISKS:
                 message = (
-                    "cosemivariance needs fixed weights, and buy_and_hold lets them drift; use semivariance"
+                    f"{self.objective.risk} needs fixed weights, which buy_and_hold lacks; use semivariance"
                 )
                 raise field_error("objective.risk", message)
             if self.constraints.allow_short:
@@ -92,6 +98,8 @@ class Job(RequestModel):
                     "buy_and_hold is long only: with shorts the value can reach zero, and has no returns"
                 )
                 raise field_error("constraints.allow_short", message)
+            if others := [name for name in self.constraints.stated if name not in _DRIFTING_LIMITS]:
+                raise field_error(f"constraints.{others[0]}", f"buy_and_hold cannot keep {others[0]}")
             if isinstance(self.algorithm, Memetic) and self.algorithm.prove:
                 message = "buy_and_hold is not convex, so there is no bound for prove to tighten"
                 raise field_error("algorithm.prove", message)

@@ -14,7 +14,7 @@ from optimiser.data.universe import with_near_matches
 from optimiser.data.week_dates import aligned_series
 from optimiser.data.wording import listing
 from optimiser.errors import JobError
-from optimiser.problem.mandate import build_limits
+from optimiser.problem.mandate import build_mandate
 from optimiser.spec import Job, Notice, Portfolio
 from optimiser.spec.portfolio import MOST_MONEY
 
@@ -66,7 +66,7 @@ def _exact(number: float) -> Fraction:
 
 def _value(portfolio: Portfolio, dataset: Dataset, job: Job, sample: Sample) -> Book:
     holdings = {name: _exact(held) for name, held in (portfolio.holdings or {}).items() if held}
-    sizes = build_limits(job, sample).max_size
+    sizes = build_mandate(job, sample).pieces.max_size
     buyable = [name for name, size in zip(sample.assets, sizes, strict=True) if size > 0]
     names = list(dict.fromkeys([*holdings, *buyable]))
     given = portfolio.prices or {}

@@ -9,25 +9,29 @@ from optimiser.arrays import Vector
 from optimiser.data.estimates import Estimates
 from optimiser.data.wording import listing
 from optimiser.monitor import Monitor
+from optimiser.problem.mandate import Mandate
 from optimiser.spec import Job, Notice
 from optimiser.spec.result import Order, Trades
-from optimiser.trades.audit import annualised, broken_limits, weights_of
 from optimiser.trades.book import Book
 from optimiser.trades.ledger import Ledger
 from optimiser.trades.rounding import round_to_lots
+from optimiser.verify.limits import breaches
+from optimiser.verify.measures import Settled, measure
 
 # Twice the small change, which ordinary books with many positions at their caps often pass.
 _IDLE_CASH = Fraction(2, 100)
 
 
 def plan_trades(
-    job: Job, estimates: Estimates, book: Book, target: Vector, monitor: Monitor
+    job: Job, estimates: Estimates, mandate: Mandate, book: Book, target: Vector, monitor: Monitor
 ) -> tuple[Trades, list[Notice]]:
     """Orders towards verified target weights. `job` carries the book as weights."""
-    ledger, obstacles = round_to_lots(job, estimates, book, target, monitor)
-    weights = weights_of(estimates, book, ledger)
+    ledger, obstacles = round_to_lots(job, estimates, mandate, book, target, monitor)
+    weights = _weights_of(estimates, book, ledger)
     distance = float(np.abs(weights - target).sum())
-    figures = annualised(job, estimates, weights, float(ledger.cost / (ledger.value or book.value)))
+    settled = Settled(
+        float(ledger.traded / (2 * book.value)), float(ledger.cost / (ledger.value or book.value))
+    )
     assets = estimates.sample.assets
     held = {
         assets[i]: float(weights[i]) for i in sorted(weights.nonzero()[0], key=lambda i: -abs(weights[i]))
@@ -51,9 +55,8 @@ def plan_trades(
         cost=float(ledger.cost),
         value=round(float(ledger.value), 2),
         distance=distance,
-        annualised=figures,
+        annualised=measure(job, estimates, weights, settled).annualised(estimates.sample.periods_per_year),
     )
-    turnover = float(ledger.traded / (2 * book.value))
     notices = [
         Notice(
             code="rounding_breaks_limit",
@@ -61,7 +64,8 @@ def plan_trades(
             f"The orders end at a distance of {distance:.3g} from the target, "
             "and none near it were found that break fewer limits.",
         )
-        for breach in broken_limits(job, estimates, weights, figures, turnover)
+        for breach in breaches(job, estimates, weights, settled)
+        if breach.limit != "budget"  # leftover cash is no breach
     ]
     wanted = [assets[i] for i in target.nonzero()[0]]
     if lost := [name for name in wanted if name not in held]:
@@ -69,6 +73,15 @@ def plan_trades(
         notices.append(Notice(code="rounded_to_nothing", message=message))
     notices += _idle_cash(ledger, obstacles)
     return trades, [*notices, *_price_notices(book, list(dict.fromkeys([*book.holdings, *wanted])))]
+
+
+def _weights_of(estimates: Estimates, book: Book, ledger: Ledger) -> Vector:
+    """For each asset of the sample, its share of the value after trading."""
+    assets, holdings = estimates.sample.assets, ledger.holdings
+    worth = np.array(
+        [float(holdings[name] * book.prices[name]) if name in holdings else 0.0 for name in assets]
+    )
+    return worth / float(ledger.value) if worth.any() else worth
 
 
 def _quantity(units: Fraction) -> int | float:

@@ -8,6 +8,7 @@ import numpy as np
 from optimiser.arrays import Mask, Vector
 from optimiser.data.estimates import Estimates
 from optimiser.monitor import Monitor
+from optimiser.problem.mandate import Mandate
 from optimiser.spec import Job
 from optimiser.trades.book import Book
 from optimiser.trades.candidates import Candidate, Judge
@@ -32,12 +33,12 @@ _TANGENTS_BEFORE_MARGINS = 4
 
 
 def round_to_lots(
-    job: Job, estimates: Estimates, book: Book, target: Vector, monitor: Monitor
+    job: Job, estimates: Estimates, mandate: Mandate, book: Book, target: Vector, monitor: Monitor
 ) -> tuple[Ledger, dict[str, str]]:
     """An affordable book, and what stops its cash buying more of each asset. `job` carries the book as weights."""
     assets, columns = estimates.sample.assets, target.nonzero()[0]
     ladders = build_ladders(book, {assets[i]: float(target[i]) for i in columns.tolist()})
-    judge = Judge(book, ladders, np.abs(target[columns]), Rules(job, estimates, target))
+    judge = Judge(book, ladders, np.abs(target[columns]), Rules(job, estimates, mandate, target))
     search = _Search(judge, monitor)
     spent, obstacles = spend(judge, search.best(), search.furthest)
     return spent.ledger, obstacles

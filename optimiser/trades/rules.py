@@ -1,13 +1,13 @@
-"""The request's limits in the two forms that rounding knows: rows, and caps on a figure.
+"""A mandate's forms as rounding takes them: rows, and caps on a figure.
 
 Both are functions of a book's state: the size of each of the K ladders' positions, a flag for each that it is
 held, and then the value traded, the costs paid and the value left. Money is in fractions of the value before
 trading, so a limit on weights is a row with the limit as the coefficient of the value left.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +15,14 @@ from scipy import sparse
 
 from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.data.estimates import Estimates
-from optimiser.problem.mandate import Limits, build_limits, restricted
+from optimiser.problem.forms import Cap, Rule
+from optimiser.problem.mandate import Mandate
+from optimiser.problem.risks import form_of
+from optimiser.problem.risks.form import RiskForm
 from optimiser.spec import Job
-from optimiser.spec.result import Metrics
-from optimiser.trades.audit import annualised
-from optimiser.verify.limits import RETURN_TOLERANCE, WEIGHT_TOLERANCE
+from optimiser.tolerances import RETURN_TOLERANCE, WEIGHT_TOLERANCE
+from optimiser.verify.limits import Subject
+from optimiser.verify.measures import Settled
 
 TRADED, PAID, VALUE = -3, -2, -1
 # A missing position weighs as much as this breach of a weight.
@@ -32,7 +35,7 @@ class _Rows(NamedTuple):
     names: list[str]
     sizes: Matrix | sparse.csr_matrix | None = None
     held: Matrix | sparse.csr_matrix | None = None
-    traded: float = 0.0
+    traded: Vector | float = 0.0
     value: Vector | float = 0.0
     most: Vector | float = 0.0
     pinned: np.ndarray | bool = False
@@ -56,12 +59,11 @@ class Rules:
     is a cap, and `shared` unless it is on a single position.
     """
 
-    def __init__(self, job: Job, estimates: Estimates, target: Vector) -> None:
+    def __init__(self, job: Job, estimates: Estimates, mandate: Mandate, target: Vector) -> None:
         columns = target.nonzero()[0]
         self._sides, count = np.sign(target[columns]), len(columns)
-        limits = restricted(build_limits(job, estimates.sample), columns)
-        blocks = [rows for rows in _rows(job, limits, self._sides) if rows.names]
-        self._caps = list(_caps(job, estimates, columns))
+        blocks = [rows for rows in _rows(mandate.restricted(columns), self._sides) if rows.names]
+        self._caps = list(_caps(job, estimates, mandate, columns))
         self._matrix = sparse.vstack(
             [sparse.csr_matrix((0, 2 * count + 3)), *(_coefficients(rows, count) for rows in blocks)], "csr"
         )
@@ -122,61 +124,67 @@ def _coefficients(rows: _Rows, count: int) -> sparse.csr_matrix:
     return sparse.hstack([*by_asset, sparse.csr_matrix(totals)], "csr")
 
 
-def _rows(job: Job, limits: Limits, sides: Vector) -> Iterator[_Rows]:
-    """Limits on the most assets held need no row, since rounding adds none to the target's."""
-    each, every = sparse.eye(len(sides), format="csr"), np.ones((1, len(sides)))
-    fixed = limits.min_size >= limits.max_size - WEIGHT_TOLERANCE
-    if (at := np.flatnonzero(np.isfinite(limits.max_size))).size:
-        yield _Rows(["max_weight"] * len(at), each[at], value=-limits.max_size[at], pinned=fixed[at])
-    if (at := np.flatnonzero(limits.min_size)).size:
-        least = limits.min_size[at]
+def _rows(mandate: Mandate, sides: Vector) -> Iterator[_Rows]:
+    """A count's ceiling needs no row, since rounding adds no asset to the target's."""
+    each, pieces = sparse.eye(len(sides), format="csr"), mandate.pieces
+    fixed = pieces.min_size >= pieces.max_size - WEIGHT_TOLERANCE
+    if (at := np.flatnonzero(np.isfinite(pieces.max_size))).size:
+        yield _Rows(["max_weight"] * len(at), each[at], value=-pieces.max_size[at], pinned=fixed[at])
+    if (at := np.flatnonzero(pieces.min_size)).size:
+        least = pieces.min_size[at]
         held = sparse.diags(least) @ each[at]
         yield _Rows(["min_weight"] * len(at), -each[at], held, value=least, most=least, pinned=fixed[at])
-    if (at := np.flatnonzero(limits.required)).size:
+    if (at := np.flatnonzero(pieces.required)).size:
         yield _Rows(["required"] * len(at), held=-_POSITION_WEIGHT * each[at], most=-_POSITION_WEIGHT)
-    if limits.min_assets > 1:
+    for count in mandate.counts:
+        if count.floor and count.lower > 1:
+            held = -_POSITION_WEIGHT * count.members[None]
+            yield _Rows([count.floor.label], held=held, most=-_POSITION_WEIGHT * count.lower)
+    ends = [(row, rule) for row in mandate.rows if not row.gain for rule in row.rules]
+    if ends:
+        signs, limits = np.array([(rule.looser, rule.looser * rule.value) for _, rule in ends]).T
+        trade = np.array([row.trade for row, _ in ends])
+        sizes = [row.gross + sides * (0.0 if row.loadings is None else row.loadings) for row, _ in ends]
+        # A limit on trading is taken of the value before it, and all others of the value left.
         yield _Rows(
-            ["min_assets"], held=-_POSITION_WEIGHT * every, most=-_POSITION_WEIGHT * limits.min_assets
+            [rule.label for _, rule in ends],
+            signs[:, None] * np.array(sizes),
+            traded=trade,
+            value=-limits * (trade == 0),
+            most=limits * (trade != 0),
+            pinned=np.array([row.lower >= row.upper - WEIGHT_TOLERANCE for row, _ in ends]),
         )
-    fixed = limits.group_floor >= limits.group_cap - WEIGHT_TOLERANCE
-    for field, sign, bound in (("max_weight", 1, limits.group_cap), ("min_weight", -1, limits.group_floor)):
-        at = np.flatnonzero(np.isfinite(bound))
-        names = [f"the {field} of the group {job.constraints.groups[place].name}" for place in at]
-        yield _Rows(names, sign * limits.members[at] * sides, value=-sign * bound[at], pinned=fixed[at])
-    if math.isfinite(limits.max_gross):
-        yield _Rows(["max_gross"], every, value=-limits.max_gross)
-    if math.isfinite(limits.max_traded):
-        yield _Rows(["max_turnover"], traded=0.5, most=limits.max_traded / 2)
 
 
-def _caps(job: Job, estimates: Estimates, columns: Indices) -> Iterator[_Cap]:
+def _caps(job: Job, estimates: Estimates, mandate: Mandate, columns: Indices) -> Iterator[_Cap]:
+    """The verifier measures each, and its form gives the slopes."""
     assert job.portfolio is not None
     sample, periods = estimates.sample, estimates.sample.periods_per_year
 
-    def figures(weights: Vector, paid: float) -> Metrics:
-        spread = np.zeros(len(sample.assets))
-        spread[columns] = weights
-        return annualised(job, estimates, spread, paid)
+    def spread(weights: Vector) -> Vector:
+        whole = np.zeros(len(sample.assets))
+        whole[columns] = weights
+        return whole
 
-    if (floor := job.constraints.min_return) is not None:
-        yield _Cap(
-            name="min_return",
-            excess=lambda weights, paid: floor - figures(weights, paid).expected_return,
-            by_weight=lambda _: job.objective.risk_free_rate - sample.mean[columns] * periods,
-            by_paid=1 / job.portfolio.holding_years,
-            tolerance=RETURN_TOLERANCE * float(np.abs(sample.mean).max()) * periods,
-        )
-    if (most := job.constraints.max_volatility) is not None:
-        covariance = estimates.covariance[columns[:, None], columns] * periods
+    def excess(rule: Rule, weights: Vector, paid: float) -> float:
+        reading = Subject(job, estimates, spread(weights), Settled(0.0, paid)).reading(rule.field, rule.path)
+        return rule.looser * (reading.value - rule.value)
 
-        def by_weight(weights: Vector) -> Vector:
-            pull: Vector = covariance @ weights
-            return pull / (math.sqrt(max(float(weights @ pull), 0.0)) or most)
+    def slopes(cap: Cap, form: RiskForm, weights: Vector) -> Vector:
+        risk = form.value(weights) or cap.most
+        return float(cap.power * cap.scale * (cap.scale * risk) ** (cap.power - 1)) * form.gradient(weights)
 
-        yield _Cap(
-            name="max_volatility",
-            excess=lambda weights, paid: figures(weights, paid).volatility - most,
-            by_weight=by_weight,
-            by_paid=0.0,
-            tolerance=WEIGHT_TOLERANCE * most,
-        )
+    for row in mandate.rows:
+        if row.gain and row.floor:
+            forgone = row.gain * (job.objective.risk_free_rate / periods - sample.mean[columns])
+            yield _Cap(
+                name=row.floor.label,
+                excess=partial(excess, row.floor),
+                by_weight=partial(lambda constant, _: constant, forgone),
+                by_paid=row.gain / periods / job.portfolio.holding_years,
+                tolerance=RETURN_TOLERANCE * float(np.abs(sample.mean).max()) * row.gain,
+            )
+    for cap in mandate.caps:
+        (rule,) = cap.rules
+        by_weight = partial(slopes, cap, form_of(cap.risk, estimates).restricted(columns))
+        yield _Cap(rule.label, partial(excess, rule), by_weight, 0.0, WEIGHT_TOLERANCE * abs(cap.upper))

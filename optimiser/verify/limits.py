@@ -16,10 +16,9 @@ from optimiser.arrays import Vector
 from optimiser.data.estimates import Estimates
 from optimiser.spec.base import require_handled
 from optimiser.spec.job import Job
-from optimiser.verify.measures import Measures, measure
+from optimiser.tolerances import RETURN_TOLERANCE, WEIGHT_TOLERANCE
+from optimiser.verify.measures import Measures, Settled, measure
 
-WEIGHT_TOLERANCE = 1e-8
-RETURN_TOLERANCE = 1e-9  # relative to the largest of the floor and the assets' expected returns
 AT_MOST, AT_LEAST = 1, -1
 
 
@@ -52,12 +51,13 @@ class Reading(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Subject:
+class Subject:
     """The portfolio under test."""
 
     job: Job
     estimates: Estimates
     weights: Vector
+    settled: Settled | None = None
 
     @cached_property
     def positions(self) -> dict[str, float]:
@@ -66,10 +66,14 @@ class _Subject:
 
     @cached_property
     def measures(self) -> Measures:
-        return measure(self.job, self.estimates, self.weights)
+        return measure(self.job, self.estimates, self.weights, self.settled)
+
+    def reading(self, field: str, path: str) -> Reading:
+        """Of one limit, at the cost of its own check alone."""
+        return next(reading for reading in CHECKS[field](self) if reading.path == path)
 
 
-_Check = Callable[[_Subject], Iterable[Reading]]
+_Check = Callable[[Subject], Iterable[Reading]]
 CHECKS: dict[str, _Check] = {}  # by field of `constraints`
 
 
@@ -81,24 +85,24 @@ def _checks(*fields: str) -> Callable[[_Check], _Check]:
     return register
 
 
-def breaches(job: Job, estimates: Estimates, weights: Vector) -> list[Breach]:
+def breaches(job: Job, estimates: Estimates, weights: Vector, settled: Settled | None = None) -> list[Breach]:
     """Every limit that these weights, one for each asset of the sample, break. Non-zero means held."""
     require_handled(type(job.constraints), CHECKS, "the verifier")
     count = len(estimates.sample.assets)
     if weights.shape != (count,) or not np.isfinite(weights).all():
         return [Breach("finite", np.inf, f"the weights are not {count} finite numbers")]
-    subject = _Subject(job, estimates, weights)
+    subject = Subject(job, estimates, weights, settled)
     readings = (reading for check in (_budget, *dict.fromkeys(CHECKS.values())) for reading in check(subject))
     return [breach for reading in readings if (breach := reading.breach)]
 
 
-def _budget(subject: _Subject) -> Iterator[Reading]:
+def _budget(subject: Subject) -> Iterator[Reading]:
     for sense in (AT_LEAST, AT_MOST):
         yield Reading("budget", "the weights sum to", sum(subject.positions.values()), sense, 1.0)
 
 
 @_checks("allow_short")
-def _sides(subject: _Subject) -> Iterator[Reading]:
+def _sides(subject: Subject) -> Iterator[Reading]:
     # No tolerance: however small, a negative weight reads as an order to sell short.
     for asset, weight in subject.positions.items():
         if weight < 0 and not subject.job.constraints.allow_short:
@@ -106,13 +110,13 @@ def _sides(subject: _Subject) -> Iterator[Reading]:
 
 
 @_checks("max_gross")
-def _gross(subject: _Subject) -> Iterator[Reading]:
+def _gross(subject: Subject) -> Iterator[Reading]:
     gross, most = sum(map(abs, subject.positions.values())), subject.job.constraints.max_gross
     yield Reading("constraints.max_gross", "the gross weight is", gross, AT_MOST, most)
 
 
 @_checks("max_assets", "min_assets")
-def _count(subject: _Subject) -> Iterator[Reading]:
+def _count(subject: Subject) -> Iterator[Reading]:
     constraints, words, count = (
         subject.job.constraints,
         "the number of assets held is",
@@ -123,14 +127,14 @@ def _count(subject: _Subject) -> Iterator[Reading]:
 
 
 @_checks("required")
-def _required(subject: _Subject) -> Iterator[Reading]:
+def _required(subject: Subject) -> Iterator[Reading]:
     for asset in subject.job.constraints.required:
         words = f"{asset} is required, and its count of positions is"
         yield Reading("constraints.required", words, int(asset in subject.positions), AT_LEAST, 1)
 
 
 @_checks("min_weight", "max_weight", "bounds.min_weight", "bounds.max_weight")
-def _sizes(subject: _Subject) -> Iterator[Reading]:
+def _sizes(subject: Subject) -> Iterator[Reading]:
     general = subject.job.constraints
     for asset, weight in subject.positions.items():
         own = general.bounds.get(asset)
@@ -144,7 +148,7 @@ def _sizes(subject: _Subject) -> Iterator[Reading]:
 
 
 @_checks("groups.name", "groups.assets", "groups.min_weight", "groups.max_weight", "groups.max_assets")
-def _groups(subject: _Subject) -> Iterator[Reading]:
+def _groups(subject: Subject) -> Iterator[Reading]:
     for place, group in enumerate(subject.job.constraints.groups):
         weights = [subject.positions[asset] for asset in group.assets if asset in subject.positions]
         path, weighs = f"constraints.groups.{place}", f"the group {group.name} weighs"
@@ -155,7 +159,7 @@ def _groups(subject: _Subject) -> Iterator[Reading]:
 
 
 @_checks("min_return")
-def _return(subject: _Subject) -> Iterator[Reading]:
+def _return(subject: Subject) -> Iterator[Reading]:
     if (floor := subject.job.constraints.min_return) is not None:
         sample, measures = subject.estimates.sample, subject.measures
         largest = max(float(np.abs(sample.mean).max()), measures.gross_return) * sample.periods_per_year
@@ -169,7 +173,7 @@ def _return(subject: _Subject) -> Iterator[Reading]:
 
 
 @_checks("max_volatility")
-def _volatility(subject: _Subject) -> Iterator[Reading]:
+def _volatility(subject: Subject) -> Iterator[Reading]:
     if (cap := subject.job.constraints.max_volatility) is not None:
         volatility = math.sqrt(subject.measures.variance * subject.estimates.sample.periods_per_year)
         words = "the volatility per year is"
@@ -177,7 +181,7 @@ def _volatility(subject: _Subject) -> Iterator[Reading]:
 
 
 @_checks("max_turnover")
-def _turnover(subject: _Subject) -> Iterator[Reading]:
+def _turnover(subject: Subject) -> Iterator[Reading]:
     if (cap := subject.job.constraints.max_turnover) is not None:
         yield Reading(
             "constraints.max_turnover", "the turnover is", subject.measures.turnover or 0.0, AT_MOST, cap

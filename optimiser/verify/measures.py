@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import assert_never
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from optimiser.arrays import Vector
 from optimiser.data.estimates import Estimates
 from optimiser.spec.job import Job
 from optimiser.spec.objective import Objective
+from optimiser.spec.result import Metrics
+from optimiser.tolerances import WEIGHT_TOLERANCE
 from optimiser.verify.risks import FORMULAS, Positions
 
 # A portfolio of cash has no terms, yet its figures are only as precise as those of the assets that it passed over.
@@ -34,26 +36,49 @@ class Measures:
     def sharpe(self) -> float | None:
         return self.excess_return / math.sqrt(self.variance) if self.variance else None
 
+    def annualised(self, periods: float) -> Metrics:
+        return Metrics(
+            expected_return=self.expected_return * periods,
+            volatility=math.sqrt(self.variance) * math.sqrt(periods),
+            sharpe=None if self.sharpe is None else self.sharpe * math.sqrt(periods),
+        )
 
-def measure(job: Job, estimates: Estimates, weights: Vector) -> Measures:
+
+class Settled(NamedTuple):
+    """What real orders came to, in place of what the change of weights implies."""
+
+    turnover: float
+    cost: float  # as a fraction of the portfolio
+
+
+def measure(job: Job, estimates: Estimates, weights: Vector, settled: Settled | None = None) -> Measures:
+    """What the weights leave of 1 earns the risk-free rate."""
     objective, sample = job.objective, estimates.sample
     columns = weights.nonzero()[0]
-    sizes = weights[columns]
-    positions = Positions(estimates, columns, sizes, job.estimation.returns == "log")
-    gains = sizes * sample.mean[columns] if sample.growth is None else positions.parts().mean(axis=0)
+    sizes, rate = weights[columns], objective.risk_free_rate / sample.periods_per_year
+    cash = rest if abs(rest := 1 - float(sizes.sum())) > WEIGHT_TOLERANCE else 0.0
+    positions = Positions(estimates, columns, sizes, cash, rate, job.estimation.returns == "log")
+    if sample.growth is None:
+        gains = np.append(sizes * sample.mean[columns], cash * rate)
+    else:
+        gains = positions.parts().mean(axis=0)
     variance = FORMULAS["variance"](positions, objective)
     risk = variance if objective.risk == "variance" else FORMULAS[objective.risk](positions, objective)
     turnover, cost = None, 0.0
     if (book := job.portfolio) is not None:
-        target = {sample.assets[i]: size for i, size in zip(columns.tolist(), sizes.tolist(), strict=True)}
-        before = book.weights or {}
-        turnover = math.fsum(abs(target.get(name, 0) - before.get(name, 0)) for name in target | before) / 2
-        cost = 2 * turnover * book.cost_rate / (book.holding_years * sample.periods_per_year)
+        if settled is None:
+            target = {
+                sample.assets[i]: size for i, size in zip(columns.tolist(), sizes.tolist(), strict=True)
+            }
+            before = book.weights or {}
+            traded = math.fsum(abs(target.get(name, 0) - before.get(name, 0)) for name in target | before)
+            settled = Settled(traded / 2, traded * book.cost_rate)
+        turnover, cost = settled.turnover, settled.cost / (book.holding_years * sample.periods_per_year)
     expected_return = float(gains.sum()) - cost
     market_risk = float(estimates.covariance.trace()) / len(weights)
     return Measures(
         expected_return=expected_return,
-        excess_return=expected_return - objective.risk_free_rate / sample.periods_per_year,
+        excess_return=expected_return - rate,
         variance=variance.total,
         risk=risk.total,
         risk_is_square=risk.is_square,

@@ -4,26 +4,19 @@ import math
 from collections.abc import Sequence
 from importlib.metadata import version
 
-import numpy as np
-
 from optimiser.arrays import Vector
 from optimiser.data.estimates import Estimates
-from optimiser.data.estimators import shrinkage_would_help
-from optimiser.data.risk_matrices import risk_is_singular
 from optimiser.data.suspects import suspect_holdings
-from optimiser.data.wording import listing
 from optimiser.errors import JobError
 from optimiser.spec.job import Job
 from optimiser.spec.objective import Objective
-from optimiser.spec.result import Inputs, Metrics, Notice, ObjectiveValue, PeriodMetrics, Result, Search
+from optimiser.spec.result import Inputs, Notice, ObjectiveValue, PeriodMetrics, Result, Search
+from optimiser.tolerances import BOUND_TOLERANCE, OPTIMAL_GAP
 from optimiser.verify.limits import breaches
 from optimiser.verify.measures import Measures, measure, objective_value, value_scale
 
 VERSION = version("evofolio")
 
-OPTIMAL_GAP = 1e-6
-# A value may pass its bound by this fraction of itself before the bound counts as false.
-BOUND_TOLERANCE = 1e-7
 # Near a value of zero no relative test works. There, a difference of this share of its terms is none.
 VALUE_NOISE = 1e-12
 
@@ -49,7 +42,7 @@ def build_result(
     order = sorted(range(len(names)), key=lambda i: -abs(sizes[i]))
     held = {names[i]: sizes[i] for i in order}
     terms = measures.risk_terms.tolist()
-    volatility, sharpe, periods = math.sqrt(measures.variance), measures.sharpe, sample.periods_per_year
+    volatility, sharpe = math.sqrt(measures.variance), measures.sharpe
     suspects = suspect_holdings(sample, columns, are_logs=job.estimation.returns == "log")
     return Result(
         weights=held,
@@ -57,11 +50,7 @@ def build_result(
         metrics=PeriodMetrics(
             expected_return=measures.expected_return, volatility=volatility, sharpe=sharpe, risk=measures.risk
         ),
-        annualised=Metrics(
-            expected_return=measures.expected_return * periods,
-            volatility=volatility * math.sqrt(periods),
-            sharpe=None if sharpe is None else sharpe * math.sqrt(periods),
-        ),
+        annualised=measures.annualised(sample.periods_per_year),
         risk_contributions={names[i]: terms[i] / measures.risk for i in order} if measures.risk else {},
         group_exposures={
             group.name: sum(held.get(asset, 0.0) for asset in group.assets)
@@ -70,7 +59,7 @@ def build_result(
         turnover=measures.turnover,
         inputs=describe_inputs(estimates),
         search=search,
-        warnings=[*sample.warnings, *suspects, *_singularity(job, estimates), *notices],
+        warnings=[*sample.warnings, *suspects, *notices],
         version=VERSION,
     )
 
@@ -133,26 +122,3 @@ def describe_inputs(estimates: Estimates) -> Inputs:
         shrinkage=estimates.shrinkage,
         dropped=list(sample.dropped),
     )
-
-
-def _singularity(job: Job, estimates: Estimates) -> list[Notice]:
-    risk = job.objective.risk
-    if risk != "variance" and risk_is_singular(risk, estimates):
-        matrix = risk if risk == "cosemivariance" else f"covariance of the returns behind {risk}"
-    elif estimates.singular:
-        matrix = "covariance"
-    else:
-        return []
-    returns, assets = estimates.sample.returns, estimates.sample.assets
-    if constant := [assets[column] for column in np.flatnonzero(estimates.covariance.diagonal() == 0)]:
-        cause = f"there is no variance in {listing(constant, len(constant))}"
-    elif returns is not None and returns.shape[0] <= returns.shape[1]:
-        cause = f"there are only {returns.shape[0]:,} returns for {returns.shape[1]:,} assets"
-    else:
-        cause = "an asset moves exactly as a mix of others does"
-    message = f"The {matrix} is singular: {cause}. Some portfolios may look far safer than they are."
-    if risk != "variance" or estimates.sample.growth is not None:
-        message += " No covariance estimator applies here; use more returns or fewer assets."
-    elif shrinkage_would_help(estimates):
-        message += " Setting estimation.covariance to constant_correlation guards against this."
-    return [Notice(code="singular_covariance", message=message)]

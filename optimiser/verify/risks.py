@@ -32,11 +32,13 @@ class SplitRisk(NamedTuple):
 
 @dataclass(frozen=True)
 class Positions:
-    """The K assets of a portfolio, and their history."""
+    """The K assets of a portfolio, and their history. Any cash is one more position, after them."""
 
     estimates: Estimates
     columns: Indices  # (K,) in the sample
     sizes: Vector  # (K,)
+    cash: float
+    cash_return: float  # per period
     are_logs: bool
 
     @cached_property
@@ -46,16 +48,20 @@ class Positions:
         Their products sum to the portfolio's return. Logarithms do not add up across drifting positions, so there
         each simple return is scaled by what turns the portfolio's into its logarithm.
         """
-        sample = self.estimates.sample
-        if sample.growth is None:
-            assert sample.returns is not None
-            return self.sizes, sample.returns[:, self.columns]
-        worth = sample.growth[:, self.columns] * self.sizes
+        growth, sizes = self.estimates.sample.growth, np.append(self.sizes, [self.cash] if self.cash else [])
+        if growth is None:
+            return sizes, self._beside_cash(self.estimates.series, np.full(1, self.cash_return))
+        factor = math.exp(self.cash_return) if self.are_logs else 1 + self.cash_return
+        worth = self._beside_cash(growth, factor ** np.arange(len(growth))) * sizes
         value, returns = worth.sum(axis=1, keepdims=True), worth[1:] / worth[:-1] - 1
         if self.are_logs:
             ratio = value[1:] / value[:-1]
             returns *= np.divide(np.log(ratio), ratio - 1, out=np.ones_like(ratio), where=ratio != 1)
         return worth[:-1] / value[:-1], returns
+
+    def _beside_cash(self, by_date: Matrix, cash: np.ndarray) -> Matrix:
+        own = by_date[:, self.columns]
+        return np.column_stack([own, np.broadcast_to(cash, len(own))]) if self.cash else own
 
     def parts(self, less: float | Matrix = 0.0) -> Matrix:
         """(T, K): each position's part of the portfolio's return less `less`."""

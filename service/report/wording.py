@@ -5,17 +5,12 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
 from typing import NamedTuple
 
+from optimiser.problem.kinds import Shape
+from optimiser.problem.risks import RISKS
 from optimiser.spec import Group, Objective, Result
 from optimiser.spec.studies.compare import VariantResult
 from service.report.formats import counted, number, percent
 
-_RISKS = {
-    "variance": "variance",
-    "semivariance": "semivariance",
-    "cosemivariance": "co-semivariance",
-    "cvar": "CVaR",
-    "tracking_variance": "tracking variance",
-}
 _PERIODS: dict[float, str] = {252: "day", 52: "week", 12: "month"}
 _AT_LIMIT = 1e-6
 
@@ -28,16 +23,15 @@ class Verdict(NamedTuple):
 
 def risk(objective: Objective) -> str:
     level = "" if objective.confidence is None else f"{100 * objective.confidence:g}% "
-    return level + _RISKS[objective.risk]
+    return level + RISKS[objective.risk].TITLE
 
 
 def measure(objective: Objective) -> str:
     """What `objective.value` is."""
     name = risk(objective)
-    sharpe = {
-        "variance": "Sharpe ratio",
-        "cvar": f"ratio of excess return to {name}",
-    }.get(objective.risk, f"Sharpe ratio on {name}")
+    sharpe = "Sharpe ratio" if objective.risk == "variance" else f"Sharpe ratio on {name}"
+    if RISKS[objective.risk].SHAPE == Shape.TAIL:
+        sharpe = f"ratio of excess return to {name}"
     return {
         "max_sharpe": sharpe,
         "min_risk": name,

@@ -8,7 +8,8 @@ import pytest
 from optimiser import JobError, solve
 from optimiser.data.estimators import estimate
 from optimiser.diagnosis import trials
-from optimiser.diagnosis.rules import edited, lifting, rules_of
+from optimiser.diagnosis.rules import edited, lifting
+from optimiser.problem.mandate import build_mandate
 from optimiser.spec import Job, Objective
 from tests.support.datasets import moments, refusal, series
 from tests.support.oracle import brute_force
@@ -47,7 +48,8 @@ def test_conflicts_are_true_and_irreducible_and_remedies_work_and_are_near(seed)
     error = error_of(dataset, job)
     if error is None or not error.conflicts:
         return
-    estimates, rules = estimate(dataset, job), {rule.field: rule for rule in rules_of(job)}
+    estimates = estimate(dataset, job)
+    rules = {rule.path: rule for rule in build_mandate(job, estimates.sample).rules}
     plain = job.model_copy(update={"objective": Objective(name="min_risk")})
     whole = job if job.objective.is_ratio else plain
 

@@ -8,6 +8,7 @@ import pytest
 
 from optimiser.data.estimators import estimate
 from optimiser.problem import build_problem
+from optimiser.problem.risks import RISKS
 from optimiser.spec import Constraints, Group
 from optimiser.spec.base import leaf_fields
 from optimiser.spec.objective import RiskName
@@ -45,7 +46,7 @@ NO_LIMITS = {"groups.name", "groups.assets"}
 
 def test_the_verifier_knows_every_field_and_every_risk():
     assert set(CHECKS) == leaf_fields(Constraints) == set(BROKEN_BY) | NO_LIMITS
-    assert set(FORMULAS) == set(get_args(RiskName))
+    assert set(FORMULAS) == set(RISKS) == set(get_args(RiskName))
 
 
 @pytest.mark.parametrize("field", BROKEN_BY)
@@ -97,4 +98,4 @@ def test_a_benchmark_does_not_turn_a_risk_into_tracking(risk):
     beside = replace(ESTIMATES, sample=replace(ESTIMATES.sample, benchmark=np.array([0.1, 0, -0.1, 0])))
     assert measure(request, beside, WEIGHTS).risk == measure(request, ESTIMATES, WEIGHTS).risk
     problem, plain = build_problem(request, beside), build_problem(request, ESTIMATES)
-    assert problem.risk == plain.risk and np.array_equal(problem.risk_matrix, plain.risk_matrix)
+    assert problem.risk.shape == plain.risk.shape and np.array_equal(problem.risk.matrix, plain.risk.matrix)

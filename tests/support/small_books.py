@@ -7,6 +7,7 @@ import numpy as np
 
 from optimiser import Monitor
 from optimiser.data.estimators import estimate
+from optimiser.problem.mandate import build_mandate
 from optimiser.trades.book import open_book
 from optimiser.trades.orders import plan_trades
 from tests.support.datasets import job, moments
@@ -42,7 +43,9 @@ def orders_for(target, portfolio, **constraints):
     request = job(portfolio=portfolio, constraints=constraints, objective={"risk_free_rate": RISK_FREE})
     estimates = estimate(dataset, request)
     request, book, _ = open_book(dataset, request, estimates.sample)
-    return plan_trades(request, estimates, book, np.array(target, float), Monitor())
+    return plan_trades(
+        request, estimates, build_mandate(request, estimates.sample), book, np.array(target, float), Monitor()
+    )
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from optimiser.algorithms import memetic
-from optimiser.algorithms.buy_and_hold.series import Figures, HeldSeries
+from optimiser.algorithms.buy_and_hold.series import DriftingSeries, Figures
 from optimiser.algorithms.outcome import Outcome
 from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
-from optimiser.problem.kinds import Goal, Risk
+from optimiser.problem.kinds import Goal
 from optimiser.spec.algorithms.memetic import Memetic
 
 _STEP_LENGTHS = np.append(2.0 ** -np.arange(0, 16, 0.5), 0.0)
@@ -43,9 +43,9 @@ class Point(NamedTuple):
 
 class Descent:
     def __init__(self, problem: Problem, parameters: Memetic, monitor: Monitor) -> None:
-        self.series = HeldSeries(problem)
+        self.series = DriftingSeries(problem)
         self.evaluations = 0
-        self._limits = problem.limits
+        self._mandate = problem.mandate
         self._parameters, self._monitor = parameters, monitor
 
     def figures(self, values: Matrix, traded: Vector) -> Figures:
@@ -64,37 +64,22 @@ class Descent:
         outcome = self._run(model)
         if outcome.weights is not None:
             return outcome
-        limits = replace(model.limits, min_return=-math.inf)
-        plain = replace(
-            model,
-            risk=Risk.QUADRATIC,
-            risk_matrix=model.covariance,
-            scenarios=None,
-            hurdle=0.0,
-            limits=limits,
-        )
-        outcome = self._run(replace(plain, goal=Goal.UTILITY, risk_aversion=0.0))
-        if outcome.weights is not None or limits.max_variance == math.inf:
+        mandate = replace(model.mandate, rows=tuple(row for row in model.mandate.rows if not row.gain))
+        plain = replace(model.of_least_variance(), hurdle=0.0, must_beat_hurdle=False, mandate=mandate)
+        outcome = self._run(replace(plain, goal=Goal.UTILITY))
+        if outcome.weights is not None or not mandate.caps:
             return outcome
-        return self._run(replace(plain, goal=Goal.LEAST_RISK, limits=replace(limits, max_variance=math.inf)))
-
-    def can_hold(self, columns: Indices) -> bool:
-        """Whether holding all of these assets keeps every limit on counts."""
-        limits = self._limits
-        in_groups = limits.members[:, columns].sum(axis=1)
-        return limits.min_assets <= len(columns) <= limits.max_assets and bool(
-            (in_groups <= limits.group_max_assets).all()
-        )
+        return self._run(replace(plain, mandate=replace(mandate, caps=())))
 
     def enter(self, guess: Vector) -> Point | None:
         """Descend on the assets of `guess`, whose weights need not keep the limits."""
-        columns = np.flatnonzero((guess > 0) | self._limits.required)
-        weights = self._aim(guess, columns) if self.can_hold(columns) else None
+        columns = np.flatnonzero((guess > 0) | self._mandate.pieces.required)
+        weights = self._aim(guess, columns) if self._mandate.allows_count(columns) else None
         return None if weights is None else self.descend(self.point(weights), columns)
 
     def descend(self, start: Point, columns: Indices) -> Point:
         best = self._iterate(start, columns)
-        kept = np.where((best.weights < _DUST) & (self._limits.min_size == 0), 0.0, best.weights)
+        kept = np.where((best.weights < _DUST) & (self._mandate.pieces.min_size == 0), 0.0, best.weights)
         if (
             (kept != best.weights).any()
             and (clean := self.enter(kept / kept.sum()))
@@ -136,8 +121,9 @@ class Descent:
     def _aim(self, weights: Vector, columns: Indices) -> Vector | None:
         model = self.series.linearised(weights, columns)
         # With these held, the limits are convex: every point between two portfolios keeps them.
-        limits = replace(model.limits, required=model.limits.required | (model.limits.min_size > 0))
-        sizes = self.solve(replace(model, limits=limits)).weights
+        pieces = model.mandate.pieces
+        pieces = replace(pieces, required=pieces.required | (pieces.min_size > 0))
+        sizes = self.solve(replace(model, mandate=replace(model.mandate, pieces=pieces))).weights
         if sizes is None:
             return None
         aim = np.zeros(len(weights))

@@ -17,7 +17,7 @@ from optimiser.algorithms.outcome import Outcome
 from optimiser.arrays import Indices, Vector
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
-from optimiser.problem.kinds import Goal, Risk
+from optimiser.problem.kinds import Goal, Shape
 from optimiser.spec.algorithms.memetic import Memetic
 from optimiser.spec.history import Populations
 from optimiser.spec.result import StopReason
@@ -31,7 +31,7 @@ _SAMPLE_SIZE = 200
 
 def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
     descent = Descent(problem, parameters, monitor)
-    rebalanced = descent.solve(replace(problem, buy_and_hold=None))
+    rebalanced = descent.solve(replace(problem, drift=None))
     if rebalanced.weights is None:
         return replace(rebalanced, bound=None)
     search = _Search(problem, descent, monitor, descent.point(rebalanced.weights))
@@ -62,7 +62,10 @@ def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
 class _Search:
     def __init__(self, problem: Problem, descent: Descent, monitor: Monitor, first: Point) -> None:
         self._problem, self._descent, self._monitor = problem, descent, monitor
-        self._growth, self._allowed = descent.series.growth, np.flatnonzero(problem.limits.max_size > 0)
+        self._growth, self._allowed = (
+            descent.series.growth,
+            np.flatnonzero(problem.mandate.pieces.max_size > 0),
+        )
         self.best = first
         self._met = [first[1:]]  # the figures of each local optimum
         self._gains = Counter(["rebalanced"])
@@ -71,7 +74,7 @@ class _Search:
 
     @property
     def cannot_improve(self) -> bool:
-        has_floor = self._problem.goal == Goal.LEAST_RISK and self._problem.risk != Risk.TAIL
+        has_floor = self._problem.goal == Goal.LEAST_RISK and self._problem.risk.shape != Shape.TAIL
         perfect = -self._descent.series.no_risk if has_floor else math.inf
         return not self.best.shortfall and self.best.score >= perfect
 
@@ -122,14 +125,17 @@ class _Search:
 
     def _follow(self, point: Point) -> None:
         """Take the linear model's advice on which assets to hold, for as long as it pays."""
-        limits = self._problem.limits
+        mandate = self._problem.mandate
         point = self._descent.descend(point, np.flatnonzero(point.weights))
         while True:
             self._offer(point, "linear_model")
             if self.cannot_improve or (proposal := self._propose(point.weights)) is None:
                 return
             before, both = point, np.flatnonzero(point.weights + proposal)
-            if self._descent.can_hold(both) and not limits.min_size[both][point.weights[both] == 0].any():
+            if (
+                mandate.allows_count(both)
+                and not mandate.pieces.min_size[both][point.weights[both] == 0].any()
+            ):
                 point = self._descent.descend(point, both)
             if not point.beats(before):
                 point = self._enter(proposal) or before
@@ -151,7 +157,7 @@ class _Search:
     def _anchors(self) -> Iterator[Vector]:
         """Equal values on the first and on the last date, then the best assets alone."""
         for date in (0, -1):
-            inverse = (self._problem.limits.max_size > 0) / self._growth[date]
+            inverse = (self._problem.mandate.pieces.max_size > 0) / self._growth[date]
             yield inverse / inverse.sum()
         nothing = np.zeros(self._growth.shape[1])
         alone = self._with_each(nothing, self._allowed, 1.0)
@@ -163,12 +169,12 @@ class _Search:
         held, outside = np.flatnonzero(weights), self._allowed[weights[self._allowed] == 0]
         if len(held) > _MOST_HELD_FOR_EXCHANGES:
             return
-        limits = self._problem.limits
-        free = held[~limits.required[held]]
+        mandate = self._problem.mandate
+        free = held[~mandate.pieces.required[held]]
         rests = [(self._moved(weights, asset, 0.0), float(weights[asset])) for asset in free]
-        if len(held) > limits.min_assets:
+        if len(held) > mandate.min_assets:
             yield from (rest / rest.sum() for rest, _ in rests)
-        if len(held) < limits.max_assets:
+        if len(held) < mandate.max_assets:
             share = 1 / (len(held) + 1)
             rests.append((weights * (1 - share), share))
         moves: list[tuple[Vector, int, float]] = []
@@ -177,8 +183,8 @@ class _Search:
         for rest, freed in rests:
             if self._monitor.out_of_time():
                 return
-            full = limits.members @ (rest > 0) >= limits.group_max_assets
-            entrants = outside[~limits.members[full][:, outside].any(axis=0)]
+            members, most = mandate.group_counts
+            entrants = outside[~members[members @ (rest > 0) >= most][:, outside].any(axis=0)]
             figures = self._with_each(rest, entrants, freed)
             moves += [(rest, asset, freed) for asset in entrants.tolist()]
             scores += figures.score.tolist()
@@ -191,7 +197,7 @@ class _Search:
 
     def _with_each(self, rest: Vector, entrants: Indices, weight: float) -> Figures:
         """The figures of `rest` with each of these assets, which it does not hold, added in turn."""
-        current = self._problem.limits.current[entrants]
+        current = self._problem.mandate.start.weights[entrants]
         traded = self._descent.series.traded(rest[:, None]) + np.abs(weight - current) - np.abs(current)
         values = (self._growth @ rest)[:, None] + weight * self._growth[:, entrants]
         return self._descent.figures(values, traded)

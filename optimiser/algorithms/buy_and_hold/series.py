@@ -8,14 +8,12 @@ import numpy as np
 
 from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.data.estimators import cross_products, deviations_of
-from optimiser.data.risk_matrices import tracking_covariance
 from optimiser.problem import Problem
-from optimiser.problem.kinds import Goal, Risk
-from optimiser.problem.mandate import restricted
+from optimiser.problem.kinds import Goal, Shape
+from optimiser.tolerances import NO_RISK, RETURN_TOLERANCE, WEIGHT_TOLERANCE
 
-_NO_RISK = 1e-12  # of the median asset's variance
 # Half of what the verifier allows: a curved limit is approached from outside.
-_FLOOR_SLACK, _CAP_SLACK = 5e-10, 5e-9
+_FLOOR_SLACK, _CAP_SLACK = RETURN_TOLERANCE / 2, WEIGHT_TOLERANCE / 2
 
 
 class Figures(NamedTuple):
@@ -27,31 +25,34 @@ class Figures(NamedTuple):
     mean: Vector
 
 
-class HeldSeries:
+class DriftingSeries:
     def __init__(self, problem: Problem) -> None:
-        assert problem.buy_and_hold is not None
-        self._problem, self._holding = problem, problem.buy_and_hold
-        self.growth = self._holding.growth
+        assert problem.drift is not None
+        self._problem, self._drift = problem, problem.drift
+        self.growth = self._drift.growth
         variances = problem.covariance.diagonal()
-        self.no_risk = _NO_RISK * float(np.median(variances[variances > 0])) if variances.any() else 1e-28
-        floor = problem.limits.min_return
+        self.no_risk = NO_RISK * float(np.median(variances[variances > 0])) if variances.any() else 1e-28
+        floor = problem.mandate.least_return
         self._floor = floor - _FLOOR_SLACK * max(abs(floor), float(np.abs(problem.mean).max()))
-        self._cap = math.sqrt(problem.limits.max_variance) * (1 + _CAP_SLACK)
-        if problem.risk == Risk.TAIL:
-            self.no_risk = math.sqrt(self.no_risk * _NO_RISK)
+        self._cap = math.sqrt(problem.max_variance) * (1 + _CAP_SLACK)
+        if problem.risk.shape == Shape.TAIL:
+            self.no_risk = math.sqrt(self.no_risk * NO_RISK)
         if problem.is_ratio:
             self._floor = max(self._floor, problem.hurdle + 1e-14)
 
     def traded(self, weights: Matrix) -> Vector:
         """The weight bought and sold to reach each column."""
-        limits = self._problem.limits
-        changes: Vector = np.abs(weights - limits.current[:, None]).sum(axis=0)
-        return changes + limits.sold_outside
+        start = self._problem.mandate.start
+        changes: Vector = np.abs(weights - start.weights[:, None]).sum(axis=0)
+        return changes + start.sold_outside
 
     def figures(self, values: Matrix, traded: Vector) -> Figures:
         """Of the portfolios whose values by date are the columns."""
         problem, returns = self._problem, self._returns(values)
-        mean, volatility = returns.mean(axis=0) - problem.limits.cost * traded, returns.std(axis=0, ddof=1)
+        mean, volatility = (
+            returns.mean(axis=0) - problem.mandate.start.cost_rate * traded,
+            returns.std(axis=0, ddof=1),
+        )
         risk, excess = self._risk(self._scenarios(returns)), mean - problem.hurdle
         if problem.is_ratio:
             divisor = np.sqrt(risk) if problem.goal == Goal.SHARPE else risk
@@ -70,40 +71,42 @@ class HeldSeries:
         """
         values = (self.growth @ weights)[:, None]
         jacobian = np.diff(self.growth[:, columns] / values, axis=0)
-        if not self._holding.logs:
+        if not self._drift.logs:
             jacobian *= values[1:] / values[:-1]
         returns = np.ascontiguousarray(self._returns(values) + jacobian)
         covariance = cross_products(deviations_of(returns), len(returns) - 1)
-        risk_matrix = covariance
-        if self._problem.risk == Risk.QUADRATIC and self._holding.baseline.any():
-            risk_matrix = tracking_covariance(returns, self._holding.baseline)
+        if self._problem.risk.shape != Shape.QUADRATIC:
+            matrix = self._scenarios(returns)
+        elif self._drift.baseline.any():
+            matrix = cross_products(self._scenarios(returns), 1)
+        else:
+            matrix = covariance
         return replace(
             self._problem,
             mean=returns.mean(axis=0),
             covariance=covariance,
-            risk_matrix=risk_matrix,
-            scenarios=None if self._problem.risk == Risk.QUADRATIC else self._scenarios(returns),
-            limits=restricted(self._problem.limits, columns),
-            buy_and_hold=None,
+            risk=replace(self._problem.risk, matrix=matrix),
+            mandate=self._problem.mandate.restricted(columns),
+            drift=None,
         )
 
     def _returns(self, values: Matrix) -> Matrix:
         ratios: Matrix = values[1:] / values[:-1]
-        return np.log(ratios) if self._holding.logs else ratios - 1
+        return np.log(ratios) if self._drift.logs else ratios - 1
 
     def _risk(self, scenarios: Matrix) -> Vector:
-        if self._problem.risk == Risk.TAIL:
-            tail = self._problem.tail
+        if self._problem.risk.shape == Shape.TAIL:
+            tail = self._problem.risk.tail
             shares = np.clip(tail - np.arange(len(scenarios)), 0.0, 1.0) / tail
             losses: Vector = -shares @ np.sort(scenarios, axis=0)
             return losses
-        if self._problem.risk == Risk.SHORTFALL:
+        if self._problem.risk.shape == Shape.SHORTFALL:
             scenarios = np.minimum(scenarios, 0.0)
         squares: Vector = np.einsum("tp,tp->p", scenarios, scenarios)
         return squares
 
     def _scenarios(self, returns: Matrix) -> Matrix:
-        if self._problem.risk == Risk.TAIL:
+        if self._problem.risk.shape == Shape.TAIL:
             return returns
-        relative: Matrix = returns - self._holding.baseline[:, None]
-        return (deviations_of(relative) if self._holding.centred else relative) / math.sqrt(len(returns) - 1)
+        relative: Matrix = returns - self._drift.baseline[:, None]
+        return (deviations_of(relative) if self._drift.centred else relative) / math.sqrt(len(returns) - 1)

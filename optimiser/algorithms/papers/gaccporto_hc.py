@@ -11,7 +11,7 @@ from optimiser.spec.algorithms.gaporto import GaccportoHc
 
 
 def run(problem: Problem, parameters: GaccportoHc, monitor: Monitor) -> Outcome:
-    limit = problem.limits.max_assets
+    limit = problem.mandate.max_assets
     # Where all assets may be held, asset genes have nothing to choose, and any change to one is a repeat.
     start = partial(SteadyStatePopulation, asset_genes=limit if limit < len(problem.mean) else 0)
     return evolve(start, problem, parameters, monitor)

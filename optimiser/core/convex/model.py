@@ -7,14 +7,9 @@ import numpy as np
 
 from optimiser.arrays import Indices, Mask, Matrix, Vector
 from optimiser.core.jit import kernel, record
-from optimiser.problem import Problem
-from optimiser.problem.kinds import Goal, Risk
-from optimiser.problem.mandate import Limits
-
-# Stands in for "no limit" on a short-selling portfolio. An optimum that reaches it has no true maximum.
-LEVERAGE_LIMIT = 1000.0
-# A ratio means something only where the excess return is positive, so that is one more constraint.
-LEAST_EXCESS = 1e-7
+from optimiser.problem import Problem, typical_variance
+from optimiser.problem.kinds import Goal, Shape
+from optimiser.tolerances import LEVERAGE_LIMIT
 
 
 @record
@@ -27,7 +22,7 @@ class Model:
     """
 
     goal: int
-    risk: int
+    shape: int  # of the risk
     risk_price: float  # what a unit of risk costs in a utility
     mean: Vector
     cost: float
@@ -67,70 +62,46 @@ def _new_model(*fields: object) -> Model:
 
 
 def build_model(problem: Problem) -> tuple[Model, Units]:
-    limits, count = problem.limits, len(problem.mean)
-    return_scale = 1.0 / (max(float(np.abs(problem.mean - problem.hurdle).max()), limits.cost) or 1.0)
-    own_risk = problem.risk_matrix.diagonal().copy()
-    risk_scale = 1.0 / typical_variance(own_risk)
+    mandate, risk, rows = problem.mandate, problem.risk, problem.rows
+    pieces, start = mandate.pieces, mandate.start
+    return_scale, risk_scale = 1.0 / problem.return_unit, 1.0 / problem.typical_risk
     # The variance only matters near its limit, so that is its unit.
-    variance_scale = 1.0 / min(limits.max_variance, typical_variance(problem.covariance.diagonal()) * 1e4)
-    by_date = np.empty((0, count))
-    if problem.scenarios is not None:
-        by_date = problem.scenarios * math.sqrt(risk_scale)
-    scale_of_risk = math.sqrt(risk_scale) if problem.risk == Risk.TAIL else risk_scale
-
-    # The budget makes the hurdle part of each mean, which keeps small excess returns from cancelling.
-    mean = (problem.mean - problem.hurdle) * return_scale
-    cost = limits.cost * return_scale
-    always_traded = float(np.abs(limits.current).sum()) + limits.sold_outside
-    offset = cost * always_traded
-    least_excess = (limits.min_return - problem.hurdle) * return_scale
-    if problem.is_ratio:
-        least_excess = max(least_excess, LEAST_EXCESS)
-
-    rows: list[Vector] = [np.ones(count)]
-    terms = [(0.0, 0.0, 1.0, 1.0)]
-    if least_excess > -math.inf:
-        rows.append(-mean)
-        terms.append((cost, 0.0, -math.inf, -least_excess - offset))
-    if limits.max_traded < math.inf:
-        rows.append(np.zeros(count))
-        terms.append((1.0, 0.0, -math.inf, limits.max_traded - always_traded))
-    if limits.max_gross < math.inf:
-        rows.append(np.zeros(count))
-        terms.append((0.0, 1.0, -math.inf, limits.max_gross))
-    for members, floor, cap in zip(limits.members, limits.group_floor, limits.group_cap, strict=True):
-        if floor > -math.inf or cap < math.inf:
-            rows.append(members)
-            terms.append((0.0, 0.0, floor, cap))
-    counted = limits.group_max_assets < limits.max_assets
-
+    variance_scale = 1.0 / min(problem.max_variance, typical_variance(problem.covariance.diagonal()) * 1e4)
+    by_date = np.empty((0, len(problem.mean)))
+    if risk.shape != Shape.QUADRATIC:
+        by_date = risk.matrix * math.sqrt(risk_scale)
+    scale_of_risk = risk_scale if risk.is_square else math.sqrt(risk_scale)
+    # Beyond what the other limits allow, so that it never binds and makes a corner degenerate.
+    widest = min(LEVERAGE_LIMIT, rows.most_gross + 1.0) if pieces.allow_short else 2.0
+    counted, max_counts = mandate.group_counts
     model = _new_model(
         int(problem.goal),
-        int(problem.risk),
+        int(risk.shape),
         problem.risk_aversion / 2 * return_scale / scale_of_risk,
-        mean,
-        cost,
-        offset,
-        problem.risk_matrix,
-        own_risk,
+        # The budget makes the hurdle part of each mean, which keeps small excess returns from cancelling.
+        (problem.mean - problem.hurdle) * return_scale,
+        start.cost_rate * return_scale,
+        start.cost_rate * return_scale * start.gross,
+        problem.curvature,
+        problem.curvature.diagonal().copy(),
         risk_scale,
         problem.covariance,
         variance_scale,
-        limits.max_variance * variance_scale,
+        problem.max_variance * variance_scale,
         by_date,
         np.ascontiguousarray(by_date.T),
-        problem.tail,
-        np.array(rows),
-        np.array(terms).T.copy(),
-        limits.current,
-        limits.min_size,
-        np.minimum(limits.max_size, _widest_position(limits)),
-        limits.allow_short,
-        limits.required,
-        limits.min_assets,
-        limits.max_assets,
-        limits.members[counted],
-        limits.group_max_assets[counted],
+        risk.tail,
+        rows.loadings,
+        np.array([rows.trade, rows.gross, rows.lower, rows.upper - rows.trade * start.gross]),
+        start.weights,
+        pieces.min_size,
+        np.minimum(pieces.max_size, widest),
+        pieces.allow_short,
+        pieces.required,
+        mandate.min_assets,
+        mandate.max_assets,
+        counted,
+        max_counts,
     )
     value_of_score = {
         Goal.SHARPE: math.sqrt(scale_of_risk) / return_scale,
@@ -139,15 +110,3 @@ def build_model(problem: Problem) -> tuple[Model, Units]:
         Goal.UTILITY: 1.0 / return_scale,
     }
     return model, Units(value_of_score[problem.goal], 1.0 / return_scale)
-
-
-def typical_variance(variances: Vector) -> float:
-    """The median, leaving out cash and its like: however many there are, they say nothing of a portfolio's risk."""
-    ordered = np.sort(variances)
-    real = ordered[ordered.searchsorted(max(ordered[-1] * 1e-8, 1e-28), "right") :]
-    return float(real[len(real) // 2]) if len(real) else 1.0
-
-
-def _widest_position(limits: Limits) -> float:
-    # Beyond what the other limits allow, so that it never binds and makes a corner degenerate.
-    return min(LEVERAGE_LIMIT, limits.max_gross + 1.0) if limits.allow_short else 2.0

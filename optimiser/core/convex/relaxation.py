@@ -1,13 +1,13 @@
 """The convex relaxation over all assets, solved by growing a subproblem with the assets that price well."""
 
 from optimiser.arrays import Indices, Vector
-from optimiser.core.convex.model import LEVERAGE_LIMIT
 from optimiser.core.convex.subproblem import Stance, Subproblem, include, price_assets
 from optimiser.core.convex.tradeoff import solve_weights
 from optimiser.core.jit import routine
 from optimiser.core.numerics.ranking import largest_first
 from optimiser.core.qp.active_set import Status
 from optimiser.core.qp.pricing import kinked_slopes
+from optimiser.tolerances import LEVERAGE_LIMIT
 
 _FEWEST_NEW_ASSETS = 8
 

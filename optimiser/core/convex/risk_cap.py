@@ -9,7 +9,7 @@ from optimiser.core.jit import allocating, routine
 from optimiser.core.numerics.simd import add_multiple
 from optimiser.core.qp.active_set import Status, minimise
 from optimiser.core.qp.face import admit
-from optimiser.problem.kinds import Risk
+from optimiser.problem.kinds import Shape
 
 _AT_THE_KINK = 1e-13  # a scenario this near zero may count as a shortfall or not
 _MOST_NEWTON_STEPS = 100
@@ -25,8 +25,8 @@ def _fill_hessian(sub: Subproblem) -> None:
     """Fill the rows and columns of the variables that are not yet admitted."""
     model, qp, asset, gram = sub.model, sub.qp, sub.asset, sub.shortfall_gram
     hessian, risk_matrix, covariance = qp.hessian, model.risk_matrix, model.covariance
-    matrix_weight = sub.risk_weight * model.risk_scale if model.risk == Risk.QUADRATIC else 0.0
-    gram_weight = sub.risk_weight if model.risk == Risk.SHORTFALL else 0.0
+    matrix_weight = sub.risk_weight * model.risk_scale if model.shape == Shape.QUADRATIC else 0.0
+    gram_weight = sub.risk_weight if model.shape == Shape.SHORTFALL else 0.0
     variance_weight = sub.variance_weight * model.variance_scale
     first = qp.first
     for variable in range(sub.admitted, qp.size):
@@ -87,8 +87,8 @@ def _solve_weighted(
     for variable in range(qp.first, qp.size):
         qp.cost[variable] = -return_weight * model.mean[sub.asset[variable]]
     qp.trade_cost = return_weight * model.cost
-    piecewise = model.risk == Risk.SHORTFALL and risk_weight > 0.0
-    if model.risk == Risk.TAIL and sub.admitted == 0:
+    piecewise = model.shape == Shape.SHORTFALL and risk_weight > 0.0
+    if model.shape == Shape.TAIL and sub.admitted == 0:
         measure(sub)
         qp.x[0], qp.cost[0], qp.soft_price = sub.value_at_risk, risk_weight / 2, risk_weight / 2 / model.tail
     elif piecewise:

@@ -10,7 +10,7 @@ from optimiser.core.jit import allocating, record, routine
 from optimiser.core.numerics.ranking import tail_loss
 from optimiser.core.numerics.simd import add_multiple
 from optimiser.core.qp.state import Qp, grow, new_qp
-from optimiser.problem.kinds import Risk
+from optimiser.problem.kinds import Shape
 
 DUST = 1e-11  # a weight this small is rounding noise, not a holding
 
@@ -64,7 +64,7 @@ class Subproblem:
 @allocating
 def new_subproblem(model: Model, stop_flag: Indices, deadline: float) -> Subproblem:
     assets, scenarios = model.by_asset.shape
-    first = 1 if model.risk == Risk.TAIL else 0
+    first = 1 if model.shape == Shape.TAIL else 0
     qp = new_qp(assets + first, first, scenarios * first, model.row_terms, stop_flag)
     qp.deadline = deadline
     qp.has_trade_kinks |= model.cost > 0.0
@@ -175,9 +175,9 @@ def measure(sub: Subproblem) -> None:
     sub.excess = excess
     if model.max_variance < np.inf:
         sub.variance = model.variance_scale * quadratic_form(sub, model.covariance)
-    if model.risk == Risk.QUADRATIC:
+    if model.shape == Shape.QUADRATIC:
         sub.risk = model.risk_scale * quadratic_form(sub, model.risk_matrix)
-    elif model.risk == Risk.SHORTFALL:
+    elif model.shape == Shape.SHORTFALL:
         risk = 0.0
         for scenario in range(len(series)):
             risk += series[scenario] ** 2 if series[scenario] < 0.0 else 0.0
@@ -204,7 +204,7 @@ def price_assets(sub: Subproblem) -> None:
     model, qp, reduced, mean = sub.model, sub.qp, sub.reduced, sub.model.mean
     active = 1.0 if qp.violation == 0.0 else 0.0
     return_weight, risk_weight = active * sub.return_weight, active * sub.risk_weight
-    matrix_weight = risk_weight * model.risk_scale if model.risk == Risk.QUADRATIC else 0.0
+    matrix_weight = risk_weight * model.risk_scale if model.shape == Shape.QUADRATIC else 0.0
     variance_weight = active * sub.variance_weight * model.variance_scale
     for asset in range(len(reduced)):
         reduced[asset] = -return_weight * mean[asset]
@@ -216,7 +216,7 @@ def price_assets(sub: Subproblem) -> None:
         work += _add_row(reduced, matrix_weight * qp.x[variable], risk_matrix, sub.asset[variable])
         work += _add_row(reduced, variance_weight * qp.x[variable], covariance, sub.asset[variable])
     for scenario in range(len(series)):
-        if model.risk == Risk.TAIL:
+        if model.shape == Shape.TAIL:
             factor = -multiplier[qp.hard_rows + scenario]
         else:
             factor = risk_weight * min(series[scenario], 0.0)

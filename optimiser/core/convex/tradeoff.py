@@ -8,18 +8,16 @@ import math
 
 import numpy as np
 
-from optimiser.core.convex.model import LEAST_EXCESS
 from optimiser.core.convex.risk_cap import solve_capped
 from optimiser.core.convex.subproblem import Subproblem
 from optimiser.core.jit import routine
 from optimiser.core.qp.active_set import Status
 from optimiser.core.qp.kkt import solve_column
-from optimiser.problem.kinds import Goal, Risk
+from optimiser.problem.kinds import Goal, Shape
+from optimiser.tolerances import LEAST_EXCESS, NO_RISK, TRADEOFF_TOLERANCE
 
-_TRADEOFF_TOLERANCE = 1e-9
 _MOST_TRADEOFF_STEPS = 100
 _LARGEST_LEAP = 1e3
-_NO_RISK = 1e-12  # of a typical asset's risk
 
 
 @routine
@@ -39,7 +37,7 @@ def _tradeoff_on_face(sub: Subproblem, tradeoff: float) -> float:
 
 @routine
 def _is_riskless(sub: Subproblem) -> bool:
-    if sub.risk > _NO_RISK:
+    if sub.risk > NO_RISK:
         return False
     # A sliver of a risky portfolio beside cash has tiny risk too, but its Sharpe ratio is an ordinary one.
     return sub.model.goal == Goal.RATIO or sub.excess > 1e3 * math.sqrt(sub.risk)
@@ -78,12 +76,12 @@ def _search_tradeoff(sub: Subproblem) -> Status:
             continue
         implied = risk / (power * sub.excess)
         miss = implied - tradeoff
-        if abs(miss) <= _TRADEOFF_TOLERANCE * tradeoff or high - low <= 1e-12 * low:
+        if abs(miss) <= TRADEOFF_TOLERANCE * tradeoff or high - low <= 1e-12 * low:
             sub.tradeoff = min(max(tradeoff, 1 / _LARGEST_LEAP), _LARGEST_LEAP)
             return status
         low, high = (tradeoff, high) if miss > 0.0 else (low, tradeoff)
         guess = implied
-        if sub.variance_weight == 0.0 and model.risk != Risk.TAIL:
+        if sub.variance_weight == 0.0 and model.shape != Shape.TAIL:
             guess = _tradeoff_on_face(sub, tradeoff)
             guess = guess if guess < np.inf else 2 * implied
         elif model.goal == Goal.SHARPE and last_miss != 0.0 and last_miss != miss:

@@ -14,7 +14,7 @@ from optimiser.core.jit import allocating, record, routine
 from optimiser.core.numerics.simd import LANES, add_multiple
 from optimiser.core.qp.pricing import kinked_slopes
 from optimiser.core.supports.search import CHILD, Search
-from optimiser.problem.kinds import Goal, Risk
+from optimiser.problem.kinds import Goal, Shape
 
 _RIDGE = 1e-9
 _SPRING_TRAVEL = 0.25  # of an average weight: there the spring's force equals the slope it stands for
@@ -37,7 +37,7 @@ class LocalModel:
 def _curvature(sub: Subproblem) -> float:
     model = sub.model
     if sub.qp.violation == 0.0:
-        energy = sub.risk_weight * abs(sub.risk) * (0.5 if model.risk == Risk.TAIL else 1.0)
+        energy = sub.risk_weight * abs(sub.risk) * (0.5 if model.shape == Shape.TAIL else 1.0)
         energy += sub.variance_weight * sub.variance
         form = quadratic_form(sub, model.risk_matrix)
         if energy > 1e-14 and form * model.risk_scale > 1e-14:
@@ -73,7 +73,9 @@ def build_local_model(search: Search) -> LocalModel:
     risk_matrix, terms, curvature = model.risk_matrix, model.row_terms, _curvature(sub)
     typical = curvature / model.risk_scale
     feasible = sub.violation == 0.0
-    exact = feasible and model.risk == Risk.QUADRATIC and sub.variance_weight == 0.0 and sub.risk_weight > 0.0
+    exact = (
+        feasible and model.shape == Shape.QUADRATIC and sub.variance_weight == 0.0 and sub.risk_weight > 0.0
+    )
     exact = exact and qp.trade_price == 0.0 and qp.gross_price == 0.0
     rows, active = np.empty(qp.hard_rows, np.int64), 0
     for row in range(qp.hard_rows):

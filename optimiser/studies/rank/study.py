@@ -13,7 +13,7 @@ from optimiser.data.sampling import select_sample
 from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
 from optimiser.preflight.checks import check_optimisation
-from optimiser.problem.mandate import Limits, build_limits
+from optimiser.problem.mandate import Mandate, build_mandate
 from optimiser.spec import Job, Notice
 from optimiser.spec.studies.rank import (
     RankComparison,
@@ -107,22 +107,25 @@ class RankStudy(Study):
         return list(product(self._rank.selections, self._rank.risk_aversions, self._sizes))
 
     @cached_property
-    def _limits(self) -> Limits:
-        return build_limits(self.job, select_sample(self.dataset, self.job))
+    def _mandate(self) -> Mandate:
+        return build_mandate(self.job, select_sample(self.dataset, self.job))
 
     @cached_property
     def _sizes(self) -> list[int]:
         if self._rank.sizes is not None:
             return sorted(self._rank.sizes)
-        limits = self._limits
-        caps = np.sort(limits.max_size[limits.max_size > 0])[::-1]
+        pieces = self._mandate.pieces
+        caps = np.sort(pieces.max_size[pieces.max_size > 0])[::-1]
         to_invest = int(caps.cumsum().searchsorted(1 - 1e-10)) + 1
-        least = min(max(2, to_invest, limits.min_assets, int(limits.required.sum())), len(caps))
+        least = min(max(2, to_invest, self._mandate.min_assets, int(pieces.required.sum())), len(caps))
         return list(range(least, min(least + _DEFAULT_SIZES, len(caps) + 1)))
 
     def _check_sizes(self) -> None:
         least, most = self._sizes[0], self._sizes[-1]
-        usable, required = int((self._limits.max_size > 0).sum()), int(self._limits.required.sum())
+        usable, required = (
+            int((self._mandate.pieces.max_size > 0).sum()),
+            int(self._mandate.pieces.required.sum()),
+        )
         if most > usable:
             detail = f"Size {most:,} is more than the {counted(usable, 'asset')} with data that may be held."
         elif least < required:
@@ -139,7 +142,7 @@ class RankStudy(Study):
 
     @cached_property
     def _selector(self) -> Selector:
-        return Selector(self._estimates, self._limits)
+        return Selector(self._estimates, self._mandate.pieces)
 
     @cached_property
     def _subsets(self) -> dict[tuple[Selection, int], Subset]:

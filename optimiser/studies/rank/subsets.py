@@ -8,7 +8,7 @@ from optimiser.arrays import Indices
 from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import RETURN_NOISE
 from optimiser.data.wording import listing
-from optimiser.problem.mandate import Limits
+from optimiser.problem.forms import Pieces
 from optimiser.spec import Notice
 from optimiser.spec.studies.rank import Selection
 from optimiser.studies.rank.least_sum import least_subset
@@ -31,7 +31,7 @@ class Subset:
 class Selector:
     """Every subset has the required assets, and none that is barred."""
 
-    def __init__(self, estimates: Estimates, limits: Limits) -> None:
+    def __init__(self, estimates: Estimates, pieces: Pieces) -> None:
         self._sample = sample = estimates.sample
         deviations = np.sqrt(estimates.covariance.diagonal())
         self._constant = deviations == 0
@@ -40,8 +40,8 @@ class Selector:
         scale = np.divide(1, deviations, out=np.zeros_like(deviations), where=~self._constant)
         self._correlations = np.rint(estimates.covariance * np.outer(scale, scale) / _UNIT).astype(np.int64)
         np.fill_diagonal(self._correlations, 0)
-        self._required = np.flatnonzero(limits.required)
-        self._free = free = np.flatnonzero((limits.max_size > 0) & ~limits.required)
+        self._required = np.flatnonzero(pieces.required)
+        self._free = free = np.flatnonzero((pieces.max_size > 0) & ~pieces.required)
         self._with_required = self._correlations[np.ix_(free, self._required)].sum(axis=1)
         self._among_free = self._correlations[np.ix_(free, free)]
 

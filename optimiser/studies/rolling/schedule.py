@@ -13,7 +13,7 @@ from optimiser.data.universe import columns_of
 from optimiser.data.wording import counted
 from optimiser.errors import JobError
 from optimiser.preflight.checks import check_job
-from optimiser.problem.mandate import build_limits
+from optimiser.problem.mandate import build_mandate
 from optimiser.spec import Constraints, Job, Window
 from optimiser.studies.rolling.market import read_calendar
 from optimiser.trades.book import open_book
@@ -85,7 +85,7 @@ class Schedule:
         """Refuse what would fail whatever the data. Gaps and poor returns are faults of single windows."""
         job, sample = self._job, self._best_case
         columns_of(job.estimation.expected_returns or (), self._dataset.assets, "estimation.expected_returns")
-        check_job(self._dataset, job, sample, build_limits(job, sample))
+        check_job(self._dataset, job, sample, build_mandate(job, sample))
         if job.portfolio and job.portfolio.lot_size != 1:
             detail = "A rolling study trades weights and gives no orders, so lot_size would have no effect."
             raise JobError("invalid_request", detail, "portfolio.lot_size")

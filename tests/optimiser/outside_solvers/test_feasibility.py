@@ -5,9 +5,8 @@ import os
 import pytest
 
 from optimiser import CancelledError, Monitor
-from optimiser.core.convex.model import LEAST_EXCESS, LEVERAGE_LIMIT
 from optimiser.data.estimators import estimate
-from optimiser.outside_solvers.feasibility import _LEAST_EXCESS, _WIDEST_POSITION, find_portfolio
+from optimiser.outside_solvers.feasibility import find_portfolio
 from optimiser.problem import build_problem
 from optimiser.verify.limits import breaches
 from tests.support.oracle import brute_force
@@ -30,7 +29,3 @@ def test_a_cancel_is_raised():
     monitor.cancel()
     with pytest.raises(CancelledError):
         find_portfolio(build_problem(job, estimate(dataset, job)), monitor)
-
-
-def test_it_draws_the_same_lines_as_the_search():
-    assert (_WIDEST_POSITION, _LEAST_EXCESS) == (LEVERAGE_LIMIT, LEAST_EXCESS)

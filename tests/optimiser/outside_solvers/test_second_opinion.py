@@ -29,7 +29,7 @@ def test_on_the_best_support_it_finds_the_optimum_of_brute_force(seed):
     relaxed = second_opinion.solve_relaxation(problem, Monitor())
     if truth.status != "optimal":
         is_convex = not (
-            problem.limits.min_size.any() or "max_assets" in job.model_dump_json(exclude_none=True)
+            problem.mandate.pieces.min_size.any() or "max_assets" in job.model_dump_json(exclude_none=True)
         )
         assert relaxed.is_empty or truth.status == "unbounded" or not is_convex
         return

@@ -69,7 +69,7 @@ def test_the_rounded_book_has_its_own_figures_and_an_older_result_prints_without
             "sharpe": (expected_return - 0.03) / volatility,
         }
     )
-    assert f"is {expected_return:.10g}, below min_return" in messages(result)["rounding_breaks_limit"]
+    assert f"is {expected_return:.10g}, below its min_return" in messages(result)["rounding_breaks_limit"]
     document = result.model_dump(mode="json")
     print_result(document)
     page = capsys.readouterr().out

@@ -3,6 +3,7 @@ from importlib.metadata import version
 import numpy as np
 import pytest
 
+from optimiser import solve
 from optimiser.data.estimators import estimate
 from optimiser.spec.result import Notice, Search
 from optimiser.verify.result import build_result
@@ -70,7 +71,6 @@ def test_zero_risk_is_a_proven_minimum(bound):
     found = result(bound, HEDGED, [0.7, 0.3], objective=MIN_RISK)
     assert (found.objective.value, found.objective.gap, found.objective.optimal) == (0, 0, True)
     assert (found.metrics.sharpe, found.risk_contributions) == (None, {})
-    assert "singular_covariance" in messages(found)
 
 
 def test_a_value_of_zero_below_its_bound_has_no_gap_and_no_proof():
@@ -87,8 +87,9 @@ def test_inputs_and_warnings_come_from_the_sample():
     dataset = series({"A": [1, 1.1, 1.2], "B": [2, 2.1, 2], "LATE": [None, 1, 1]})
     note = Notice(code="own", message="From the search.")
     found = result(None, dataset, [1, 0], [note], estimation={"covariance": "sample"})
-    assert list(messages(found)) == ["dropped_assets", "singular_covariance", "own"]
-    assert "2 returns for 2 assets" in messages(found)["singular_covariance"]
+    assert list(messages(found)) == ["dropped_assets", "own"]
+    solved = solve(dataset, {"objective": MIN_RISK, "estimation": {"covariance": "sample"}})
+    assert "2 returns for 2 assets" in messages(solved)["singular_covariance"]
     inputs = found.inputs
     assert (str(inputs.start), str(inputs.end), inputs.observations) == ("2024-01-01", "2024-01-03", 2)
     assert [each.asset for each in inputs.dropped] == ["LATE"]

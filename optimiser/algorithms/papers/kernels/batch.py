@@ -18,14 +18,14 @@ from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.core.jit import kernel, routine
 from optimiser.core.numerics.quadratic_forms import BATCH, quadratic_forms
 from optimiser.core.numerics.simd import dot
-from optimiser.problem.kinds import Risk
+from optimiser.problem.kinds import Shape
 
 
 @routine
 def _dense_total(fitness: Fitness, genes: Vector, weights: Vector) -> float:
     """Copy the genes that count to `weights`, and return their sum, or 0 if they are not for the batch."""
     size, most = len(genes), fitness.portfolio.max_assets
-    if fitness.risk != Risk.QUADRATIC or fitness.growth.shape[1] > 0 or is_sparse(most, size):
+    if fitness.shape != Shape.QUADRATIC or fitness.growth.shape[1] > 0 or is_sparse(most, size):
         return 0.0
     negligible, count, total = negligible_gene(genes), 0, 0.0
     for asset in range(size):

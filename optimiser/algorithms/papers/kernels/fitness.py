@@ -24,7 +24,7 @@ from optimiser.core.numerics.ranking import tail_loss
 from optimiser.core.numerics.simd import add_multiple, dot
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
-from optimiser.problem.kinds import Goal, Risk
+from optimiser.problem.kinds import Goal, Shape
 
 _WORK_BETWEEN_CLOCK_READS = 2_000_000
 
@@ -32,7 +32,7 @@ _WORK_BETWEEN_CLOCK_READS = 2_000_000
 @record
 class Fitness:
     goal: int
-    risk: int
+    shape: int  # of the risk
     hurdle: float
     risk_aversion: float
     tail: float
@@ -44,7 +44,7 @@ class Fitness:
     risk_matrix: Matrix
     scenarios: Matrix  # (N, T), or (N, 0) for a quadratic risk
     growth: Matrix  # (N, T + 1) for a portfolio that is bought and held, else (N, 0)
-    logs: bool  # these three as in `BuyAndHold`
+    logs: bool  # these three as in `Drift`
     baseline: Vector
     centred: bool
     series: Vector
@@ -69,24 +69,25 @@ def _new_fitness(*fields: object) -> Fitness:
 
 
 def build_fitness(problem: Problem, monitor: Monitor) -> Fitness:
-    limits, count, holding = problem.limits, len(problem.mean), problem.buy_and_hold
+    mandate, count, holding = problem.mandate, len(problem.mean), problem.drift
+    pieces, start, risk = mandate.pieces, mandate.start, problem.risk
     none = np.empty((count, 0))
-    scenarios = none if problem.scenarios is None or holding else np.ascontiguousarray(problem.scenarios.T)
+    scenarios = none if risk.shape == Shape.QUADRATIC or holding else np.ascontiguousarray(risk.matrix.T)
     growth = np.ascontiguousarray(holding.growth.T) if holding else none
     dates = max(scenarios.shape[1], growth.shape[1])
-    roomiest = np.argsort(-limits.max_size, kind="stable")
+    roomiest = np.argsort(-pieces.max_size, kind="stable")
     return _new_fitness(
         int(problem.goal),
-        int(problem.risk),
+        int(risk.shape),
         problem.hurdle,
         problem.risk_aversion,
-        problem.tail,
+        risk.tail,
         problem.mean,
-        limits.cost,
-        limits.current,
-        limits.sold_outside + float(np.abs(limits.current).sum()),
+        start.cost_rate,
+        start.weights,
+        start.gross,
         problem.covariance,
-        problem.risk_matrix,
+        problem.curvature,
         scenarios,
         growth,
         bool(holding and holding.logs),
@@ -94,7 +95,7 @@ def build_fitness(problem: Problem, monitor: Monitor) -> Fitness:
         bool(holding and holding.centred),
         np.empty(dates),
         np.empty(dates, np.int64),
-        new_portfolio(limits.min_size, limits.max_size, limits.max_assets, roomiest),
+        new_portfolio(pieces.min_size, pieces.max_size, mandate.max_assets, roomiest),
         np.zeros((BATCH, count)),
         np.empty(BATCH, np.int64),
         np.empty(BATCH),
@@ -144,11 +145,11 @@ def _combine(portfolio: Portfolio, by_asset: Matrix, series: Vector) -> None:
 def _risk_of_series(fitness: Fitness, series: Vector) -> float:
     """Overwrites `series`."""
     total = 0.0
-    if fitness.risk == Risk.TAIL:
+    if fitness.shape == Shape.TAIL:
         for date in range(len(series)):
             series[date] = -series[date]
         return tail_loss(series, fitness.labels, fitness.tail)[1]
-    ceiling = 0.0 if fitness.risk == Risk.SHORTFALL else np.inf
+    ceiling = 0.0 if fitness.shape == Shape.SHORTFALL else np.inf
     for date in range(len(series)):
         total += series[date] ** 2 if series[date] < ceiling else 0.0
     return total
@@ -170,7 +171,7 @@ def _measure_held(fitness: Fitness) -> tuple[float, float, float]:
         variance += (values[date] - mean) ** 2 / (periods - 1)
         values[date] -= baseline[date] + centre
     risk = _risk_of_series(fitness, values[:periods])
-    return mean, risk if fitness.risk == Risk.TAIL else risk / (periods - 1), variance
+    return mean, risk if fitness.shape == Shape.TAIL else risk / (periods - 1), variance
 
 
 @routine
@@ -226,7 +227,7 @@ def _score(fitness: Fitness) -> float:
         return -np.inf
     if fitness.growth.shape[1] > 0:
         mean, risk, _ = _measure_held(fitness)
-    elif fitness.risk == Risk.QUADRATIC:
+    elif fitness.shape == Shape.QUADRATIC:
         mean, risk = _mean(fitness), _quadratic(portfolio, fitness.risk_matrix)
     else:
         _combine(portfolio, fitness.scenarios, fitness.series)

@@ -6,8 +6,8 @@ from pydantic import ValidationError
 
 from optimiser import Monitor, solve
 from optimiser.algorithms.papers.evolution_strategy import plan_matings
+from optimiser.algorithms.papers.kernels import strategy_operators as operators
 from optimiser.algorithms.papers.kernels.variation import point_crossover
-from optimiser.core import strategy_operators as operators
 from optimiser.core.numerics.rng import new_rng
 from optimiser.spec.algorithms.evolution_strategy import OPERATORS, EvolutionStrategy
 from tests.support.datasets import moments

@@ -1,0 +1,16 @@
+"""w'Dw, with D = d'd / (T - 1) and d the assets' own shortfalls below their means."""
+
+from optimiser.data.estimates import Estimates
+from optimiser.data.estimators import cross_products, deviations_of
+from optimiser.problem.kinds import Shape
+from optimiser.problem.risks.form import RiskForm
+from optimiser.spec import Objective
+
+TITLE = "co-semivariance"
+SHAPE = Shape.QUADRATIC
+NEEDS_SERIES = True
+
+
+def form(_: Objective, estimates: Estimates) -> RiskForm:
+    shortfalls = deviations_of(estimates.series).clip(max=0.0)
+    return RiskForm(SHAPE, cross_products(shortfalls, len(shortfalls) - 1))

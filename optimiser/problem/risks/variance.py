@@ -1,0 +1,14 @@
+"""w'Cw, with C the estimated covariance."""
+
+from optimiser.data.estimates import Estimates
+from optimiser.problem.kinds import Shape
+from optimiser.problem.risks.form import RiskForm
+from optimiser.spec import Objective
+
+TITLE = "variance"
+SHAPE = Shape.QUADRATIC
+NEEDS_SERIES = False
+
+
+def form(_: Objective, estimates: Estimates) -> RiskForm:
+    return RiskForm(SHAPE, estimates.covariance)
