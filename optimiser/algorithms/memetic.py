@@ -22,7 +22,7 @@ from optimiser.core.supports.search import (
     BEST,
     BROKEN,
     CHILD,
-    FIRST_MEMBER,
+    POPULATION,
     Operator,
     effort_of,
     new_search,
@@ -171,13 +171,13 @@ class _Run:
         self._record()
 
     def _put(self, row: int, weights: Vector, origin: Operator) -> None:
-        held = np.flatnonzero(weights)
-        self._assets[row, : len(held)], self._weights[row, : len(held)] = held, weights[held]
-        self._counts[row], self._lineage[row] = len(held), np.eye(len(Operator))[origin]
+        holdings = np.flatnonzero(weights)
+        self._assets[row, : len(holdings)], self._weights[row, : len(holdings)] = holdings, weights[holdings]
+        self._counts[row], self._lineage[row] = len(holdings), np.eye(len(Operator))[origin]
 
     def _best_weights(self) -> Vector:
-        held, weights = self._counts[BEST], np.zeros(len(self._problem.mean))
-        weights[self._assets[BEST, :held]] = self._weights[BEST, :held]
+        holdings, weights = self._counts[BEST], np.zeros(len(self._problem.mean))
+        weights[self._assets[BEST, :holdings]] = self._weights[BEST, :holdings]
         return weights
 
     def evolve(self, suggested: bool = False) -> StopReason:
@@ -263,13 +263,13 @@ class _Run:
 
     def _record(self) -> None:
         best = self.score if self.feasible else math.nan
-        merits = [merit for merit in self._merits[FIRST_MEMBER:].tolist() if merit > BROKEN]
+        merits = [merit for merit in self._merits[POPULATION:].tolist() if merit > BROKEN]
         mean = sum(merits) / len(merits) if merits else best
         scale = self._units.value
         self._monitor.record(self._generation, effort_of(self._search)[0], best * scale, mean * scale)
 
     def _population(self) -> list[tuple[float, float]]:
-        return self._sample(self._points[FIRST_MEMBER:][self._merits[FIRST_MEMBER:] > BROKEN])
+        return self._sample(self._points[POPULATION:][self._merits[POPULATION:] > BROKEN])
 
     def _sample(self, points: Matrix) -> list[tuple[float, float]]:
         scale, hurdle = self._units.excess, self._problem.hurdle

@@ -29,13 +29,13 @@ def suspect_returns(assets: Sequence[str], dates: Dates, returns: Matrix) -> lis
     return [Notice(code=SUSPECT_RETURN, message=message)]
 
 
-def suspect_holdings(sample: Sample, held: Indices, are_logs: bool) -> list[Notice]:
+def suspect_holdings(sample: Sample, columns: Indices, are_logs: bool) -> list[Notice]:
     """The same for a portfolio's own assets, which a long list of suspects would hide."""
     if all(notice.code != SUSPECT_RETURN for notice in sample.warnings):
         return []
     assert sample.returns is not None and sample.dates is not None
-    returns = sample.returns[:, held]
-    assets = [sample.assets[column] for column in held.tolist()]
+    returns = sample.returns[:, columns]
+    assets = [sample.assets[column] for column in columns.tolist()]
     if not (found := extremes(assets, sample.dates, np.expm1(returns) if are_logs else returns)):
         return []
     message = f"The portfolio holds {found}. Check these suspect returns before trading on it."

@@ -18,13 +18,13 @@ def explain_unbounded(job: Job, estimates: Estimates, weights: Vector) -> JobErr
     if np.abs(weights).max() >= LEVERAGE_LIMIT * (1 - 1e-9):
         detail = f"{name} keeps improving as long and short positions grow. Set max_gross or max_weight."
         return JobError("unbounded", detail, "constraints.allow_short")
-    held = [assets[index] for index in np.argsort(-np.abs(weights)).tolist() if abs(weights[index]) > 1e-5]
+    names = [assets[index] for index in np.argsort(-np.abs(weights)).tolist() if abs(weights[index]) > 1e-5]
     is_square = RISKS[risk].SHAPE != Shape.TAIL
     riskless = (
         f"a {RISKS[risk].TITLE} at or below zero, which counts as no risk," if not is_square else f"no {risk}"
     )
     detail = (
-        f"{name} has no maximum: within the limits, a portfolio of {listing(held, len(held))} has {riskless} "
+        f"{name} has no maximum: within the limits, a portfolio of {listing(names, len(names))} has {riskless} "
         f"on this data and does not fall short of the risk-free rate. {', or '.join(_cures(job, estimates))}."
     )
     return JobError("unbounded", detail, "objective.name")

@@ -64,8 +64,8 @@ def _solve(problem: Problem, lower: Vector, upper: Vector, monitor: Monitor) -> 
     if np.abs(first.weights).max() > 0.999 * LEVERAGE_LIMIT:
         return Opinion()
     # An interior point holds a speck of everything, and dropping the specks would unbalance the rest.
-    held = np.flatnonzero((np.abs(first.weights) > _INTERIOR_DUST) | (lower > 0) | (upper < 0))
-    for support in (held, columns):
+    kept = np.flatnonzero((np.abs(first.weights) > _INTERIOR_DUST) | (lower > 0) | (upper < 0))
+    for support in (kept, columns):
         found = _Programme(problem, support, lower, upper, margin=OUTSIDE_TOLERANCE).solve(monitor)
         if found.weights is not None and _keeps_limits(problem, found.weights):
             return found._replace(bound=first.bound)
@@ -122,9 +122,9 @@ class _Programme:
         )
         fixed = rows.lower == rows.upper
         self._zero.append(values[fixed] - _times(rows.lower[fixed], multiple))
-        for sign, limits in ((1, rows.lower), (-1, rows.upper)):
-            used = np.isfinite(limits) & ~fixed
-            self._positive.append(sign * (values[used] - _times(limits[used], multiple)))
+        for sign, ends in ((1, rows.lower), (-1, rows.upper)):
+            used = np.isfinite(ends) & ~fixed
+            self._positive.append(sign * (values[used] - _times(ends[used], multiple)))
         if problem.max_variance < math.inf:
             root = _root(problem.covariance[np.ix_(columns, columns)] / problem.max_variance)
             self._cones.append(sparse.vstack([(1 - margin) * multiple, _matrix(root) @ weights]))
@@ -150,29 +150,32 @@ class _Programme:
     def _set_goal(self, excess: Any, risk: Any, quotient: Any) -> None:
         problem, multiple = self._problem, self._multiple
         self._power = 1 if problem.risk.shape == Shape.TAIL else 2
-        self._fixed, self._cost = excess if problem.is_ratio else multiple, risk
+        self._fixed, self._minimised = excess if problem.is_ratio else multiple, risk
         if self._power == 2 and problem.goal in (Goal.RATIO, Goal.UTILITY):
             # quotient x multiple >= risk squared
             self._cones.append(sparse.vstack([quotient + multiple, quotient - multiple, 2 * risk]))
-            self._cost = quotient
+            self._minimised = quotient
         if problem.goal == Goal.UTILITY:
             price = problem.risk_aversion / 2 * self._unit**self._power / problem.return_unit
-            self._cost = price * self._cost - excess
+            self._minimised = price * self._minimised - excess
 
-    def _bound(self, least_cost: float, value: float) -> float | None:
+    def _bound(self, least: float, value: float) -> float | None:
         problem, unit = self._problem, self._problem.return_unit
         if problem.goal == Goal.UTILITY:
-            return -least_cost * unit
+            return -least * unit
         if problem.goal == Goal.LEAST_RISK:
-            return least_cost * self._unit if self._power == 1 else (max(least_cost, 0.0) * self._unit) ** 2
+            return least * self._unit if self._power == 1 else (max(least, 0.0) * self._unit) ** 2
         power = 1 if problem.goal == Goal.SHARPE else self._power
-        bound = unit / (least_cost * self._unit**power) if least_cost > 1e-6 else math.inf
+        bound = unit / (least * self._unit**power) if least > 1e-6 else math.inf
         # Dividing by a tiny risk magnifies the solver's error, which then shows as a disagreement.
         return bound if abs(bound / value - 1) <= SETTLED_GAP else None
 
     def solve(self, monitor: Monitor) -> Opinion:
         zero, positive = sparse.vstack([self._fixed, *self._zero]), sparse.vstack(self._positive)
-        matrix, cost = -sparse.vstack([zero, positive, *self._cones], format="csc"), self._cost.toarray()[0]
+        matrix, linear = (
+            -sparse.vstack([zero, positive, *self._cones], format="csc"),
+            self._minimised.toarray()[0],
+        )
         cones = [clarabel.ZeroConeT(zero.shape[0]), clarabel.NonnegativeConeT(positive.shape[0])]
         cones += [clarabel.SecondOrderConeT(cone.shape[0]) for cone in self._cones]
         right = np.append(-1.0, np.zeros(matrix.shape[0] - 1))
@@ -183,8 +186,8 @@ class _Programme:
                 break
             settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
             settings.max_step_fraction, settings.time_limit = step, monitor.deadline - perf_counter()
-            no_squares = sparse.csc_array((len(cost), len(cost)))
-            solver = clarabel.DefaultSolver(no_squares, cost, matrix, right, cones, settings)
+            no_squares = sparse.csc_array((len(linear), len(linear)))
+            solver = clarabel.DefaultSolver(no_squares, linear, matrix, right, cones, settings)
             solver.set_termination_callback(lambda _: bool(monitor.stop_flag[0]))
             solution = solver.solve()
             if solution.status == clarabel.SolverStatus.PrimalInfeasible:
@@ -196,9 +199,9 @@ class _Programme:
             ):
                 weights = np.zeros(len(self._problem.mean))
                 weights[self._columns] = np.clip(self._weights @ point / multiple, *self._box)
-                least_cost = min(solution.obj_val, solution.obj_val_dual)
+                least = min(solution.obj_val, solution.obj_val_dual)
                 value = self._problem.value(weights)
-                return Opinion(weights, value, self._bound(least_cost, value))
+                return Opinion(weights, value, self._bound(least, value))
         monitor.raise_if_cancelled()
         return Opinion()
 

@@ -37,14 +37,14 @@ def estimate_memory(dataset: Dataset, job: Job, members: int = 1) -> list[Need]:
     groups = len(job.constraints.groups)
     variants = job.compare.variants if job.compare else None
     algorithms = [variant.algorithm for variant in variants or ()] or [job.algorithm]
-    held = min(job.constraints.max_assets or assets, assets)
+    positions = min(job.constraints.max_assets or assets, assets)
 
     arrays = dataset.values, dataset.dividends, dataset.covariance
     stored = sum(array.nbytes for array in arrays if array is not None)
     squares, tables = _array_counts(job, exact=any(each.name == "memetic" for each in algorithms))
     numbers = assets * (squares * assets + tables * _dates_in_window(dataset, job) + 6 * groups)
     population = _FLOAT * assets * max(map(_population_vectors, algorithms))
-    results = members * (_PER_MEMBER + _PER_HOLDING * held + _PER_GROUP * groups)
+    results = members * (_PER_MEMBER + _PER_HOLDING * positions + _PER_GROUP * groups)
     return [
         Need(_ANY_JOB + 3 * stored, "dataset", "use a smaller dataset"),
         Need(_FLOAT * numbers, "universe", "use fewer assets or a shorter window"),

@@ -90,12 +90,12 @@ class Row(_Between):
 
 @dataclass(frozen=True, kw_only=True)
 class Count(_Between):
-    """lower <= the number of members held <= upper. Only a count of all the assets may have a floor."""
+    """lower <= the number held of the assets `inside` <= upper. Only a count of all assets may have a floor."""
 
-    members: Mask
+    inside: Mask
 
     def restricted(self, columns: Indices) -> Self:
-        return replace(self, members=self.members[columns])
+        return replace(self, inside=self.inside[columns])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -62,19 +62,19 @@ class Mandate:
 
     @cached_property
     def max_assets(self) -> int:
-        overall = (count.upper for count in self.counts if count.members.all())
+        overall = (count.upper for count in self.counts if count.inside.all())
         return int(min([len(self.start.weights), *overall]))
 
     @cached_property
     def group_counts(self) -> tuple[Matrix, Indices]:
         """The counts that `max_assets` does not imply: a row of ones and zeros for each, and the most held."""
         tighter = [count for count in self.counts if count.upper < self.max_assets]
-        members = np.array([count.members for count in tighter], float).reshape(-1, len(self.start.weights))
-        return members, np.array([count.upper for count in tighter], np.int64)
+        inside = np.array([count.inside for count in tighter], float).reshape(-1, len(self.start.weights))
+        return inside, np.array([count.upper for count in tighter], np.int64)
 
     def allows_count(self, columns: Indices) -> bool:
         """Whether holding all of these assets keeps every count."""
-        return all(count.lower <= count.members[columns].sum() <= count.upper for count in self.counts)
+        return all(count.lower <= count.inside[columns].sum() <= count.upper for count in self.counts)
 
     def allows_positions(self, weights: Vector) -> bool:
         """Whether these weights keep the counts and the buy-ins."""

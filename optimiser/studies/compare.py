@@ -28,13 +28,13 @@ class CompareStudy(Study):
         return len(self.variants) * self.runs
 
     def check(self) -> None:
-        held = self.job.estimation.valuation == "buy_and_hold"
+        drifts = self.job.estimation.valuation == "buy_and_hold"
         for position, variant in enumerate(self.variants):
             algorithm, field = variant.algorithm, f"compare.variants.{position}.algorithm"
             if algorithm.seed + self.runs > 2**63:
                 detail = f"The last seed of {variant.label} would pass 2^63 - 1. Start from a smaller one."
                 raise JobError("invalid_request", detail, f"{field}.seed")
-            if held and isinstance(algorithm, Memetic) and algorithm.prove:
+            if drifts and isinstance(algorithm, Memetic) and algorithm.prove:
                 detail = f"{variant.label} sets prove, but buy_and_hold has no bound to tighten."
                 raise JobError("invalid_request", detail, f"{field}.prove")
         errors = []

@@ -48,7 +48,9 @@ def open_book(dataset: Dataset, job: Job, sample: Sample) -> tuple[Job, Book | N
     book, weights = None, portfolio.weights or {}
     if portfolio.wants_orders:
         book = _value(portfolio, dataset, job, sample)
-        weights = {name: float(held * book.prices[name] / book.value) for name, held in book.holdings.items()}
+        weights = {
+            name: float(units * book.prices[name] / book.value) for name, units in book.holdings.items()
+        }
         as_weights = Portfolio.model_construct(
             weights=weights, cost_rate=portfolio.cost_rate, holding_years=portfolio.holding_years
         )
@@ -65,7 +67,7 @@ def _exact(number: float) -> Fraction:
 
 
 def _value(portfolio: Portfolio, dataset: Dataset, job: Job, sample: Sample) -> Book:
-    holdings = {name: _exact(held) for name, held in (portfolio.holdings or {}).items() if held}
+    holdings = {name: _exact(units) for name, units in (portfolio.holdings or {}).items() if units}
     sizes = build_mandate(job, sample).pieces.max_size
     buyable = [name for name, size in zip(sample.assets, sizes, strict=True) if size > 0]
     names = list(dict.fromkeys([*holdings, *buyable]))
@@ -90,7 +92,7 @@ def _value(portfolio: Portfolio, dataset: Dataset, job: Job, sample: Sample) -> 
     lot = portfolio.lot_size
     lots = {name: _exact(lot.get(name, 1.0) if isinstance(lot, dict) else lot) for name in names}
     cash, cost_rate = _exact(portfolio.cash or 0.0), _exact(portfolio.cost_rate)
-    worth = [held * prices[name] for name, held in holdings.items()]
+    worth = [units * prices[name] for name, units in holdings.items()]
     value = cash + sum(worth)
     _check_value(float(value), float(sum(map(abs, worth))), portfolio)
     return Book(holdings, cash, prices, lots, cost_rate, value, close_dates, last_date)

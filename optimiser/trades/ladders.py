@@ -53,20 +53,20 @@ def build_ladders(book: Book, target: dict[str, float]) -> list[Ladder]:
     ladders = []
     for name, weight in target.items():
         side, price, lot = (1 if weight > 0 else -1), book.prices[name], book.lots[name]
-        held, aim = side * book.holdings.get(name, ZERO), Fraction(abs(weight)) * worth / price
+        owned, aim = side * book.holdings.get(name, ZERO), Fraction(abs(weight)) * worth / price
         step = lot * math.ceil(book.value * _FINEST_STEP / (lot * price))
-        if held > 0 and stays[name]:
-            ladders.append(Ladder(name, side, aim, held, held, step, 0, 0, True))
+        if owned > 0 and stays[name]:
+            ladders.append(Ladder(name, side, aim, owned, owned, step, 0, 0, True))
             continue
         # An aim that is a whole lot but for arithmetic counts as that lot.
-        below = held + lot * math.floor((aim * (1 + Fraction(1, 10**12)) - held) / lot)
-        grows, steps = below >= held, math.ceil(reach / (step * price))
-        above = below + step if grows else min(below + step, held)
+        below = owned + lot * math.floor((aim * (1 + Fraction(1, 10**12)) - owned) / lot)
+        grows, steps = below >= owned, math.ceil(reach / (step * price))
+        above = below + step if grows else min(below + step, owned)
         down, up = min(steps, max(math.ceil(below / step) - 1, 0)), steps
         if grows:
-            down = min(down, (below - held) // step)
+            down = min(down, (below - owned) // step)
         else:
-            up = min(up, (held - above) // step)
+            up = min(up, (owned - above) // step)
         ladders.append(Ladder(name, side, aim, max(below, ZERO), above, step, down, up, grows))
     return ladders
 
@@ -90,15 +90,15 @@ def affordable(book: Book, ladders: list[Ladder], quantities: Quantities) -> Qua
     while (lack := -settle(book, quantities).cash) > 0:
         options = []
         for each in ladders:
-            price, lot, held = book.prices[each.asset], book.lots[each.asset], quantities[each.asset]
-            if each.side > 0 and not held:
+            price, lot, owned = book.prices[each.asset], book.lots[each.asset], quantities[each.asset]
+            if each.side > 0 and not owned:
                 continue
             lots = math.ceil(max(lack, Fraction(1, 100)) / (lot * price))
-            excess = math.ceil((held - each.side * each.aim) / lot)
-            less = held - lot * (min(lots, excess) if excess > 0 else lots)
+            excess = math.ceil((owned - each.side * each.aim) / lot)
+            less = owned - lot * (min(lots, excess) if excess > 0 else lots)
             less = max(less, ZERO) if each.side > 0 else less
-            added = abs(abs(less) - each.aim) - abs(abs(held) - each.aim)
-            freed = min((held - less) * price, lack)
+            added = abs(abs(less) - each.aim) - abs(abs(owned) - each.aim)
+            freed = min((owned - less) * price, lack)
             options.append((each.stays, added * price / freed, each.asset, less))
         if not options:
             detail = "Selling everything would not pay for the orders. Add cash, or check cost_rate."

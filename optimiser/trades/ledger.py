@@ -48,13 +48,13 @@ def settle(book: Book, quantities: Quantities) -> Ledger:
         for name in book.holdings | quantities
         if (quantity := quantities.get(name, ZERO)) != book.holdings.get(name, ZERO)
     }
-    holdings = {name: held for name, held in quantities.items() if held}
+    holdings = {name: units for name, units in quantities.items() if units}
     cash = book.cash + sum(entry.proceeds for entry in entries.values())
     return Ledger(
         entries=entries,
         holdings=holdings,
         cash=cash,
-        value=cash + sum(held * book.prices[name] for name, held in holdings.items()),
+        value=cash + sum(units * book.prices[name] for name, units in holdings.items()),
         traded=sum((abs(entry.change) * book.prices[name] for name, entry in entries.items()), ZERO),
         cost=sum((entry.cost for entry in entries.values()), ZERO),
     )

@@ -33,7 +33,7 @@ def plan_trades(
         float(ledger.traded / (2 * book.value)), float(ledger.cost / (ledger.value or book.value))
     )
     assets = estimates.sample.assets
-    held = {
+    by_size = {
         assets[i]: float(weights[i]) for i in sorted(weights.nonzero()[0], key=lambda i: -abs(weights[i]))
     }
     entries = sorted(ledger.entries.items(), key=lambda item: (item[1].change > 0, -item[1].value, item[0]))
@@ -49,9 +49,9 @@ def plan_trades(
             )
             for name, entry in entries
         ],
-        holdings={name: _quantity(ledger.holdings[name]) for name in held},
+        holdings={name: _quantity(ledger.holdings[name]) for name in by_size},
         cash=float(ledger.cash),
-        weights=held,
+        weights=by_size,
         cost=float(ledger.cost),
         value=round(float(ledger.value), 2),
         distance=distance,
@@ -68,7 +68,7 @@ def plan_trades(
         if breach.limit != "budget"  # leftover cash is no breach
     ]
     wanted = [assets[i] for i in target.nonzero()[0]]
-    if lost := [name for name in wanted if name not in held]:
+    if lost := [name for name in wanted if name not in by_size]:
         message = f"In whole lots, the target for {listing(lost, len(lost))} rounds to no position."
         notices.append(Notice(code="rounded_to_nothing", message=message))
     notices += _idle_cash(ledger, obstacles)

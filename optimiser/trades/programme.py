@@ -91,7 +91,10 @@ class Programme:
         self._base_distance = float(np.abs(aim - below).sum())
         self._distance = np.concatenate([np.abs(above - aim) - np.abs(aim - below), step, step, [0, 0]])
         grows = np.array([1.0 if each.grows else -1.0 for each in ladders])
-        gross = float(sum(abs(held) * book.prices[name] for name, held in book.holdings.items()) / book.value)
+        gross = float(
+            sum(abs(units_owned) * book.prices[name] for name, units_owned in book.holdings.items())
+            / book.value
+        )
         sold_outside = gross - float(np.abs(now).sum())
         self._base_traded = float(grows @ (below - now)) + sold_outside
         self._traded_less_variable = np.append(moves * grows, [-1 / _SCALE, 0])
@@ -109,23 +112,23 @@ class Programme:
         most_cash = self._base_cash + (np.maximum(-moves * sides, 0) * steps).sum()
         self._most = np.append(steps, np.maximum([most_traded, most_cash], 0) * _SCALE)
         trimming = np.append(np.zeros(2 * count), step * (1 - aim / aim.max()))
-        self._costs = self._distance * _SCALE + np.r_[_TIE_BREAK * trimming * _SCALE, 0, 1 - _TIE_BREAK]
+        self._objective = self._distance * _SCALE + np.r_[_TIE_BREAK * trimming * _SCALE, 0, 1 - _TIE_BREAK]
         # A new position takes no step up without the first, which is what counts it as held.
         pairs = np.tile(np.arange(len(new)), 2), np.r_[new, count + new]
         in_order = np.r_[-steps[1, new], np.ones(len(new))] / _SCALE
         self._in_order = sparse.csr_matrix((in_order, pairs), (len(new), 3 * count + 2))
 
     def solve(self, terms: Terms) -> Proposal | None:
-        count, limits = len(self._ladders), len(terms.margins)
+        count, rule_count = len(self._ladders), len(terms.margins)
         planes, most, owners = self._rules.planes(terms.tangents)
         room = most + (self._rules.tolerances - terms.margins)[owners] - planes @ self._base_state
         planes = planes @ self._state
-        worst = np.zeros(limits)
+        worst = np.zeros(rule_count)
         np.maximum.at(worst, owners, planes.maximum(0) @ self._most - room)
         worst *= terms.uncounted | terms.may_break
         counted = (worst > 0) & ~terms.uncounted
 
-        firm, breach = self._firm(terms), sparse.eye(limits, format="csr") / _SCALE
+        firm, breach = self._firm(terms), sparse.eye(rule_count, format="csr") / _SCALE
         blocks = [
             [firm.matrix, None, None],
             [planes, -breach[owners], None],
@@ -138,9 +141,11 @@ class Programme:
                 np.append(firm.least, np.full(len(room), -np.inf)),
                 np.append(firm.most, room),
             ),
-            costs=np.concatenate([self._costs, np.ones(limits), counted * _BROKEN_LIMIT * _SCALE]),
+            objective=np.concatenate(
+                [self._objective, np.ones(rule_count), counted * _BROKEN_LIMIT * _SCALE]
+            ),
             most=np.concatenate([self._most, worst * _SCALE, counted]),
-            whole=np.r_[: 3 * count, len(self._most) + limits + np.flatnonzero(counted)],
+            whole=np.r_[: 3 * count, len(self._most) + rule_count + np.flatnonzero(counted)],
         )
         if solution is None:
             return None
@@ -149,7 +154,7 @@ class Programme:
             each.asset: each.side * Fraction((each.above if rises else each.below) + (up - down) * each.step)
             for each, (rises, up, down) in zip(self._ladders, chosen, strict=True)
         }
-        return Proposal(quantities, (solution[len(solution) - limits :] < 0.5) & ~terms.uncounted)
+        return Proposal(quantities, (solution[len(solution) - rule_count :] < 0.5) & ~terms.uncounted)
 
     def _firm(self, terms: Terms) -> _Constraints:
         """The value traded is that of the orders; cash suffices, and is idle beyond small change; the book is near."""
@@ -162,14 +167,14 @@ class Programme:
             matrix, np.append(least - base, ordered - np.inf), np.append(most - base, ordered)
         )
 
-    def _run(self, rows: _Constraints, costs: Vector, most: Vector, whole: Indices) -> Vector | None:
+    def _run(self, rows: _Constraints, objective: Vector, most: Vector, whole: Indices) -> Vector | None:
         """The x of least cost that was found, between 0 and `most`."""
         highs, matrix = highspy.Highs(), rows.matrix
         effort = {"mip_max_nodes": self._effort.nodes, "mip_abs_gap": self._effort.gap * _SCALE}
         for option, value in (_OPTIONS | effort).items():
             highs.setOptionValue(option, value)
-        highs.addVars(len(costs), np.zeros(len(costs)), most)
-        highs.changeColsCost(len(costs), np.arange(len(costs)), costs)
+        highs.addVars(len(objective), np.zeros(len(objective)), most)
+        highs.changeColsCost(len(objective), np.arange(len(objective)), objective)
         highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
         entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data * _SCALE
         highs.addRows(len(rows.most), rows.least * _SCALE, rows.most * _SCALE, *entries)

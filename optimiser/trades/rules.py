@@ -138,11 +138,11 @@ def _rows(mandate: Mandate, sides: Vector) -> Iterator[_Rows]:
         yield _Rows(["required"] * len(at), held=-_POSITION_WEIGHT * each[at], most=-_POSITION_WEIGHT)
     for count in mandate.counts:
         if count.floor and count.lower > 1:
-            held = -_POSITION_WEIGHT * count.members[None]
+            held = -_POSITION_WEIGHT * count.inside[None]
             yield _Rows([count.floor.label], held=held, most=-_POSITION_WEIGHT * count.lower)
     ends = [(row, rule) for row in mandate.rows if not row.gain for rule in row.rules]
     if ends:
-        signs, limits = np.array([(rule.looser, rule.looser * rule.value) for _, rule in ends]).T
+        signs, levels = np.array([(rule.looser, rule.looser * rule.value) for _, rule in ends]).T
         trade = np.array([row.trade for row, _ in ends])
         sizes = [row.gross + sides * (0.0 if row.loadings is None else row.loadings) for row, _ in ends]
         # A limit on trading is taken of the value before it, and all others of the value left.
@@ -150,8 +150,8 @@ def _rows(mandate: Mandate, sides: Vector) -> Iterator[_Rows]:
             [rule.label for _, rule in ends],
             signs[:, None] * np.array(sizes),
             traded=trade,
-            value=-limits * (trade == 0),
-            most=limits * (trade != 0),
+            value=-levels * (trade == 0),
+            most=levels * (trade != 0),
             pinned=np.array([row.lower >= row.upper - WEIGHT_TOLERANCE for row, _ in ends]),
         )
 

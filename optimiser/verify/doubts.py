@@ -76,14 +76,14 @@ def _turned_sides(result: Result, job: Job) -> Iterator[Notice]:
 
 
 def _implausible_risk(result: Result, estimates: Estimates, weights: Vector) -> Iterator[Notice]:
-    sample, held = estimates.sample, weights.nonzero()[0]
+    sample, holdings = estimates.sample, weights.nonzero()[0]
     if estimates.estimator == "sample" or sample.returns is None:
         return
-    series = deviations_of(sample.returns[:, held]) @ weights[held]
+    series = deviations_of(sample.returns[:, holdings]) @ weights[holdings]
     had = math.sqrt(series @ series / (len(series) - 1) * sample.periods_per_year)
     estimated = result.annualised.volatility
     # Weights that were fitted to a sample look too safe on it, and shrinkage is right to say more.
-    fitted = len(held) * (1 + math.log(len(weights) / len(held))) if len(held) > 1 else 0.0
+    fitted = len(holdings) * (1 + math.log(len(weights) / len(holdings))) if len(holdings) > 1 else 0.0
     freedom = max(1 - fitted / len(series), 0.0)
     if had > _IMPLAUSIBLE_FACTOR * estimated or estimated * freedom > _IMPLAUSIBLE_FACTOR * had:
         other = "sample" if estimates.estimator == "constant_correlation" else "constant_correlation"
@@ -104,10 +104,10 @@ def _stale_holdings(result: Result, dataset: Dataset, job: Job) -> Iterator[Noti
     """What is held now counts too, since it is valued and sold at that price."""
     book = (job.portfolio and job.portfolio.weights) or {}
     known = set(dataset.assets) if book else set()
-    held = list(
+    holdings = list(
         result.weights | {asset: weight for asset, weight in book.items() if weight and asset in known}
     )
-    if spells := frozen_spells(_series_of(held, dataset, job)):
+    if spells := frozen_spells(_series_of(holdings, dataset, job)):
         described = (f"{asset} ({spell})" for asset, spell in spells.items())
         message = (
             f"The portfolio holds, or held, assets with stale prices: {listing(described, len(spells))}. "
@@ -120,11 +120,11 @@ def _only_rounding(result: Result, dataset: Dataset, job: Job, estimates: Estima
     """The steadily growing assets held, if their rounding is most of the portfolio's risk."""
     if dataset.kind != "prices" or not 0 < result.annualised.volatility < _LARGEST_ROUNDING_VOLATILITY:
         return []
-    sample, held = estimates.sample, list(result.weights)
+    sample, holdings = estimates.sample, list(result.weights)
     assert sample.returns is not None
     steady = [
         asset
-        for asset, is_steady in zip(held, accruing(_series_of(held, dataset, job)), strict=True)
+        for asset, is_steady in zip(holdings, accruing(_series_of(holdings, dataset, job)), strict=True)
         if is_steady
     ]
     deviations = sample.returns[:, columns_of(steady, sample.assets, "universe")].std(axis=0, ddof=1)

@@ -40,12 +40,12 @@ def build_result(
     columns = weights.nonzero()[0]
     names, sizes = [sample.assets[column] for column in columns.tolist()], weights[columns].tolist()
     order = sorted(range(len(names)), key=lambda i: -abs(sizes[i]))
-    held = {names[i]: sizes[i] for i in order}
+    by_size = {names[i]: sizes[i] for i in order}
     terms = measures.risk_terms.tolist()
     volatility, sharpe = math.sqrt(measures.variance), measures.sharpe
     suspects = suspect_holdings(sample, columns, are_logs=job.estimation.returns == "log")
     return Result(
-        weights=held,
+        weights=by_size,
         objective=_judge(job.objective, measures, bound),
         metrics=PeriodMetrics(
             expected_return=measures.expected_return, volatility=volatility, sharpe=sharpe, risk=measures.risk
@@ -53,7 +53,7 @@ def build_result(
         annualised=measures.annualised(sample.periods_per_year),
         risk_contributions={names[i]: terms[i] / measures.risk for i in order} if measures.risk else {},
         group_exposures={
-            group.name: sum(held.get(asset, 0.0) for asset in group.assets)
+            group.name: sum(by_size.get(asset, 0.0) for asset in group.assets)
             for group in job.constraints.groups
         },
         turnover=measures.turnover,

@@ -3,7 +3,7 @@
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from optimiser.data.reading import limits
+from optimiser.data.reading import quotas
 from service.api.problems import ProblemError
 
 # Some clients send `{}` or an empty form where no body is wanted.
@@ -28,7 +28,7 @@ class LimitBodies:
         """The most bytes and the words of refusal, if the route takes a body."""
         match scope["method"], scope["path"].rstrip("/"):
             case "POST", "/v1/datasets":
-                return limits.MAX_BYTES, limits.TOO_MANY_BYTES
+                return quotas.MAX_BYTES, quotas.TOO_MANY_BYTES
             case "POST", "/v1/jobs" | "/v1/jobs/validate":
                 detail = f"The job is larger than the limit of {self._job_megabytes} MiB."
                 return self._job_megabytes * 2**20, f"{detail} Upload its dataset, and name it by id."

@@ -13,7 +13,7 @@ from starlette.datastructures import Headers, UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from optimiser.data.dataset import Dataset, SeriesKind
-from optimiser.data.reading import limits, read_dataset
+from optimiser.data.reading import quotas, read_dataset
 from optimiser.data.reading.formats.json_tables import JSON_LINES, JSON_START, is_dataset_json, nan_as_gap
 from optimiser.errors import JobError
 from optimiser.spec.base import Name
@@ -66,8 +66,8 @@ async def _files_of(body: Path, content_type: str) -> list[Source]:
             while chunk := stream.read(_CHUNK_BYTES):
                 yield chunk
 
-    parser = MultiPartParser(Headers({"content-type": content_type}), chunks(), max_files=limits.MAX_FILES)
-    parser.spool_max_size = limits.MAX_BYTES
+    parser = MultiPartParser(Headers({"content-type": content_type}), chunks(), max_files=quotas.MAX_FILES)
+    parser.spool_max_size = quotas.MAX_BYTES
     try:
         form = await parser.parse()
     except (MultiPartException, ValueError) as error:

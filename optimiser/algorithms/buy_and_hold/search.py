@@ -166,16 +166,16 @@ class _Search:
 
     def _exchanges(self, weights: Vector) -> Iterator[Vector]:
         """Each asset dropped, and the most promising ways to swap one or add one."""
-        held, outside = np.flatnonzero(weights), self._allowed[weights[self._allowed] == 0]
-        if len(held) > _MOST_HELD_FOR_EXCHANGES:
+        holdings, outside = np.flatnonzero(weights), self._allowed[weights[self._allowed] == 0]
+        if len(holdings) > _MOST_HELD_FOR_EXCHANGES:
             return
         mandate = self._problem.mandate
-        free = held[~mandate.pieces.required[held]]
+        free = holdings[~mandate.pieces.required[holdings]]
         rests = [(self._moved(weights, asset, 0.0), float(weights[asset])) for asset in free]
-        if len(held) > mandate.min_assets:
+        if len(holdings) > mandate.min_assets:
             yield from (rest / rest.sum() for rest, _ in rests)
-        if len(held) < mandate.max_assets:
-            share = 1 / (len(held) + 1)
+        if len(holdings) < mandate.max_assets:
+            share = 1 / (len(holdings) + 1)
             rests.append((weights * (1 - share), share))
         moves: list[tuple[Vector, int, float]] = []
         scores: list[float] = []
@@ -183,8 +183,8 @@ class _Search:
         for rest, freed in rests:
             if self._monitor.out_of_time():
                 return
-            members, most = mandate.group_counts
-            entrants = outside[~members[members @ (rest > 0) >= most][:, outside].any(axis=0)]
+            inside, most = mandate.group_counts
+            entrants = outside[~inside[inside @ (rest > 0) >= most][:, outside].any(axis=0)]
             figures = self._with_each(rest, entrants, freed)
             moves += [(rest, asset, freed) for asset in entrants.tolist()]
             scores += figures.score.tolist()

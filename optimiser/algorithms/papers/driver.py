@@ -34,15 +34,15 @@ _Parameters = TypeVar("_Parameters", bound=AlgorithmParameters)
 class Population(ABC):
     """One algorithm's state. Making it draws and scores generation 0."""
 
-    scores: Vector  # of the present members, in any order
+    scores: Vector  # of the present individuals, in any order
 
     @abstractmethod
     def step(self) -> bool:
         """Make the next generation; return whether the search has converged."""
 
     @abstractmethod
-    def genes(self, member: int) -> Vector:
-        """A member as one gene for each asset."""
+    def genes(self, individual: int) -> Vector:
+        """An individual as one gene for each asset."""
 
     def operator_shares(self) -> dict[str, float]:
         """Each operator's share in the winner's lineage, if that is tracked."""
@@ -62,8 +62,8 @@ def evolve(
     fitness = build_fitness(problem, monitor)
     population = start(parameters, len(problem.mean), fitness, new_rng(parameters.seed))
 
-    def sample(members: Iterable[int]) -> list[tuple[float, float]]:
-        points = (point_of(fitness, population.genes(member)) for member in members)
+    def sample(individuals: Iterable[int]) -> list[tuple[float, float]]:
+        points = (point_of(fitness, population.genes(individual)) for individual in individuals)
         return [point for point in points if math.isfinite(point[0])]
 
     def spread() -> range:

@@ -50,9 +50,9 @@ def plan_matings(parameters: EvolutionStrategy) -> IndexMatrix:
 
 @kernel
 def _scatter(genes: Matrix, rng: Rng) -> None:
-    for member in range(len(genes)):
-        mutate_genes(rng, genes[member], 1.0)
-        normalise(genes[member])
+    for individual in range(len(genes)):
+        mutate_genes(rng, genes[individual], 1.0)
+        normalise(genes[individual])
 
 
 @kernel
@@ -149,8 +149,8 @@ class Strategy(Population):
             self._last_gain, self._stalled = best, 0
         return self._stalled >= parameters.stall_generations
 
-    def genes(self, member: int) -> Vector:
-        return self._genes[member, :]
+    def genes(self, individual: int) -> Vector:
+        return self._genes[individual, :]
 
     def operator_shares(self) -> dict[str, float]:
         uses = dict(zip(OPERATORS, self._lineages[self._ranked[0]].tolist(), strict=True))

@@ -63,8 +63,8 @@ class Generation(Population):
         score_rows(self._fitness, self._genes, self._offspring, self.scores)
         return False
 
-    def genes(self, member: int) -> Vector:
-        return self._genes[member, :]
+    def genes(self, individual: int) -> Vector:
+        return self._genes[individual, :]
 
 
 def run(problem: Problem, parameters: GenerationalGa, monitor: Monitor) -> Outcome:

@@ -85,8 +85,8 @@ class Swarm(Population):
         self._find_leader()
         return False
 
-    def genes(self, member: int) -> Vector:
-        return self._positions[member, :]
+    def genes(self, individual: int) -> Vector:
+        return self._positions[individual, :]
 
 
 def run(problem: Problem, parameters: Pso, monitor: Monitor) -> Outcome:

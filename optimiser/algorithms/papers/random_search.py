@@ -42,5 +42,5 @@ class _Draws(Population):
         self._due = self._population
         return False
 
-    def genes(self, member: int) -> Vector:
-        return self._pool.genes(member)
+    def genes(self, individual: int) -> Vector:
+        return self._pool.genes(individual)

@@ -59,8 +59,8 @@ class SteadyStatePopulation(Population):
         self._select(scored=self._parents)
         return False
 
-    def genes(self, member: int) -> Vector:
-        chromosome: Vector = self._chromosomes[self._order[member]]
+    def genes(self, individual: int) -> Vector:
+        chromosome: Vector = self._chromosomes[self._order[individual]]
         if not len(self._positions):
             return chromosome
         asset_genes, weight_genes = chromosome.reshape(2, -1)

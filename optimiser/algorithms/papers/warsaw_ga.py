@@ -104,8 +104,8 @@ class _Portfolios(Population):
         self._members = rivals[order[: self._parameters.population]]
         self.scores = self._pool.scores[self._members]
 
-    def genes(self, member: int) -> Vector:
-        return self._pool.genes(self._members[member])
+    def genes(self, individual: int) -> Vector:
+        return self._pool.genes(self._members[individual])
 
     def operator_shares(self) -> dict[str, float]:
         uses = self._lineage[self._members[np.argmax(self.scores)]].tolist()

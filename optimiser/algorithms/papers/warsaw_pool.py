@@ -35,7 +35,14 @@ class Rows:
 @kernel
 def _new_rows(assets: IndexMatrix, weights: Matrix, counts: Indices, weight_draw: int, universe: int) -> Rows:
     offers = np.empty((2, assets.shape[1]), np.int64)
-    return Rows(assets, weights, counts, weight_draw, np.zeros(universe, np.int64), offers)
+    return Rows(
+        assets=assets,
+        weights=weights,
+        counts=counts,
+        weight_draw=weight_draw,
+        held=np.zeros(universe, np.int64),
+        offers=offers,
+    )
 
 
 @routine

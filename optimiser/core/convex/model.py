@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimiser.arrays import Indices, Mask, Matrix, Vector
-from optimiser.core.jit import kernel, record
+from optimiser.core.jit import in_order, kernel, record
 from optimiser.problem import Problem, typical_variance
 from optimiser.problem.kinds import Goal, Shape
 from optimiser.tolerances import LEVERAGE_LIMIT
@@ -17,15 +17,15 @@ class Model:
     """N assets, T scenarios, R rows and C counted groups.
 
     With traded(w) the sum of |w - current| - |current|, which is zero for assets that are not held:
-    the excess return is mean'w - cost x traded(w) - offset, and row r limits
-    rows[r]'w + row_trade[r] x traded(w) + row_gross[r] x sum|w|. Row 0 is the budget.
+    the excess return is mean'w - cost_rate x traded(w) - offset, and row r limits
+    rows[r]'w + row_terms[TRADE, r] x traded(w) + row_terms[GROSS, r] x sum|w|. Row 0 is the budget.
     """
 
     goal: int
     shape: int  # of the risk
     risk_price: float  # what a unit of risk costs in a utility
     mean: Vector
-    cost: float
+    cost_rate: float
     offset: float
     risk_matrix: Matrix  # (N, N) unscaled, since copying it would cost more than most solves
     own_risk: Vector  # its diagonal, where reading it does not miss the cache
@@ -37,7 +37,7 @@ class Model:
     by_asset: Matrix  # (N, T) the same
     tail: float
     rows: Matrix  # (R, N)
-    row_terms: Matrix  # (4, R): row_trade, row_gross, lower limit, upper limit
+    row_terms: Matrix  # (4, R), as in `Qp`
     current: Vector
     min_size: Vector
     max_size: Vector
@@ -75,33 +75,36 @@ def build_model(problem: Problem) -> tuple[Model, Units]:
     widest = min(LEVERAGE_LIMIT, rows.most_gross + 1.0) if pieces.allow_short else 2.0
     counted, max_counts = mandate.group_counts
     model = _new_model(
-        int(problem.goal),
-        int(risk.shape),
-        problem.risk_aversion / 2 * return_scale / scale_of_risk,
-        # The budget makes the hurdle part of each mean, which keeps small excess returns from cancelling.
-        (problem.mean - problem.hurdle) * return_scale,
-        start.cost_rate * return_scale,
-        start.cost_rate * return_scale * start.gross,
-        problem.curvature,
-        problem.curvature.diagonal().copy(),
-        risk_scale,
-        problem.covariance,
-        variance_scale,
-        problem.max_variance * variance_scale,
-        by_date,
-        np.ascontiguousarray(by_date.T),
-        risk.tail,
-        rows.loadings,
-        np.array([rows.trade, rows.gross, rows.lower, rows.upper - rows.trade * start.gross]),
-        start.weights,
-        pieces.min_size,
-        np.minimum(pieces.max_size, widest),
-        pieces.allow_short,
-        pieces.required,
-        mandate.min_assets,
-        mandate.max_assets,
-        counted,
-        max_counts,
+        *in_order(
+            Model,
+            goal=int(problem.goal),
+            shape=int(risk.shape),
+            risk_price=problem.risk_aversion / 2 * return_scale / scale_of_risk,
+            # The budget makes the hurdle part of each mean, which keeps small excess returns from cancelling.
+            mean=(problem.mean - problem.hurdle) * return_scale,
+            cost_rate=start.cost_rate * return_scale,
+            offset=start.cost_rate * return_scale * start.gross,
+            risk_matrix=problem.curvature,
+            own_risk=problem.curvature.diagonal().copy(),
+            risk_scale=risk_scale,
+            covariance=problem.covariance,
+            variance_scale=variance_scale,
+            max_variance=problem.max_variance * variance_scale,
+            by_date=by_date,
+            by_asset=np.ascontiguousarray(by_date.T),
+            tail=risk.tail,
+            rows=rows.loadings,
+            row_terms=np.array([rows.trade, rows.gross, rows.lower, rows.upper - rows.trade * start.gross]),
+            current=start.weights,
+            min_size=pieces.min_size,
+            max_size=np.minimum(pieces.max_size, widest),
+            allow_short=pieces.allow_short,
+            required=pieces.required,
+            min_assets=mandate.min_assets,
+            max_assets=mandate.max_assets,
+            counted=counted,
+            max_counts=max_counts,
+        )
     )
     value_of_score = {
         Goal.SHARPE: math.sqrt(scale_of_risk) / return_scale,

@@ -35,10 +35,10 @@ def solve_relaxation(sub: Subproblem, stances: Indices, appeal: Vector, labels: 
         qp.work += 8 * len(reduced)
         if count == 0:
             break
-        held = 0
+        positions = 0
         for index in range(qp.size):
-            held += qp.x[index] != 0.0
-        wanted = min(count, max(_FEWEST_NEW_ASSETS, held))
+            positions += qp.x[index] != 0.0
+        wanted = min(count, max(_FEWEST_NEW_ASSETS, positions))
         largest_first(appeal, labels, count, wanted - 1)
         for index in range(wanted):
             include(sub, labels[index], stances[labels[index]], 0.0)

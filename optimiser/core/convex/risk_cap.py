@@ -10,12 +10,11 @@ from optimiser.core.numerics.simd import add_multiple
 from optimiser.core.qp.active_set import Status, minimise
 from optimiser.core.qp.face import admit
 from optimiser.problem.kinds import Shape
+from optimiser.tolerances import BOUND_TOLERANCE, CAP_TOLERANCE
 
 _AT_THE_KINK = 1e-13  # a scenario this near zero may count as a shortfall or not
 _MOST_NEWTON_STEPS = 100
 _MOST_HALVINGS = 40
-_VARIANCE_TOLERANCE = 2e-9
-_ROUGH_VARIANCE_TOLERANCE = 1e-7  # once the share can be found no closer
 _NARROWEST_BRACKET = 1e-13
 _MOST_SHARE_STEPS = 200
 
@@ -54,7 +53,7 @@ def _update_shortfalls(sub: Subproblem) -> bool:
         sub.shortfall_gram[:size] = 0.0
         marked[:] = 0.0
         sub.gram_size = size
-    gram, by_date, returns, flips = sub.shortfall_gram, sub.model.by_date, sub.qp.column, 0
+    gram, by_date, returns, flips = sub.shortfall_gram, sub.model.by_date, sub.one_scenario, 0
     for scenario in range(len(series)):
         change = (1.0 if series[scenario] < 0.0 else 0.0) - marked[scenario]
         if change != 0.0 and abs(series[scenario]) > _AT_THE_KINK:
@@ -85,12 +84,16 @@ def _solve_weighted(
         sub.admitted = 0
     sub.risk_weight, sub.variance_weight, sub.return_weight = risk_weight, variance_weight, return_weight
     for variable in range(qp.first, qp.size):
-        qp.cost[variable] = -return_weight * model.mean[sub.asset[variable]]
-    qp.trade_cost = return_weight * model.cost
+        qp.linear[variable] = -return_weight * model.mean[sub.asset[variable]]
+    qp.trade_rate = return_weight * model.cost_rate
     piecewise = model.shape == Shape.SHORTFALL and risk_weight > 0.0
     if model.shape == Shape.TAIL and sub.admitted == 0:
         measure(sub)
-        qp.x[0], qp.cost[0], qp.soft_price = sub.value_at_risk, risk_weight / 2, risk_weight / 2 / model.tail
+        qp.x[0], qp.linear[0], qp.soft_price = (
+            sub.value_at_risk,
+            risk_weight / 2,
+            risk_weight / 2 / model.tail,
+        )
     elif piecewise:
         measure(sub)
         if _update_shortfalls(sub):
@@ -135,7 +138,7 @@ def solve_capped(sub: Subproblem, risk_weight: float, return_weight: float) -> S
         status = _solve_weighted(sub, (1 - share) * risk_weight, share * size, (1 - share) * return_weight)
         if cap == np.inf or sub.violation > 0.0:
             return status
-        over = sub.variance > cap * (1 + _VARIANCE_TOLERANCE)
+        over = sub.variance > cap * (1 + CAP_TOLERANCE)
         gap = (math.sqrt(sub.variance) - math.sqrt(cap)) / (math.sqrt(sub.variance) + math.sqrt(cap))
         if over and (share == 1.0 or status != Status.SOLVED):
             sub.violation = gap
@@ -143,10 +146,10 @@ def solve_capped(sub: Subproblem, risk_weight: float, return_weight: float) -> S
         # What the unused variance is worth at this share: the distance from the true optimum.
         forgone = share * size * (cap - sub.variance)
         scale = (1 - share) * (risk_weight * abs(sub.risk) + return_weight * abs(sub.excess) + 1e-4 * size)
-        if not over and (forgone <= _VARIANCE_TOLERANCE * scale or nudge > 0.0 or status != Status.SOLVED):
+        if not over and (forgone <= CAP_TOLERANCE * scale or nudge > 0.0 or status != Status.SOLVED):
             if 1e-6 < share < 1 - 1e-6:
                 sub.variance_share = share
-            return status if forgone <= _ROUGH_VARIANCE_TOLERANCE * scale else Status.UNFINISHED
+            return status if forgone <= BOUND_TOLERANCE * scale else Status.UNFINISHED
         if over:
             low, low_gap = share, gap
             high_gap *= 0.5 if last_side > 0 else 1.0

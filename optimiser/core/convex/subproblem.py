@@ -11,8 +11,7 @@ from optimiser.core.numerics.ranking import tail_loss
 from optimiser.core.numerics.simd import add_multiple
 from optimiser.core.qp.state import Qp, grow, new_qp
 from optimiser.problem.kinds import Shape
-
-DUST = 1e-11  # a weight this small is rounding noise, not a holding
+from optimiser.tolerances import DUST
 
 
 class Stance(IntEnum):
@@ -43,6 +42,7 @@ class Subproblem:
     shortfall_gram: Matrix  # the Hessian of the squared shortfalls in the scenarios marked in `in_shortfall`
     gram_size: int
     in_shortfall: Vector
+    one_scenario: Vector  # scratch, by variable
     series: Vector  # by scenario: the portfolio's return
     losses: Vector
     labels: Indices
@@ -67,7 +67,7 @@ def new_subproblem(model: Model, stop_flag: Indices, deadline: float) -> Subprob
     first = 1 if model.shape == Shape.TAIL else 0
     qp = new_qp(assets + first, first, scenarios * first, model.row_terms, stop_flag)
     qp.deadline = deadline
-    qp.has_trade_kinks |= model.cost > 0.0
+    qp.has_trade_kinks |= model.cost_rate > 0.0
     if first:
         qp.size, qp.lower[0], qp.upper[0] = 1, -np.inf, np.inf
         for row in range(qp.rows):
@@ -85,6 +85,7 @@ def new_subproblem(model: Model, stop_flag: Indices, deadline: float) -> Subprob
         return_weight=0.0,
         shortfall_gram=np.empty((0, 0)),
         gram_size=0,
+        one_scenario=np.empty(assets),
         in_shortfall=np.zeros(scenarios),
         series=np.zeros(scenarios),
         losses=np.zeros(scenarios),
@@ -170,7 +171,7 @@ def measure(sub: Subproblem) -> None:
         weight, own = x[variable], asset[variable]
         if weight != 0.0:
             traded = abs(weight - current[variable]) - abs(current[variable])
-            excess += weight * mean[own] - model.cost * traded
+            excess += weight * mean[own] - model.cost_rate * traded
             add_multiple(series, weight, by_asset[own], len(series))
     sub.excess = excess
     if model.max_variance < np.inf:

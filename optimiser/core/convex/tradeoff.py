@@ -24,10 +24,18 @@ _LARGEST_LEAP = 1e3
 def _tradeoff_on_face(sub: Subproblem, tradeoff: float) -> float:
     """The answer if the face stays as it is, where excess = e + q x tradeoff and risk = r + q x tradeoff^2."""
     model, qp = sub.model, sub.qp
-    member, column, mean, asset, trade_sign = qp.member, qp.column, model.mean, sub.asset, qp.trade_sign
+    element_in, column, mean, asset, trade_sign = (
+        qp.element_in,
+        qp.column,
+        model.mean,
+        sub.asset,
+        qp.trade_sign,
+    )
     for slot in range(qp.slots):
-        variable = member[slot] - qp.rows
-        column[slot] = mean[asset[variable]] - model.cost * trade_sign[variable] if variable >= 0 else 0.0
+        variable = element_in[slot] - qp.rows
+        column[slot] = (
+            mean[asset[variable]] - model.cost_rate * trade_sign[variable] if variable >= 0 else 0.0
+        )
     response = max(solve_column(qp, qp.image), 0.0)
     excess, risk = sub.excess - response * tradeoff, max(sub.risk - response * tradeoff**2, 0.0)
     if model.goal == Goal.RATIO:

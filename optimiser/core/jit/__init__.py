@@ -55,6 +55,13 @@ def allocating(function: _Function) -> _Function:
     return cast(_Function, _compile(function, _nrt=True, **_ROUTINE))
 
 
+def in_order(record_type: type, **fields: object) -> tuple[object, ...]:
+    """A record's fields in the order that it declares them, for Python to hand to a kernel that builds it."""
+    if wrong := fields.keys() ^ record_type.__annotations__.keys():
+        raise TypeError(f"{record_type.__name__} lacks, or has no field named, {', '.join(sorted(wrong))}")
+    return tuple(fields[name] for name in record_type.__annotations__)
+
+
 @dataclass_transform()
 def record(declaration: _Record) -> _Record:
     """Turn a class of annotated fields into a record that compiled code passes by reference.

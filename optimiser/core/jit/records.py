@@ -62,5 +62,6 @@ def define_record(declaration: type) -> type:
     imputils.lower_getattr_generic(numba_type)(_read)
     imputils.lower_setattr_generic(numba_type)(_write)
     proxy = type(name, (structref.StructRefProxy,), {"__module__": module, "__doc__": declaration.__doc__})
+    proxy.__annotations__ = declaration.__annotations__
     structref.define_proxy(proxy, numba_type, list(declaration.__annotations__))
     return proxy

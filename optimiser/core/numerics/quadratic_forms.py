@@ -55,9 +55,9 @@ def _emit_quadratic_forms(context: Any, builder: Any, signature: Any, arguments:
         rows = [builder.add(first, _INDEX(offset)) for offset in range(height)]
         sums = [lanes.accumulator() for _ in rows]
         with cgutils.for_range(builder, first) as column:
-            held = weights_of(column.index)
+            column_weights = weights_of(column.index)
             for row, total in zip(rows, sums, strict=True):
-                add_product(total, lanes.spread(entry(matrix, row, column.index)), held)
+                add_product(total, lanes.spread(entry(matrix, row, column.index)), column_weights)
         for offset, (row, total) in enumerate(zip(rows, sums, strict=True)):
             for earlier in rows[:offset]:
                 add_product(total, lanes.spread(entry(matrix, row, earlier)), weights_of(earlier))

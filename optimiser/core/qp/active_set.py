@@ -14,9 +14,9 @@ from optimiser.core.numerics.simd import add_multiple, combine_rows
 from optimiser.core.qp.face import admit, enter_segment, has_drifted, place_rows, undo_drift
 from optimiser.core.qp.kkt import border, exchange, solve_column, toggle
 from optimiser.core.qp.pricing import steepest, update_gradient
-from optimiser.core.qp.state import Qp, must_stop
+from optimiser.core.qp.state import GROSS, LOWER, TRADE, UPPER, Qp, must_stop
+from optimiser.tolerances import OVERSHOOT
 
-_OVERSHOOT = 1e-12  # lets the ratio test choose a large pivot among near ties (Harris)
 _NOISE_MARGIN = 100.0
 _CHUNK = 32
 _FAR = 1e30
@@ -47,24 +47,26 @@ def _any_reach_a_limit(qp: Qp, start: int, stop: int, step: float) -> bool:
 @routine
 def _ratio_test(qp: Qp, released: int, limit: float) -> tuple[float, int]:
     """The longest step along `qp.rate` up to `limit`, and the element that ends it, or -1."""
-    rate, value, floor, ceiling, member = qp.rate, qp.value, qp.floor, qp.ceiling, qp.member
+    rate, value, floor, ceiling, element_in = qp.rate, qp.value, qp.floor, qp.ceiling, qp.element_in
     # Active rows should stand still. What they do instead is rounding, and a row that depends on them shares it.
     noise = 0.0
     for own in range(qp.slots):
-        if member[own] < qp.rows and member[own] != released:
-            noise = max(noise, _NOISE_MARGIN * abs(rate[member[own]]))
+        if element_in[own] < qp.rows and element_in[own] != released:
+            noise = max(noise, _NOISE_MARGIN * abs(rate[element_in[own]]))
     elements, step, blocker = qp.rows + qp.size, limit, -1
     for choosing in (False, True):
         for start in range(0, elements, _CHUNK):
             stop = min(start + _CHUNK, elements)
-            for element in range(start, stop if _any_reach_a_limit(qp, start, stop, step) else start):
+            if not _any_reach_a_limit(qp, start, stop, step):
+                continue
+            for element in range(start, stop):
                 speed = abs(rate[element])
                 room = max(ceiling[element] - value[element], 0.0)
                 room = room if rate[element] > 0.0 else max(value[element] - floor[element], 0.0)
                 if choosing:
                     blocker = element if room <= step * speed and speed > abs(rate[blocker]) else blocker
-                elif speed > noise and room + _OVERSHOOT < step * speed:
-                    step, blocker = (room + _OVERSHOOT) / speed, element
+                elif speed > noise and room + OVERSHOOT < step * speed:
+                    step, blocker = (room + OVERSHOOT) / speed, element
         if blocker < 0:
             return step, blocker
     wall = ceiling[blocker] if rate[blocker] > 0.0 else floor[blocker]
@@ -89,7 +91,7 @@ def _move(qp: Qp, scale: float, released: int, direction: float, limit: float) -
         gross += speed * gross_sign[variable]
     combine_rows(rate, rate[rows:], coefficients, size, rows)
     for row in range(qp.hard_rows):
-        rate[row] += terms[0, row] * traded + terms[1, row] * gross
+        rate[row] += terms[TRADE, row] * traded + terms[GROSS, row] * gross
 
     step, blocker = _ratio_test(qp, released, limit)
     if step >= _FAR:
@@ -109,11 +111,11 @@ def _shift_multipliers(qp: Qp, scale: float) -> float:
 
     Returns the largest entry of the variables' part, which is zero at a corner.
     """
-    member, image, multiplier = qp.member, qp.image, qp.multiplier
+    element_in, image, multiplier = qp.element_in, qp.image, qp.multiplier
     largest, active_rows = 0.0, 0
     for own in range(qp.slots):
-        if member[own] < qp.rows:
-            multiplier[member[own]] += scale * image[own]
+        if element_in[own] < qp.rows:
+            multiplier[element_in[own]] += scale * image[own]
             active_rows += 1
         else:
             largest = max(largest, abs(image[own]))
@@ -148,7 +150,7 @@ def _release(qp: Qp, element: int, direction: float, slope: float) -> float:
     if not is_row:
         enter_segment(qp, element - qp.rows, direction)
     elif element < qp.hard_rows:
-        qp.floor[element], qp.ceiling[element] = qp.row_terms[2, element], qp.row_terms[3, element]
+        qp.floor[element], qp.ceiling[element] = qp.row_terms[LOWER, element], qp.row_terms[UPPER, element]
     elif feasible:
         qp.floor[element], qp.ceiling[element] = (0.0, np.inf) if direction > 0 else (-np.inf, 0.0)
     curvature = max(border(qp, element, qp.image), 0.0)
@@ -186,7 +188,7 @@ def minimise(qp: Qp) -> Status:
             if element >= 0:
                 step = _release(qp, element, direction, slope)
                 sound, repeats = step >= 0.0, 0
-                stalls = 0 if step > _OVERSHOOT else stalls + 1
+                stalls = 0 if step > OVERSHOOT else stalls + 1
             elif has_drifted(qp):
                 sound = undo_drift(qp)
             else:

@@ -5,9 +5,9 @@ import numpy as np
 from optimiser.core.jit import routine
 from optimiser.core.numerics.simd import combine_rows
 from optimiser.core.qp.kkt import border, solve_column, toggle
-from optimiser.core.qp.state import Qp, must_stop
+from optimiser.core.qp.state import GROSS, LOWER, TRADE, UPPER, Qp, must_stop
+from optimiser.tolerances import OVERSHOOT, ROW_TOLERANCE
 
-ROW_TOLERANCE = 1e-10
 # A starting face takes only elements that keep it well conditioned. Pricing finds the rest.
 # The pivot is set against the largest curvature: a nearly riskless asset that is free before any row is active
 # would put entries in the inverse so large that the later updates cancel all of its digits.
@@ -36,11 +36,12 @@ def evaluate_rows(qp: Qp, rows: int) -> None:
     value, x, current, coefficients, terms = qp.value, qp.x, qp.current, qp.coefficients, qp.row_terms
     combine_rows(value, x, coefficients, qp.size, rows)
     traded = gross = 0.0
-    for variable in range(qp.first, qp.size if qp.has_trade_kinks or qp.has_gross_kinks else 0):
-        traded += abs(x[variable] - current[variable]) - abs(current[variable])
-        gross += abs(x[variable])
+    if qp.has_trade_kinks or qp.has_gross_kinks:
+        for variable in range(qp.first, qp.size):
+            traded += abs(x[variable] - current[variable]) - abs(current[variable])
+            gross += abs(x[variable])
     for row in range(qp.hard_rows):
-        value[row] += terms[0, row] * traded + terms[1, row] * gross
+        value[row] += terms[TRADE, row] * traded + terms[GROSS, row] * gross
     qp.work += qp.size * rows
 
 
@@ -55,7 +56,7 @@ def place_rows(qp: Qp) -> None:
     violation = 0.0
     for row in range(qp.hard_rows):
         if slot[row] < 0:
-            lower, upper = terms[2, row], terms[3, row]
+            lower, upper = terms[LOWER, row], terms[UPPER, row]
             if value[row] > upper + ROW_TOLERANCE:
                 violation += value[row] - upper
                 floor[row], ceiling[row], multiplier[row] = upper, np.inf, 1.0
@@ -103,12 +104,14 @@ def admit(qp: Qp, start: int) -> None:
         return
     free = qp.slots
     for row in range(qp.hard_rows):
-        gap = min(abs(qp.value[row] - qp.row_terms[2, row]), abs(qp.value[row] - qp.row_terms[3, row]))
+        gap = min(
+            abs(qp.value[row] - qp.row_terms[LOWER, row]), abs(qp.value[row] - qp.row_terms[UPPER, row])
+        )
         if gap <= ROW_TOLERANCE and qp.slots < 2 * free:
             pivot = border(qp, row, image)
             size_alone = 0.0
             for own in range(free):
-                variable = qp.member[own] - rows
+                variable = qp.element_in[own] - rows
                 size_alone += qp.column[own] ** 2 / qp.hessian[variable, variable]
             if -pivot > _SAFE_PIVOT * size_alone > 0.0:
                 toggle(qp, row, pivot)
@@ -123,7 +126,10 @@ def has_drifted(qp: Qp) -> bool:
     for row in range(qp.hard_rows):
         value = qp.value[row]
         if qp.slot[row] >= 0:
-            if not min(abs(value - qp.row_terms[2, row]), abs(value - qp.row_terms[3, row])) <= allowed:
+            if (
+                not min(abs(value - qp.row_terms[LOWER, row]), abs(value - qp.row_terms[UPPER, row]))
+                <= allowed
+            ):
                 return True
         elif not qp.floor[row] - allowed <= value <= qp.ceiling[row] + allowed:
             return True
@@ -134,21 +140,21 @@ def has_drifted(qp: Qp) -> bool:
 def undo_drift(qp: Qp) -> bool:
     """Move the free variables so that the active rows are on their limits again. False if one would not fit."""
     evaluate_rows(qp, qp.rows)
-    member, value, column, image, terms = qp.member, qp.value, qp.column, qp.image, qp.row_terms
+    element_in, value, column, image, terms = qp.element_in, qp.value, qp.column, qp.image, qp.row_terms
     for own in range(qp.slots):
-        element = member[own]
+        element = element_in[own]
         column[own] = 0.0
         if element < qp.hard_rows:
-            below, above = terms[2, element] - value[element], terms[3, element] - value[element]
+            below, above = terms[LOWER, element] - value[element], terms[UPPER, element] - value[element]
             column[own] = below if abs(below) < abs(above) else above
         elif element < qp.rows:
             column[own] = -value[element]
     solve_column(qp, image)
     fits = True
     for own in range(qp.slots):
-        element = member[own]
+        element = element_in[own]
         if element >= qp.rows:
             value[element] += image[own]
-            fits &= qp.floor[element] - 1e-12 <= value[element] <= qp.ceiling[element] + 1e-12
+            fits &= qp.floor[element] - OVERSHOOT <= value[element] <= qp.ceiling[element] + OVERSHOOT
     evaluate_rows(qp, qp.rows)
     return fits and not has_drifted(qp)

@@ -9,25 +9,27 @@ always judged from the programme's own data.
 from optimiser.arrays import Vector
 from optimiser.core.jit import routine
 from optimiser.core.numerics.simd import add_multiple, combine_rows, dot
-from optimiser.core.qp.state import Qp
+from optimiser.core.qp.state import GROSS, TRADE, Qp
 
 
 @routine
 def _fill_column(qp: Qp, element: int, elements: int) -> None:
-    """Set `qp.column` to the KKT entries between `element` and the first `elements` of `qp.member`."""
-    rows, member, column = qp.rows, qp.member, qp.column
+    """Set `qp.column` to the KKT entries between `element` and the first `elements` of `qp.element_in`."""
+    rows, element_in, column = qp.rows, qp.element_in, qp.column
     hessian, coefficients, terms = qp.hessian, qp.coefficients, qp.row_terms
     trade_sign, gross_sign = qp.trade_sign, qp.gross_sign
     for slot in range(elements):
-        row, variable = min(element, member[slot]), max(element, member[slot]) - rows
+        row, variable = min(element, element_in[slot]), max(element, element_in[slot]) - rows
         if variable < 0:
             column[slot] = 0.0
         elif row >= rows:
-            column[slot] = hessian[element - rows, member[slot] - rows]
+            column[slot] = hessian[element - rows, element_in[slot] - rows]
         else:
             column[slot] = coefficients[variable, row]
             if row < qp.hard_rows:
-                column[slot] += terms[0, row] * trade_sign[variable] + terms[1, row] * gross_sign[variable]
+                column[slot] += (
+                    terms[TRADE, row] * trade_sign[variable] + terms[GROSS, row] * gross_sign[variable]
+                )
 
 
 @routine
@@ -52,7 +54,7 @@ def border(qp: Qp, element: int, image: Vector) -> float:
             image[slot] = inverse[own, slot]
         column[own] = 1.0
         return float(-image[own])
-    qp.member[slots] = element
+    qp.element_in[slots] = element
     _fill_column(qp, element, slots + 1)
     return float(qp.column[slots] - solve_column(qp, image))
 
@@ -64,7 +66,7 @@ def _open_slot(qp: Qp, element: int, image: Vector, other_image: Vector) -> None
         inverse[own, slot] = inverse[slot, own] = 0.0
     other_image[own] = 0.0
     image[own] = -1.0
-    qp.member[own] = element
+    qp.element_in[own] = element
     qp.slot[element] = own
     qp.slots = own + 1
 
@@ -76,8 +78,8 @@ def _close_slot(qp: Qp, element: int) -> None:
         inverse[own, slot] = inverse[last, slot]
     for slot in range(last):
         inverse[slot, own] = inverse[slot, last]
-    qp.member[own] = qp.member[last]
-    qp.slot[qp.member[own]] = own
+    qp.element_in[own] = qp.element_in[last]
+    qp.slot[qp.element_in[own]] = own
     qp.slot[element] = -1
     qp.slots = last
 
@@ -109,7 +111,7 @@ def exchange(qp: Qp, released: int, curvature: float, blocker: int) -> bool:
     other_pivot = min(border(qp, blocker, other_image), 0.0)
     cross = -dot(column, image, slots)
     if not released_leaves and not blocker_leaves:
-        qp.member[slots] = released
+        qp.element_in[slots] = released
         _fill_column(qp, blocker, slots + 1)
         cross += column[slots]
     determinant = curvature * other_pivot - cross * cross

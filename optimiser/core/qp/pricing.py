@@ -6,9 +6,9 @@ import numpy as np
 
 from optimiser.core.jit import routine
 from optimiser.core.numerics.simd import combine_rows, dot
-from optimiser.core.qp.state import Qp
+from optimiser.core.qp.state import GROSS, LOWER, TRADE, UPPER, Qp
+from optimiser.tolerances import SLOPE_TOLERANCE
 
-SLOPE_TOLERANCE = 1e-10  # relative to the largest term of the gradient
 _ROUNDING = 4e-15
 
 
@@ -19,7 +19,7 @@ def update_gradient(qp: Qp) -> float:
     Leaves the face's negated slopes in `qp.column`.
     """
     size, rows, x, reduced, multiplier = qp.size, qp.rows, qp.x, qp.reduced, qp.multiplier
-    hessian, coefficients, cost, terms = qp.hessian, qp.coefficients, qp.cost, qp.row_terms
+    hessian, coefficients, linear, terms = qp.hessian, qp.coefficients, qp.linear, qp.row_terms
     feasible = qp.violation == 0.0
     combine_rows(reduced, x, hessian, size if feasible else 0, size)
     largest, spread, widest = 0.0 if feasible else 1.0, 0.0, 0.0
@@ -28,12 +28,12 @@ def update_gradient(qp: Qp) -> float:
             widest = max(widest, hessian[variable, variable])
             if x[variable] != 0.0:
                 spread += abs(x[variable]) * math.sqrt(max(hessian[variable, variable], 0.0))
-                largest = max(largest, abs(reduced[variable]), abs(cost[variable]))
-            reduced[variable] += cost[variable]
-    trade_price, gross_price = qp.trade_cost if feasible else 0.0, 0.0
+                largest = max(largest, abs(reduced[variable]), abs(linear[variable]))
+            reduced[variable] += linear[variable]
+    trade_price, gross_price = qp.trade_rate if feasible else 0.0, 0.0
     for row in range(qp.hard_rows):
-        trade_price += multiplier[row] * terms[0, row]
-        gross_price += multiplier[row] * terms[1, row]
+        trade_price += multiplier[row] * terms[TRADE, row]
+        gross_price += multiplier[row] * terms[GROSS, row]
     qp.trade_price, qp.gross_price = trade_price, gross_price
     slot, trade_sign, gross_sign, column = qp.slot, qp.trade_sign, qp.gross_sign, qp.column
     for own in range(qp.slots):
@@ -72,7 +72,7 @@ def steepest(qp: Qp, shuffle: int) -> tuple[int, float, float]:
     A positive `shuffle` scrambles the choice among those that help, which breaks cycles at a degenerate corner.
     """
     rows, x, reduced, slot, terms = qp.rows, qp.x, qp.reduced, qp.slot, qp.row_terms
-    lower, upper, current, inverse, member = qp.lower, qp.upper, qp.current, qp.inverse, qp.member
+    lower, upper, current, inverse, element_in = qp.lower, qp.upper, qp.current, qp.inverse, qp.element_in
     value, multiplier = qp.value, qp.multiplier
     best, best_direction, best_slope, best_merit = -1, 0.0, 0.0, 0.0
     for index in range(qp.size + qp.slots):
@@ -85,14 +85,14 @@ def steepest(qp: Qp, shuffle: int) -> tuple[int, float, float]:
             up, down = kinked_slopes(reduced[index], x[index], current[index], trade, gross)
             up, down = up if x[index] < upper[index] else np.inf, down if x[index] > lower[index] else np.inf
         else:
-            element = member[index - qp.size]
+            element = element_in[index - qp.size]
             if element >= rows:
                 continue
             if element >= qp.hard_rows:
                 up = (qp.soft_price if qp.violation == 0.0 else 0.0) - multiplier[element]
                 down = multiplier[element]
-            elif terms[2, element] < terms[3, element]:
-                if value[element] - terms[2, element] < terms[3, element] - value[element]:
+            elif terms[LOWER, element] < terms[UPPER, element]:
+                if value[element] - terms[LOWER, element] < terms[UPPER, element] - value[element]:
                     up = -multiplier[element]
                 else:
                     down = multiplier[element]
@@ -105,7 +105,7 @@ def steepest(qp: Qp, shuffle: int) -> tuple[int, float, float]:
         elif element < rows:
             length, row_slot = 1e-30, slot[element]
             for own in range(qp.slots):
-                length += inverse[row_slot, own] ** 2 if member[own] >= rows else 0.0
+                length += inverse[row_slot, own] ** 2 if element_in[own] >= rows else 0.0
             merit /= math.sqrt(length)
         if merit > best_merit:
             best, best_direction, best_slope, best_merit = element, 1.0 if up < down else -1.0, slope, merit

@@ -1,6 +1,6 @@
 """The small convex programme that the active-set method works on, and the method's state.
 
-    minimise    x'Hx / 2 + cost'x + trade_cost x traded(x) + soft_price x the sum of max(0, soft row)
+    minimise    x'Hx / 2 + linear'x + trade_rate x traded(x) + soft_price x the sum of max(0, soft row)
     subject to  lower <= x <= upper, and each hard row within its limits
 
 H is positive semidefinite and may be zero. Hard rows may hold traded(x) and sum|x| as in `Model`; those kinks
@@ -15,6 +15,8 @@ from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.core.jit import allocating, record, routine
 from optimiser.core.jit.clock import now
 
+# The rows of `row_terms`: for each hard row, its coefficients of traded(x) and of sum|x|, and its limits.
+TRADE, GROSS, LOWER, UPPER = range(4)
 _FIRST_CAPACITY = 32
 _WORK_BETWEEN_CLOCK_READS = 2_000_000
 
@@ -27,14 +29,14 @@ class Qp:
     rows: int
     hard_rows: int  # the rows after these are soft
     hessian: Matrix  # (capacity, capacity)
-    cost: Vector
-    trade_cost: float
+    linear: Vector
+    trade_rate: float
     soft_price: float
     lower: Vector
     upper: Vector
     current: Vector
     coefficients: Matrix  # (capacity, rows)
-    row_terms: Matrix  # (4, hard_rows), as in `Model`
+    row_terms: Matrix  # (4, hard_rows)
     has_trade_kinks: bool
     has_gross_kinks: bool
     # The point, by element
@@ -54,12 +56,12 @@ class Qp:
     tolerance: float  # slopes smaller than this are rounding noise
     # The face: free variables and active rows, each in a slot of the inverse KKT matrix
     slots: int
-    member: Indices  # by slot: the element
+    element_in: Indices  # by slot: the element
     slot: Indices  # by element: the slot, or -1
     inverse: Matrix
-    column: Vector
-    image: Vector
-    other_image: Vector
+    column: Vector  # by slot: the vector that the inverse is to multiply
+    image: Vector  # that product
+    other_image: Vector  # the same for a second element that changes with the first
     # Effort, in rough multiply-adds. It is the same on every machine, unlike time.
     work: int
     next_clock_read: int
@@ -78,16 +80,16 @@ def new_qp(variables: int, first: int, soft_rows: int, row_terms: Matrix, stop_f
     value = np.zeros(elements)
     has_trade_kinks = has_gross_kinks = False
     for row in range(hard_rows):
-        has_trade_kinks |= row_terms[0, row] != 0.0
-        has_gross_kinks |= row_terms[1, row] != 0.0
+        has_trade_kinks |= row_terms[TRADE, row] != 0.0
+        has_gross_kinks |= row_terms[GROSS, row] != 0.0
     return Qp(
         size=0,
         first=first,
         rows=rows,
         hard_rows=hard_rows,
         hessian=np.empty((capacity, capacity)),
-        cost=np.zeros(variables),
-        trade_cost=0.0,
+        linear=np.zeros(variables),
+        trade_rate=0.0,
         soft_price=0.0,
         lower=np.zeros(variables),
         upper=np.zeros(variables),
@@ -110,7 +112,7 @@ def new_qp(variables: int, first: int, soft_rows: int, row_terms: Matrix, stop_f
         gross_price=0.0,
         tolerance=0.0,
         slots=0,
-        member=np.empty(elements + 2, np.int64),
+        element_in=np.empty(elements + 2, np.int64),
         slot=np.empty(elements, np.int64),
         inverse=np.empty((most_slots, most_slots)),
         column=np.zeros(elements + 2),

@@ -7,7 +7,7 @@ import numpy as np
 from optimiser.arrays import Indices, Vector
 from optimiser.core.convex.model import Model
 from optimiser.core.convex.relaxation import solve_relaxation
-from optimiser.core.convex.subproblem import DUST, Stance, Subproblem, clear, include, weight_of
+from optimiser.core.convex.subproblem import Stance, Subproblem, clear, include, weight_of
 from optimiser.core.jit import kernel, routine
 from optimiser.core.numerics.ranking import largest_first
 from optimiser.core.qp.active_set import Status
@@ -16,8 +16,7 @@ from optimiser.core.qp.state import must_stop
 from optimiser.core.supports.search import BEST, BROKEN, CHILD, Operator, Search, keep_if_best, store
 from optimiser.core.supports.tree import ASSET, PARENT, ROOT, STANCE, Tree, add_node, pop, push
 from optimiser.problem.kinds import Goal
-
-_PRUNING_GAP = 2e-7  # inside the 1e-6 that `optimal` promises
+from optimiser.tolerances import DUST, PRUNING_GAP
 
 
 @routine
@@ -50,9 +49,10 @@ def _apply_counts(model: Model, stances: Indices) -> bool:
             room -= stances[asset] >= Stance.HELD and (group < 0 or counted[group, asset] != 0.0)
         if room < 0:
             return False
-        for asset in range(len(stances) if room == 0 else 0):
-            if stances[asset] == Stance.OPEN and (group < 0 or counted[group, asset] != 0.0):
-                stances[asset] = Stance.OUT.value
+        if room == 0:
+            for asset in range(len(stances)):
+                if stances[asset] == Stance.OPEN and (group < 0 or counted[group, asset] != 0.0):
+                    stances[asset] = Stance.OUT.value
     available = 0
     for asset in range(len(stances)):
         available += stances[asset] != Stance.OUT
@@ -76,7 +76,7 @@ def _choose_asset(sub: Subproblem, stances: Indices) -> int:
     """The asset to decide next, or -1 if the relaxed portfolio keeps every limit."""
     model, qp, assets = sub.model, sub.qp, sub.asset
     min_size, counted, max_counts = model.min_size, model.counted, model.max_counts
-    held = 0
+    positions = 0
     for group in range(-1, len(max_counts)):
         count, largest, largest_size = 0, -1, 0.0
         for variable in range(qp.first, qp.size):
@@ -87,7 +87,7 @@ def _choose_asset(sub: Subproblem, stances: Indices) -> int:
                     largest, largest_size = asset, size
         if count > (model.max_assets if group < 0 else max_counts[group]):
             return largest
-        held = max(held, count)
+        positions = max(positions, count)
     worst, worst_distance = -1, -1.0
     for variable in range(qp.first, qp.size):
         asset, size = assets[variable], abs(weight_of(qp, variable))
@@ -95,7 +95,9 @@ def _choose_asset(sub: Subproblem, stances: Indices) -> int:
         too_small = size < min_size[asset] - DUST and (size > 0.0 or stances[asset] >= Stance.HELD)
         if too_small and distance > worst_distance:
             worst, worst_distance = asset, distance
-    for asset in range(len(stances) if worst < 0 and held < model.min_assets else 0):
+    if worst >= 0 or positions >= model.min_assets:
+        return worst
+    for asset in range(len(stances)):
         unheld = sub.variable[asset] < 0 or weight_of(qp, sub.variable[asset]) == 0.0
         if (
             stances[asset] == Stance.OPEN
@@ -146,7 +148,7 @@ def explore(search: Search, tree: Tree, most_solves: int) -> bool:
     node, solved, all_proven = -1, False, True
     while node >= 0 or tree.open_nodes > 0:
         best = search.merits[BEST]
-        cutoff = best + _PRUNING_GAP * abs(best) + 1e-15 if best > BROKEN else -np.inf
+        cutoff = best + PRUNING_GAP * abs(best) + 1e-15 if best > BROKEN else -np.inf
         if node < 0:
             node, solved = pop(tree), False
             _read_stances(model, tree, node, stances)

@@ -1,4 +1,4 @@
-"""A steady-state evolution of supports. Every member of the population is a distinct local optimum."""
+"""A steady-state evolution of supports. Every portfolio of the population is a distinct local optimum."""
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from optimiser.core.supports.search import (
     BEST,
     BROKEN,
     CHILD,
-    FIRST_MEMBER,
     OPERATORS,
+    POPULATION,
     Operator,
     Search,
     copy_row,
@@ -30,13 +30,13 @@ GRACE = 1.0
 
 @routine
 def _propose(search: Search, count: int, asset: int, weight: float, priority: float) -> int:
-    """Add to the candidates in `labels`, with start weights in `chosen` and priorities in `appeal`."""
+    """Add to the candidates in `labels`, with start weights in `proposed` and priorities in `priority`."""
     if search.sub.model.max_size[asset] == 0.0:
         return count
-    if search.chosen[asset] == 0.0:
-        search.labels[count], search.chosen[asset], search.appeal[asset] = asset, weight, priority
+    if search.proposed[asset] == 0.0:
+        search.labels[count], search.proposed[asset], search.priority[asset] = asset, weight, priority
         return count + 1
-    search.appeal[asset] += priority
+    search.priority[asset] += priority
     return count
 
 
@@ -55,58 +55,65 @@ def _stranger(search: Search) -> int:
 def _assemble(search: Search, count: int, target: int, stretched: bool) -> bool:
     """Make the child of about `target` candidates by priority. False if the limits on counts cannot be met."""
     model = search.sub.model
-    labels, chosen, appeal, group_counts = search.labels, search.chosen, search.appeal, search.group_counts
+    labels, proposed, priority_of, group_counts = (
+        search.labels,
+        search.proposed,
+        search.priority,
+        search.group_counts,
+    )
     assets, weights = search.assets[CHILD], search.weights[CHILD]
     group_counts[:] = 0.0
-    held, least, most, total, complete = 0, 0.0, 0.0, 0.0, True
+    positions, least, most, total, complete = 0, 0.0, 0.0, 0.0, True
     for _ in range(count):
         asset = labels[0]
         for index in range(count):
-            asset = labels[index] if appeal[labels[index]] > appeal[asset] else asset
-        appeal[asset] = -1.0
-        side = 1.0 if chosen[asset] > 0.0 else -1.0
-        needed = model.required[asset] or held < model.min_assets
+            asset = labels[index] if priority_of[labels[index]] > priority_of[asset] else asset
+        priority_of[asset] = -1.0
+        side = 1.0 if proposed[asset] > 0.0 else -1.0
+        needed = model.required[asset] or positions < model.min_assets
         affordable = stretched or model.allow_short or least + model.min_size[asset] <= 1.0 + 1e-9
-        wanted = needed or (affordable and (held < target or (most < 1.0 - 1e-9 and side > 0.0)))
-        if wanted and held < model.max_assets and fits_groups(search, -1, asset):
-            assets[held], weights[held] = asset, chosen[asset]
-            held += 1
+        wanted = needed or (affordable and (positions < target or (most < 1.0 - 1e-9 and side > 0.0)))
+        if wanted and positions < model.max_assets and fits_groups(search, -1, asset):
+            assets[positions], weights[positions] = asset, proposed[asset]
+            positions += 1
             least += model.min_size[asset]
             most += model.max_size[asset] if side > 0.0 else -model.min_size[asset]
-            total += chosen[asset]
+            total += proposed[asset]
             for group in range(len(group_counts)):
                 group_counts[group] += model.counted[group, asset]
         elif model.required[asset]:
             complete = False
-        elif held == model.max_assets:
+        elif positions == model.max_assets:
             break
     for index in range(count):
-        chosen[labels[index]] = 0.0
+        proposed[labels[index]] = 0.0
     # Weights that sit on the current book stay there, or the solve would begin by trading them all back.
     if total > 0.1 and not search.sub.qp.has_trade_kinks:
-        for index in range(held):
+        for index in range(positions):
             weights[index] /= total
-    search.counts[CHILD] = held
-    return complete and held >= model.min_assets
+    search.counts[CHILD] = positions
+    return complete and positions >= model.min_assets
 
 
 @routine
 def _conceive(search: Search, seeding: bool, stretched: bool) -> bool:
-    """Make the child from two members, or by rounding the relaxation: first plainly, then at random."""
+    """Make the child from two parents, or by rounding the relaxation: first plainly, then at random."""
     model, rng, relaxed = search.sub.model, search.rng, search.relaxed
     assets, weights, counts, lineage = search.assets, search.weights, search.counts, search.lineage
     count, is_first = 0, search.merits[BEST] == -np.inf and search.idle_children == 0
-    if seeding or search.members < 2 or uniform(rng) < _IMMIGRANT_SHARE:
+    if seeding or search.population < 2 or uniform(rng) < _IMMIGRANT_SHARE:
         for asset in range(len(relaxed)):
             if relaxed[asset] != 0.0:
                 luck = 1.0 if is_first else uniform(rng) ** 2
                 count = _propose(search, count, asset, relaxed[asset], abs(relaxed[asset]) * luck)
-        target = min(count, model.max_assets) if search.members == 0 else counts[BEST]
+        target = min(count, model.max_assets) if search.population == 0 else counts[BEST]
         lineage[CHILD] = 0.0
         lineage[CHILD, Operator.RELAXATION.value] = 1.0
     else:
-        mother = FIRST_MEMBER + below(rng, search.members)
-        father = FIRST_MEMBER + (mother - FIRST_MEMBER + 1 + below(rng, search.members - 1)) % search.members
+        mother = POPULATION + below(rng, search.population)
+        father = (
+            POPULATION + (mother - POPULATION + 1 + below(rng, search.population - 1)) % search.population
+        )
         for parent in (mother, father):
             for index in range(counts[parent]):
                 count = _propose(search, count, assets[parent, index], weights[parent, index], uniform(rng))
@@ -119,11 +126,12 @@ def _conceive(search: Search, seeding: bool, stretched: bool) -> bool:
     strangers = (
         0
         if is_first
-        else int(uniform(rng) ** 2 * (2 + min(target, 24) / 2)) + (search.members < 3 or stretched)
+        else int(uniform(rng) ** 2 * (2 + min(target, 24) / 2)) + (search.population < 3 or stretched)
     )
     lineage[CHILD, Operator.MUTATION.value] += strangers > 0
-    # Those beyond `strangers` have no priority: they only fill a child that would be too small.
-    for index in range(strangers + (4 * model.min_assets if count < 2 * model.min_assets else 0)):
+    # Fillers have no priority: they only fill a child that would be too small.
+    fillers = 4 * model.min_assets if count < 2 * model.min_assets else 0
+    for index in range(strangers + fillers):
         asset = _stranger(search)
         count = _propose(
             search, count, asset, search.entry_side[asset] / target, _CERTAIN * (index < strangers)
@@ -132,7 +140,7 @@ def _conceive(search: Search, seeding: bool, stretched: bool) -> bool:
         if model.required[asset]:
             flip = -1.0 if model.allow_short and not is_first and uniform(rng) < 0.2 else 1.0
             count = _propose(search, count, asset, search.entry_side[asset] / target, _CERTAIN**2)
-            search.chosen[asset] *= flip
+            search.proposed[asset] *= flip
     return _assemble(search, count, target, stretched)
 
 
@@ -143,10 +151,10 @@ def breed(search: Search, seeding: bool, suggested: bool, discarded: Matrix) -> 
     If `suggested`, the child's row already holds the first.
     """
     qp, merits, keys, points = search.sub.qp, search.merits, search.keys, search.points
-    population, losers = len(merits) - FIRST_MEMBER, 0
+    room, losers = len(merits) - POPULATION, 0
     if merits[BEST] < BROKEN:
         qp.deadline, qp.interrupted = search.deadline + GRACE, False
-    for _ in range(population):
+    for _ in range(room):
         if merits[BEST] == np.inf or must_stop(qp):
             break
         buy_ins = 0.0
@@ -160,14 +168,14 @@ def breed(search: Search, seeding: bool, suggested: bool, discarded: Matrix) -> 
         if not conceived:
             continue
         loser, is_new = CHILD, climb(search, stretched)
-        for member in range(FIRST_MEMBER, FIRST_MEMBER + search.members):
-            is_new &= keys[member] != keys[CHILD]
-            loser = member if merits[member] < merits[loser] else loser
+        for rival_row in range(POPULATION, POPULATION + search.population):
+            is_new &= keys[rival_row] != keys[CHILD]
+            loser = rival_row if merits[rival_row] < merits[loser] else loser
         if not is_new:
             loser = CHILD
-        elif search.members < population:
-            loser = FIRST_MEMBER + search.members
-            search.members += 1
+        elif search.population < room:
+            loser = POPULATION + search.population
+            search.population += 1
         if merits[loser] > BROKEN:
             discarded[losers, 0], discarded[losers, 1] = points[loser, 0], points[loser, 1]
             losers += 1

@@ -13,6 +13,7 @@ from optimiser.core.convex.subproblem import Subproblem, quadratic_form
 from optimiser.core.jit import allocating, record, routine
 from optimiser.core.numerics.simd import LANES, add_multiple
 from optimiser.core.qp.pricing import kinked_slopes
+from optimiser.core.qp.state import GROSS, TRADE
 from optimiser.core.supports.search import CHILD, Search
 from optimiser.problem.kinds import Goal, Shape
 
@@ -69,7 +70,7 @@ def build_local_model(search: Search) -> LocalModel:
     """The subproblem must hold the child's solution, and be priced."""
     sub = search.sub
     model, qp = sub.model, sub.qp
-    held, assets, weights = search.counts[CHILD], search.assets[CHILD], search.weights[CHILD]
+    positions, assets, weights = search.counts[CHILD], search.assets[CHILD], search.weights[CHILD]
     risk_matrix, terms, curvature = model.risk_matrix, model.row_terms, _curvature(sub)
     typical = curvature / model.risk_scale
     feasible = sub.violation == 0.0
@@ -83,20 +84,20 @@ def build_local_model(search: Search) -> LocalModel:
             rows[active] = row
             active += 1
             exact &= row == 0
-    scaling = held + active
+    scaling = positions + active
     size = scaling + (model.goal == Goal.SHARPE and feasible)
     matrix = np.zeros(
         (size, -(-size // LANES) * LANES)
     )  # whole vectors, as masked stores stall the next load
-    pinned, slope_to_zero, removal = np.zeros(held), np.zeros(held), np.zeros(held)
-    travel = 0.0
-    for slot in range(held):
-        travel += _SPRING_TRAVEL * abs(weights[slot]) / held
+    pinned, slope_to_zero, removal = np.zeros(positions), np.zeros(positions), np.zeros(positions)
+    stiffness, travel = np.zeros(positions), 0.0  # of each spring
+    for slot in range(positions):
+        travel += _SPRING_TRAVEL * abs(weights[slot]) / positions
 
-    for slot in range(held):
+    for slot in range(positions):
         asset, weight = assets[slot], weights[slot]
         variable, current, reduced = sub.variable[asset], model.current[asset], sub.reduced[asset]
-        for other in range(held):
+        for other in range(positions):
             matrix[slot, other] = curvature * risk_matrix[asset, assets[other]]
         matrix[slot, slot] += _RIDGE * (matrix[slot, slot] + typical)
         traded = abs(weight - current) - abs(current)
@@ -107,33 +108,43 @@ def build_local_model(search: Search) -> LocalModel:
             slope = min(
                 up if weight < qp.upper[variable] else fixed, down if weight > qp.lower[variable] else fixed
             )
-            pinned[slot], removal[slot], exact = weight, max(slope, 0.0) / travel, False
+            pinned[slot], stiffness[slot], exact = weight, max(slope, 0.0) / travel, False
         for index in range(active):
             row = rows[index]
-            entry = model.rows[row, asset] + terms[0, row] * np.sign(weight - current)
-            matrix[slot, held + index] = matrix[held + index, slot] = entry + terms[1, row] * np.sign(weight)
+            entry = model.rows[row, asset] + terms[TRADE, row] * np.sign(weight - current)
+            matrix[slot, positions + index] = matrix[positions + index, slot] = entry + terms[
+                GROSS, row
+            ] * np.sign(weight)
     if size > scaling:
-        for slot in range(held):
-            for other in range(held):
+        for slot in range(positions):
+            for other in range(positions):
                 matrix[scaling, other] += pinned[slot] * matrix[slot, other]
-            for other in range(held, scaling):
+            for other in range(positions, scaling):
                 matrix[scaling, other] += (pinned[slot] - weights[slot]) * matrix[slot, other]
         for other in range(scaling):
             matrix[other, scaling] = matrix[scaling, other]
-            matrix[scaling, scaling] += pinned[other] * matrix[scaling, other] if other < held else 0.0
+            matrix[scaling, scaling] += pinned[other] * matrix[scaling, other] if other < positions else 0.0
         matrix[scaling, scaling] += _RIDGE * typical
     stiffest = typical
-    for slot in range(held):
-        matrix[slot, slot] += removal[slot]
+    for slot in range(positions):
+        matrix[slot, slot] += stiffness[slot]
         stiffest = max(stiffest, matrix[slot, slot])
-    for slot in range(held, scaling):
+    for slot in range(positions, scaling):
         matrix[slot, slot] = -1e-6 / stiffest
     _invert(matrix)
-    for slot in range(held):
+    for slot in range(positions):
         matrix[slot, slot] = max(matrix[slot, slot], 1e-9 / stiffest)
         # The spring goes with the holding, so its own stretch costs nothing.
         removal[slot] = slope_to_zero[slot] + weights[slot] ** 2 / 2 * (
-            1.0 / matrix[slot, slot] - removal[slot]
+            1.0 / matrix[slot, slot] - stiffness[slot]
         )
     qp.work += size**3
-    return LocalModel(curvature, rows[:active], matrix, pinned, slope_to_zero, removal, exact)
+    return LocalModel(
+        curvature=curvature,
+        rows=rows[:active],
+        inverse=matrix,
+        pinned=pinned,
+        slope_to_zero=slope_to_zero,
+        removal=removal,
+        exact=exact,
+    )

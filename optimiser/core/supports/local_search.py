@@ -30,13 +30,13 @@ _MOVES_AT_BEST, _DOUBTFUL_MOVES_AT_BEST = 60, 40
 def _solve_changed(search: Search, sold: int, bought: int, weight: float) -> float:
     """Solve the child without its holding at place `sold` and with asset `bought`; return the merit."""
     sub = search.sub
-    held, assets, weights = search.counts[CHILD], search.assets[CHILD], search.weights[CHILD]
+    positions, assets, weights = search.counts[CHILD], search.assets[CHILD], search.weights[CHILD]
     min_size = sub.model.min_size
     if sold >= 0 and weight * weights[sold] > 0.0:
         weight = weights[sold]  # the budget then holds from the start
     clear(sub)
-    for place in range(held + (bought >= 0)):
-        asset, start = (assets[place], weights[place]) if place < held else (bought, weight)
+    for place in range(positions + (bought >= 0)):
+        asset, start = (assets[place], weights[place]) if place < positions else (bought, weight)
         if place != sold:
             stance = Stance.HELD if min_size[asset] == 0.0 else Stance.SHORT if start < 0.0 else Stance.LONG
             include(sub, asset, stance.value, start)

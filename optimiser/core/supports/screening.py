@@ -10,10 +10,12 @@ from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.core.jit import allocating, record, routine
 from optimiser.core.numerics.ranking import largest_first
 from optimiser.core.numerics.simd import combine_rows
+from optimiser.core.qp.state import GROSS, TRADE
 from optimiser.core.supports.local_model import LocalModel
 from optimiser.core.supports.search import CHILD, Search
 
 _BLOCK = 64  # newcomers judged at once: a fixed width that vectorises and stays in cache
+_NONE_SOLD = -1
 _MOST_WORK = 4_000_000
 _SLOPE, _CURVATURE, _CURRENT, _LEAST, _MOST, _SIDE = range(6)
 
@@ -61,33 +63,34 @@ def _newcomers(search: Search, local: LocalModel, sides: Vector) -> int:
     """List in `search.labels` the assets whose entry could help. By convexity the others cannot."""
     sub = search.sub
     model, qp = sub.model, sub.qp
-    held, assets, chosen = search.counts[CHILD], search.assets[CHILD], search.chosen
-    reduced, appeal, labels = sub.reduced, search.appeal, search.labels
+    positions, assets, held = search.counts[CHILD], search.assets[CHILD], search.held
+    reduced, gains, appeal, labels = sub.reduced, search.entry_gain, search.appeal, search.labels
     min_size, max_size, currents = model.min_size, model.max_size, model.current
     trade_price, gross_price, count = qp.trade_price, qp.gross_price, 0
     cheapest_exit = 0.0
-    for slot in range(held):
-        chosen[assets[slot]] = 1.0
+    for slot in range(positions):
+        held[assets[slot]] = True
         cheapest_exit = min(cheapest_exit, local.slope_to_zero[slot])
     for asset in range(len(reduced)):
-        appeal[asset], sides[asset] = -np.inf, 1.0
-    for choice in range(2 if model.allow_short else 1):
-        side = 1.0 - 2.0 * choice
+        gains[asset], sides[asset] = -np.inf, 1.0
+    for side in (1.0, -1.0):
+        if side < 0.0 and not model.allow_short:
+            break
         for asset in range(len(reduced)):
             least, most = min_size[asset], max_size[asset]
             slope, current = side * reduced[asset] + gross_price, side * currents[asset]
             size = most if slope + trade_price < 0.0 else least if slope > trade_price else current
             size = min(max(size, least), most)
             gain = -slope * size - trade_price * (abs(size - current) - abs(current))
-            sides[asset] = side if gain > appeal[asset] else sides[asset]
-            appeal[asset] = max(gain, appeal[asset])
+            sides[asset] = side if gain > gains[asset] else sides[asset]
+            gains[asset] = max(gain, gains[asset])
     tolerance = qp.tolerance
     for asset in range(len(reduced)):
-        gain, most = appeal[asset], max_size[asset]
+        gain, most = gains[asset], max_size[asset]
         appeal[np.uint64(count)], labels[np.uint64(count)] = gain, asset
-        count += (gain > cheapest_exit + tolerance * most) & (chosen[asset] == 0.0) & (most > 0.0)
-    for slot in range(held):
-        chosen[assets[slot]] = 0.0
+        count += (gain > cheapest_exit + tolerance * most) & (not held[asset]) & (most > 0.0)
+    for slot in range(positions):
+        held[assets[slot]] = False
     affordable = max(_BLOCK, _MOST_WORK // (len(local.inverse) ** 2 + 1))
     if count > affordable:
         largest_first(appeal, labels, count, affordable)
@@ -108,7 +111,7 @@ def _load_block(
     """Fill `images` and `facts` for a block of newcomers, each seen from the side it would enter on."""
     sub = search.sub
     model, inverse, pinned, curvature = sub.model, local.inverse, local.pinned, local.curvature
-    held, assets, size, width = search.counts[CHILD], search.assets[CHILD], len(inverse), len(block)
+    positions, assets, size, width = search.counts[CHILD], search.assets[CHILD], len(inverse), len(block)
     risk_matrix, rows, terms, reduced = model.risk_matrix, model.rows, model.row_terms, sub.reduced
     min_size, max_size, currents, active = model.min_size, model.max_size, model.current, local.rows
     for index in range(width):
@@ -118,17 +121,17 @@ def _load_block(
         facts[_CURVATURE, index] = curvature * model.own_risk[asset]
         facts[_CURRENT, index] = side * currents[asset]
         facts[_LEAST, index], facts[_MOST, index] = min_size[asset], max_size[asset]
-    for slot in range(held):
+    for slot in range(positions):
         own = risk_matrix[assets[slot]]
         for index in range(width):
             columns[slot, index] = curvature * facts[_SIDE, index] * own[np.uint64(block[index])]
-    for slot in range(held, held + len(active)):
-        row = active[slot - held]
+    for slot in range(positions, positions + len(active)):
+        row = active[slot - positions]
         for index in range(width):
-            trade = -terms[0, row] if facts[_CURRENT, index] > 0.0 else terms[0, row]
-            columns[slot, index] = facts[_SIDE, index] * rows[row, block[index]] + trade + terms[1, row]
-    for scaling in range(held + len(active), size):
-        combine_rows(columns[scaling], pinned, columns, held, _BLOCK)
+            trade = -terms[TRADE, row] if facts[_CURRENT, index] > 0.0 else terms[TRADE, row]
+            columns[slot, index] = facts[_SIDE, index] * rows[row, block[index]] + trade + terms[GROSS, row]
+    if size > positions + len(active):
+        combine_rows(columns[size - 1], pinned, columns, positions, _BLOCK)
     for slot in range(size):
         combine_rows(images[slot], inverse[slot], columns, size, _BLOCK)
         for index in range(_BLOCK):
@@ -142,38 +145,44 @@ def _load_block(
 def screen(search: Search, local: LocalModel, wanted: int, keep_count: bool) -> Moves:
     """The `wanted` best moves that keep the limits on counts, and leave the buy-ins affordable if they were."""
     model, qp = search.sub.model, search.sub.qp
-    held, assets, weights = search.counts[CHILD], search.assets[CHILD], search.weights[CHILD]
+    positions, assets, weights = search.counts[CHILD], search.assets[CHILD], search.weights[CHILD]
     inverse, removal, required, counted = local.inverse, local.removal, model.required, model.counted
     moves = Moves(
-        0, np.empty(wanted, np.int64), np.empty(wanted, np.int64), np.empty(wanted), np.empty(wanted)
+        count=0,
+        sold=np.empty(wanted, np.int64),
+        bought=np.empty(wanted, np.int64),
+        weight=np.empty(wanted),
+        change=np.empty(wanted),
     )
     for group in range(len(counted)):
         search.group_counts[group] = 0.0
-        for slot in range(held):
+        for slot in range(positions):
             search.group_counts[group] += counted[group, assets[slot]]
     to_beat = limit = 0.0 if local.exact else np.inf
     min_size, spare = model.min_size, 1.0 + 1e-9
-    for slot in range(held):
+    for slot in range(positions):
         spare -= min_size[assets[slot]]
         change = removal[slot]
         if keep_count:  # drop only to become feasible, and then only if no swap helps
             change = np.inf if search.sub.violation == 0.0 else max(change, -1e-300)
-        can_drop = held > model.min_assets and min_size[assets[slot]] > 0.0 and not required[assets[slot]]
+        can_drop = (
+            positions > model.min_assets and min_size[assets[slot]] > 0.0 and not required[assets[slot]]
+        )
         if can_drop and change < to_beat:
             to_beat = min(limit, _note(moves, slot, -1, 0.0, change))
     spare = np.inf if model.allow_short or spare < 0.0 else spare
 
     sides = np.empty(len(model.mean))
     count, size, trade_price = _newcomers(search, local, sides), len(inverse), qp.trade_price
-    columns, images, facts = np.zeros((size, _BLOCK)), np.zeros((size + 1, _BLOCK)), np.zeros((6, _BLOCK))
-    changes, sizes = np.empty(_BLOCK), np.empty(_BLOCK)
+    columns, images, facts = np.zeros((size, _BLOCK)), np.zeros((size, _BLOCK)), np.zeros((6, _BLOCK))
+    changes, sizes, no_image = np.empty(_BLOCK), np.empty(_BLOCK), np.zeros(_BLOCK)
     for start in range(0, count, _BLOCK):
         block = search.labels[start : min(start + _BLOCK, count)]
         _load_block(search, local, block, sides, columns, images, facts)
-        for slot in range(-1 if held < model.max_assets else 0, held):
-            if slot >= 0 and required[assets[slot]]:
+        for slot in range(_NONE_SOLD, positions):
+            if positions >= model.max_assets if slot == _NONE_SOLD else required[assets[slot]]:
                 continue
-            image = images[slot]  # the last row is zero, which suits a plain add
+            image = no_image if slot == _NONE_SOLD else images[slot]
             stiffness, weight, base, room = 0.0, 0.0, 0.0, spare
             if slot >= 0:
                 stiffness, weight, base = 1.0 / inverse[slot, slot], weights[slot], removal[slot]
@@ -192,7 +201,9 @@ def screen(search: Search, local: LocalModel, wanted: int, keep_count: bool) -> 
                 change = base + best * (slope + 0.5 * curvature * best) + trade_price * traded
                 changes[index] = change = change if facts[_LEAST, index] <= room else np.inf
                 promising += change < to_beat
-            for index in range(len(block) if promising else 0):
+            if not promising:
+                continue
+            for index in range(len(block)):
                 if changes[index] < to_beat and fits_groups(
                     search, assets[slot] if slot >= 0 else -1, block[index]
                 ):

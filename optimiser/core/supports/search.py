@@ -11,8 +11,8 @@ from optimiser.core.convex.subproblem import Subproblem, new_subproblem, quadrat
 from optimiser.core.jit import kernel, record, routine
 from optimiser.core.numerics.rng import Rng, new_rng, scramble
 
-# Rows of the pool. The population follows them.
-BEST, CHILD, FIRST_MEMBER = 0, 1, 2
+# Rows of the pool. The population takes all rows from the last of these on.
+BEST, CHILD, POPULATION = 0, 1, 2
 # A portfolio that breaks a limit has a merit below this, and lower the more it breaks.
 BROKEN = -1e100
 
@@ -36,7 +36,7 @@ class Search:
     rng: Rng
     deadline: float
     # The pool of portfolios, a row each
-    members: int
+    population: int  # how many rows from POPULATION on are in use
     assets: IndexMatrix
     weights: Matrix
     counts: Indices
@@ -53,11 +53,14 @@ class Search:
     relaxed: Vector
     entry_slope: Vector  # how little an asset adds, on its better side
     entry_side: Vector
-    # Scratch, by asset and by counted group
-    appeal: Vector
-    labels: Indices
-    chosen: Vector  # zero between uses
-    group_counts: Vector
+    # Scratch
+    labels: Indices  # a list of assets
+    appeal: Vector  # the figure by which to rank each of that list
+    priority: Vector  # by asset: its claim to a place in the child
+    proposed: Vector  # by asset: its starting weight in the child; zero between uses
+    entry_gain: Vector  # by asset: the most that adding it to the child could gain
+    held: Mask  # by asset, in the child; false between uses
+    group_counts: Vector  # by counted group, in the child
     local_optima: int
     idle_children: int
     work_at_best: int
@@ -65,7 +68,7 @@ class Search:
 
 @kernel
 def new_search(model: Model, population: int, seed: int, stop_flag: Indices, deadline: float) -> Search:
-    assets, rows = len(model.mean), FIRST_MEMBER + population
+    assets, rows = len(model.mean), POPULATION + population
     merits = np.empty(rows)
     merits[:] = -np.inf
     cache_size = 1 << 12 if assets <= 300 else 1 << 15
@@ -73,7 +76,7 @@ def new_search(model: Model, population: int, seed: int, stop_flag: Indices, dea
         sub=new_subproblem(model, stop_flag, deadline),
         rng=new_rng(seed),
         deadline=deadline,
-        members=0,
+        population=0,
         assets=np.empty((rows, model.max_assets), np.int64),
         weights=np.empty((rows, model.max_assets)),
         counts=np.zeros(rows, np.int64),
@@ -90,7 +93,10 @@ def new_search(model: Model, population: int, seed: int, stop_flag: Indices, dea
         entry_side=np.zeros(assets),
         appeal=np.zeros(assets),
         labels=np.zeros(assets, np.int64),
-        chosen=np.zeros(assets),
+        priority=np.zeros(assets),
+        proposed=np.zeros(assets),
+        entry_gain=np.zeros(assets),
+        held=np.zeros(assets, np.bool_),
         group_counts=np.zeros(len(model.max_counts)),
         local_optima=0,
         idle_children=0,

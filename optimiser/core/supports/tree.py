@@ -25,7 +25,14 @@ def new_tree() -> Tree:
     decisions = np.zeros((_FIRST_CAPACITY, 3), np.int64)
     bounds = np.empty(_FIRST_CAPACITY)
     bounds[ROOT] = np.inf
-    return Tree(1, decisions, bounds, np.zeros(_FIRST_CAPACITY, np.int64), 1, -np.inf)
+    return Tree(
+        nodes=1,
+        decisions=decisions,
+        bounds=bounds,
+        heap=np.zeros(_FIRST_CAPACITY, np.int64),
+        open_nodes=1,
+        closed_bound=-np.inf,
+    )
 
 
 @allocating

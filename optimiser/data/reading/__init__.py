@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from optimiser.data.dataset import Dataset, SeriesKind, series_dataset
-from optimiser.data.reading import limits
+from optimiser.data.reading import quotas
 from optimiser.data.reading.containers import File, naming, unpack
 from optimiser.data.reading.formats import read_file
 from optimiser.data.reading.join import Part, join
@@ -35,16 +35,16 @@ def read_dataset(*sources: Source, kind: SeriesKind = "prices", **overrides: Any
         raise JobError("invalid_request", f"kind must be prices or returns, not {kind!r}.", "kind")
     options = _options(overrides)
     given = _load(sources)
-    allowance = limits.Allowance(sum(len(file.content) for file in given))
+    allowance = quotas.Allowance(sum(len(file.content) for file in given))
     allowance.count_files(len(given))
     skipped: list[str] = []
     parts: list[tuple[str, Table | Dataset]] = []
-    held = 0
+    values = 0
     for file in (inner for outer in given for inner in unpack(outer, allowance, skipped)):
         with naming(file.path):
             part = read_file(file, kind, options, allowance)
-        held += 0 if part.values is None else part.values.size
-        limits.check_count(held, limits.MAX_VALUES, "values or more")
+        values += 0 if part.values is None else part.values.size
+        quotas.check_count(values, quotas.MAX_VALUES, "values or more")
         parts.append((file.path, part))
     if not parts:
         others = f" It holds only {listing(skipped, len(skipped))}." if skipped else ""
@@ -73,11 +73,11 @@ def _options(overrides: dict[str, Any]) -> ReadOptions:
 
 
 def _load(sources: tuple[Source, ...]) -> list[File]:
-    files, room = [], limits.MAX_BYTES
+    files, room = [], quotas.MAX_BYTES
     for source in sources:
         path, content = source if isinstance(source, tuple) else _read_path(Path(source), room)
         if (room := room - len(content)) < 0:
-            raise JobError("invalid_data", limits.TOO_MANY_BYTES)
+            raise JobError("invalid_data", quotas.TOO_MANY_BYTES)
         # A name from the file system may hold bytes that are not text.
         path = path.encode(errors="replace").decode().replace("\0", "")
         files.append(File(path, re.split(r"[/\\]", path)[-1], content))
@@ -87,7 +87,7 @@ def _load(sources: tuple[Source, ...]) -> list[File]:
 def _read_path(path: Path, room: int) -> tuple[str, bytes]:
     try:
         if (size := path.stat().st_size) > room:
-            raise JobError("invalid_data", f"{path.name}: {limits.TOO_MANY_BYTES}")
+            raise JobError("invalid_data", f"{path.name}: {quotas.TOO_MANY_BYTES}")
         with path.open("rb") as stream:
             # A pipe has no size.
             return path.name, stream.read() if size else stream.read(room + 1)
@@ -111,7 +111,7 @@ def _as_part(path: str, part: Table | Dataset, kind: SeriesKind) -> Part:
 
 
 def _checked(table: Table, kind: SeriesKind) -> Dataset:
-    limits.check_shape(len(np.unique(table.dates)), len(table.assets))
+    quotas.check_shape(len(np.unique(table.dates)), len(table.assets))
     dataset = series_dataset(kind, table.dates, table.assets, table.values, table.dividends, table.read_as)
     return replace(dataset, warnings=(*table.warnings, *dataset.warnings))
 

@@ -10,7 +10,7 @@ from io import BytesIO
 from pathlib import PurePosixPath
 from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
-from optimiser.data.reading.limits import MAX_BYTES, MAX_NESTING, Allowance, check_count
+from optimiser.data.reading.quotas import MAX_BYTES, MAX_NESTING, Allowance, check_count
 from optimiser.errors import JobError
 
 ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
@@ -102,19 +102,21 @@ def _unzip(file: File, allowance: Allowance, skipped: list[str]) -> Iterator[Fil
         allowance.count_files(len(places) - 1)
     prefix = f"{file.path}/" if file.path else ""
     skipped += [prefix + place for place in places.values() if _DOCUMENT.search(place)]
-    members = {entry: PurePosixPath(place) for entry, place in places.items() if not _DOCUMENT.search(place)}
+    entries_inside = {
+        entry: PurePosixPath(place) for entry, place in places.items() if not _DOCUMENT.search(place)
+    }
     # In AAPL/prices.csv the folder names the asset, but not in 2019/AAPL.csv.
-    by_folder = len(members) > 1 and len({place.name for place in members.values()}) == 1
-    for entry, place in members.items():
+    by_folder = len(entries_inside) > 1 and len({place.name for place in entries_inside.values()}) == 1
+    for entry, place in entries_inside.items():
         folder = place.parent.name
         name = (
             folder + place.suffix if by_folder and not re.fullmatch(r"|(19|20)\d\d", folder) else place.name
         )
-        member = File(f"{prefix}{place}", name, b"", file.containers)
-        with _opening(member, "zip"):
+        inner = File(f"{prefix}{place}", name, b"", file.containers)
+        with _opening(inner, "zip"):
             content = _extract(archive, entry)
         yield from unpack(
-            replace(member, content=content, containers=(*file.containers, "zip")), allowance, skipped
+            replace(inner, content=content, containers=(*file.containers, "zip")), allowance, skipped
         )
 
 

@@ -11,7 +11,7 @@ from optimiser.data.calendar import infer_frequency
 from optimiser.data.dataset import SeriesKind, series_dataset
 from optimiser.data.estimates import Dates
 from optimiser.data.reading.containers import naming
-from optimiser.data.reading.limits import check_shape
+from optimiser.data.reading.quotas import check_shape
 from optimiser.data.reading.table import Table
 from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError

@@ -10,11 +10,11 @@ FIELDS = ("groups.name", "groups.assets", "groups.min_weight", "groups.max_weigh
 
 def forms(context: Context) -> Iterator[Form]:
     for place, group in enumerate(context.constraints.groups):
-        members, name = context.marked(group.assets), group.name
+        inside, name = context.marked(group.assets), group.name
         yield Row(
-            loadings=members.astype(float),
+            loadings=inside.astype(float),
             floor=at_least(group.min_weight, "groups", place, "min_weight", owner=name, kind="group"),
             ceiling=at_most(group.max_weight, "groups", place, "max_weight", owner=name, kind="group"),
         )
         most = at_most(group.max_assets, "groups", place, "max_assets", owner=name, kind="group")
-        yield Count(members=members, ceiling=most)
+        yield Count(inside=inside, ceiling=most)

@@ -12,7 +12,7 @@ FIELDS = ("max_assets", "min_assets")
 
 def forms(context: Context) -> Iterator[Form]:
     yield Count(
-        members=np.ones(context.count, bool),
+        inside=np.ones(context.count, bool),
         floor=at_least(context.constraints.min_assets, "min_assets"),
         ceiling=at_most(context.constraints.max_assets, "max_assets"),
     )

@@ -35,15 +35,15 @@ def least_subset(own: Costs, pairs: Costs, size: int) -> tuple[Indices, bool]:
 def _enumerated(own: Costs, pairs: Costs, size: int) -> Indices:
     """Grows all subsets together, an item at a time, in dictionary order."""
     columns: list[Indices] = []
-    last, costs = np.array([-1]), np.zeros(1, np.int64)
+    last, totals = np.array([-1]), np.zeros(1, np.int64)
     for to_come in reversed(range(size)):
         choices = len(own) - to_come - 1 - last
         parents = np.repeat(np.arange(len(last)), choices)
         last = np.arange(len(parents)) + (last + 1 + choices - choices.cumsum())[parents]
         columns = [column[parents] for column in columns]
-        costs = costs[parents] + own[last] + sum(pairs[column, last] for column in columns)
+        totals = totals[parents] + own[last] + sum(pairs[column, last] for column in columns)
         columns.append(last)
-    best = costs.argmin()
+    best = totals.argmin()
     return np.array([column[best] for column in columns], np.int64)
 
 
@@ -71,8 +71,8 @@ def _improved(own: Costs, pairs: Costs, inside: Indices, rng: np.random.Generato
     """Takes the best swap even uphill; an item that has moved then rests, unless moving it sets a record."""
     outside = np.delete(np.arange(len(own)), inside)
     added = own + pairs[inside].sum(axis=0)
-    cost = int((own + added)[inside].sum()) // 2
-    best = cost, inside.copy()
+    total = int((own + added)[inside].sum()) // 2
+    best = total, inside.copy()
     rests_until = np.zeros(len(own), np.int64)
     # Short enough that some item on each side is always free to move.
     stays = rng.integers(min(len(inside), 8), size=_STEPS)
@@ -82,15 +82,15 @@ def _improved(own: Costs, pairs: Costs, inside: Indices, rng: np.random.Generato
         leaving, entering = inside[rows, None], outside[columns]
         changes = added[entering] - added[leaving] - pairs[leaving, entering]
         resting = (rests_until[leaving] > step) | (rests_until[entering] > step)
-        changes[resting & (changes >= best[0] - cost)] = _NEVER
+        changes[resting & (changes >= best[0] - total)] = _NEVER
         row, column = divmod(int(changes.argmin()), len(columns))
         old, new = inside[rows[row]], entering[column]
         inside[rows[row]], outside[columns[column]] = new, old
         rests_until[new], rests_until[old] = step + 1 + stays[step], step + 1 + waits[step]
         added += pairs[new] - pairs[old]
-        cost += int(changes[row, column])
-        if cost < best[0]:
-            best = cost, inside.copy()
+        total += int(changes[row, column])
+        if total < best[0]:
+            best = total, inside.copy()
     return best
 
 

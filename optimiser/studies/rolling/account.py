@@ -52,9 +52,9 @@ class Account:
         weights = self._weights if target is None else self._vector(target)
         traded = float(np.abs(weights - self._weights).sum())
         cost = min(self._cost_rate * traded, 1.0)
-        held = np.flatnonzero(weights)
+        columns = np.flatnonzero(weights)
         with np.errstate(over="ignore", invalid="ignore"):
-            positions = weights[held] * np.cumprod(1 + self._market.returns[rows, held], axis=0)
+            positions = weights[columns] * np.cumprod(1 + self._market.returns[rows, columns], axis=0)
             worth = 1 - weights.sum() + positions.sum(axis=1)
             path = (1 - cost) * worth
         self._weights = np.zeros_like(weights)
@@ -69,8 +69,8 @@ class Account:
             )
             raise JobError("invalid_data", detail, "dataset")
         if not self.ruined_on:
-            self._weights[held] = positions[-1] / worth[-1]
-        self.exposed[rows.start : rows.start + periods, held] = True
+            self._weights[columns] = positions[-1] / worth[-1]
+        self.exposed[rows.start : rows.start + periods, columns] = True
         self.values += (self.values[-1] * path).tolist()
         self.legs.append(Leg(path[:periods] / np.append(1.0, path[: periods - 1]) - 1, traded / 2, cost))
 

@@ -46,9 +46,9 @@ def mean_promise(
 
 
 def performance(legs: Sequence[Leg | None], periods_per_year: float, rate: float) -> Performance | None:
-    if not (held := [leg for leg in legs if leg]):
+    if not (traded_legs := [leg for leg in legs if leg]):
         return None
-    returns = np.concatenate([leg.returns for leg in held])
+    returns = np.concatenate([leg.returns for leg in traded_legs])
     path = np.append(1.0, np.cumprod(1 + returns))
     mean, volatility = float(returns.mean()) * periods_per_year, None
     if len(returns) > 1:
@@ -60,8 +60,8 @@ def performance(legs: Sequence[Leg | None], periods_per_year: float, rate: float
         sharpe=(mean - rate) / volatility if volatility else None,
         total_return=path[-1] - 1,
         max_drawdown=(1 - path / np.maximum.accumulate(path)).max(),
-        turnover=sum(leg.turnover for leg in held),
-        cost=sum(leg.cost for leg in held),
+        turnover=sum(leg.turnover for leg in traded_legs),
+        cost=sum(leg.cost for leg in traded_legs),
     )
 
 

@@ -42,9 +42,9 @@ def read_calendar(dataset: Dataset, job: Job) -> Calendar:
     return Calendar(dates[np.append(0, ends[:-1] + 1)], dates[ends])
 
 
-def read_market(dataset: Dataset, job: Job, dates: Dates, held: Iterable[str]) -> Market:
-    """The universe, and what is `held` at first: it stays in the book for as long as windows fail."""
-    wanted, known = dict.fromkeys([*(job.universe or dataset.assets), *held]), set(dataset.assets)
+def read_market(dataset: Dataset, job: Job, dates: Dates, opening: Iterable[str]) -> Market:
+    """The universe, and the `opening` book: it stays in the book for as long as windows fail."""
+    wanted, known = dict.fromkeys([*(job.universe or dataset.assets), *opening]), set(dataset.assets)
     panel = cut_panel(
         dataset, job.model_copy(update={"universe": [name for name in wanted if name in known]})
     )

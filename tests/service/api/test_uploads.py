@@ -4,13 +4,13 @@ import os
 import pytest
 
 from optimiser import JobError
-from optimiser.data.reading import limits
+from optimiser.data.reading import quotas
 from service.api.readers import Readers
 from tests.support.small_market import PRICES_CSV
 
 
 def test_too_many_bytes_are_refused_whether_or_not_the_length_is_declared(api, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_BYTES", 100)
+    monkeypatch.setattr(quotas, "MAX_BYTES", 100)
     for content in (b"1" * 101, iter([b"1" * 60] * 2)):
         answer = api.post("/v1/datasets", content=content)
         assert (answer.status_code, answer.json()["code"]) == (413, "too_large")

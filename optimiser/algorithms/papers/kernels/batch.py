@@ -57,9 +57,10 @@ def _make_weights(portfolio: Portfolio, weights: Vector, total: float) -> bool:
 @routine
 def _net_mean(fitness: Fitness, weights: Vector) -> float:
     current, traded = fitness.current, fitness.traded_if_empty
-    for asset in range(len(weights) if fitness.cost != 0.0 else 0):
-        traded += abs(weights[asset] - current[asset]) - abs(current[asset])
-    return dot(weights, fitness.mean, len(weights)) - fitness.cost * traded
+    if fitness.cost_rate != 0.0:
+        for asset in range(len(weights)):
+            traded += abs(weights[asset] - current[asset]) - abs(current[asset])
+    return dot(weights, fitness.mean, len(weights)) - fitness.cost_rate * traded
 
 
 @routine

@@ -17,7 +17,7 @@ from optimiser.algorithms.papers.kernels.repair import (
     take_genes,
 )
 from optimiser.arrays import Indices, Matrix, Vector
-from optimiser.core.jit import kernel, record, routine
+from optimiser.core.jit import in_order, kernel, record, routine
 from optimiser.core.jit.clock import now
 from optimiser.core.numerics.quadratic_forms import BATCH, new_scratch
 from optimiser.core.numerics.ranking import tail_loss
@@ -37,7 +37,7 @@ class Fitness:
     risk_aversion: float
     tail: float
     mean: Vector
-    cost: float
+    cost_rate: float
     current: Vector
     traded_if_empty: float  # the weight traded if everything is sold
     covariance: Matrix
@@ -47,6 +47,7 @@ class Fitness:
     logs: bool  # these three as in `Drift`
     baseline: Vector
     centred: bool
+    worth: Vector  # scratch: by date, of a portfolio that is bought and held
     series: Vector
     labels: Indices
     portfolio: Portfolio
@@ -77,36 +78,40 @@ def build_fitness(problem: Problem, monitor: Monitor) -> Fitness:
     dates = max(scenarios.shape[1], growth.shape[1])
     roomiest = np.argsort(-pieces.max_size, kind="stable")
     return _new_fitness(
-        int(problem.goal),
-        int(risk.shape),
-        problem.hurdle,
-        problem.risk_aversion,
-        risk.tail,
-        problem.mean,
-        start.cost_rate,
-        start.weights,
-        start.gross,
-        problem.covariance,
-        problem.curvature,
-        scenarios,
-        growth,
-        bool(holding and holding.logs),
-        holding.baseline if holding else np.empty(0),
-        bool(holding and holding.centred),
-        np.empty(dates),
-        np.empty(dates, np.int64),
-        new_portfolio(pieces.min_size, pieces.max_size, mandate.max_assets, roomiest),
-        np.zeros((BATCH, count)),
-        np.empty(BATCH, np.int64),
-        np.empty(BATCH),
-        new_scratch(count),
-        np.zeros(count),
-        -math.inf,
-        0,
-        monitor.deadline,
-        monitor.stop_flag,
-        _WORK_BETWEEN_CLOCK_READS,
-        False,
+        *in_order(
+            Fitness,
+            goal=int(problem.goal),
+            shape=int(risk.shape),
+            hurdle=problem.hurdle,
+            risk_aversion=problem.risk_aversion,
+            tail=risk.tail,
+            mean=problem.mean,
+            cost_rate=start.cost_rate,
+            current=start.weights,
+            traded_if_empty=start.gross,
+            covariance=problem.covariance,
+            risk_matrix=problem.curvature,
+            scenarios=scenarios,
+            growth=growth,
+            logs=bool(holding and holding.logs),
+            baseline=holding.baseline if holding else np.empty(0),
+            centred=bool(holding and holding.centred),
+            worth=np.empty(growth.shape[1]),
+            series=np.empty(dates),
+            labels=np.empty(dates, np.int64),
+            portfolio=new_portfolio(pieces.min_size, pieces.max_size, mandate.max_assets, roomiest),
+            batch_weights=np.zeros((BATCH, count)),
+            batch_rows=np.empty(BATCH, np.int64),
+            batch_risks=np.empty(BATCH),
+            batch_scratch=new_scratch(count),
+            best_weights=np.zeros(count),
+            best_score=-math.inf,
+            evaluations=0,
+            deadline=monitor.deadline,
+            stop_flag=monitor.stop_flag,
+            work_left=_WORK_BETWEEN_CLOCK_READS,
+            stopped=False,
+        )
     )
 
 
@@ -156,21 +161,21 @@ def _risk_of_series(fitness: Fitness, series: Vector) -> float:
 
 
 @routine
-def _measure_held(fitness: Fitness) -> tuple[float, float, float]:
+def _measure_drifting(fitness: Fitness) -> tuple[float, float, float]:
     """The mean return, the risk and the variance of shares bought on the first date."""
-    _combine(fitness.portfolio, fitness.growth, fitness.series)
-    values, baseline, periods = fitness.series, fitness.baseline, len(fitness.baseline)
+    _combine(fitness.portfolio, fitness.growth, fitness.worth)
+    worth, returns, baseline, periods = fitness.worth, fitness.series, fitness.baseline, len(fitness.baseline)
     mean = variance = centre = 0.0
     for date in range(periods):
-        values[date] = values[date + 1] / values[date]
+        returns[date] = worth[date + 1] / worth[date]
     for date in range(periods):
-        values[date] = math.log(values[date]) if fitness.logs else values[date] - 1.0
-        mean += values[date] / periods
-        centre += (values[date] - baseline[date]) / periods if fitness.centred else 0.0
+        returns[date] = math.log(returns[date]) if fitness.logs else returns[date] - 1.0
+        mean += returns[date] / periods
+        centre += (returns[date] - baseline[date]) / periods if fitness.centred else 0.0
     for date in range(periods):
-        variance += (values[date] - mean) ** 2 / (periods - 1)
-        values[date] -= baseline[date] + centre
-    risk = _risk_of_series(fitness, values[:periods])
+        variance += (returns[date] - mean) ** 2 / (periods - 1)
+        returns[date] -= baseline[date] + centre
+    risk = _risk_of_series(fitness, returns[:periods])
     return mean, risk if fitness.shape == Shape.TAIL else risk / (periods - 1), variance
 
 
@@ -184,13 +189,13 @@ def _mean(fitness: Fitness) -> float:
 
 @routine
 def _cost(fitness: Fitness) -> float:
-    if fitness.cost == 0.0:
+    if fitness.cost_rate == 0.0:
         return 0.0
     portfolio, traded = fitness.portfolio, fitness.traded_if_empty
     for index in range(portfolio.count):
         current = fitness.current[portfolio.assets[index]]
         traded += abs(portfolio.weights[index] - current) - abs(current)
-    return fitness.cost * traded
+    return fitness.cost_rate * traded
 
 
 @routine
@@ -226,7 +231,7 @@ def _score(fitness: Fitness) -> float:
     if not repair(portfolio):
         return -np.inf
     if fitness.growth.shape[1] > 0:
-        mean, risk, _ = _measure_held(fitness)
+        mean, risk, _ = _measure_drifting(fitness)
     elif fitness.shape == Shape.QUADRATIC:
         mean, risk = _mean(fitness), _quadratic(portfolio, fitness.risk_matrix)
     else:
@@ -282,7 +287,7 @@ def point_of(fitness: Fitness, genes: Vector) -> tuple[float, float]:
     if not repair(fitness.portfolio):
         return np.nan, np.nan
     if fitness.growth.shape[1] > 0:
-        mean, _, variance = _measure_held(fitness)
+        mean, _, variance = _measure_drifting(fitness)
     else:
         mean, variance = _mean(fitness), _quadratic(fitness.portfolio, fitness.covariance)
     return math.sqrt(max(variance, 0.0)), mean - _cost(fitness)

@@ -18,6 +18,7 @@ class Portfolio:
     assets: Indices
     weights: Vector
     dense: Vector  # by asset: scratch, zero between uses
+    held: Vector  # likewise, for marking assets
     min_size: Vector
     max_size: Vector
     max_assets: int
@@ -33,13 +34,24 @@ def new_portfolio(min_size: Vector, max_size: Vector, max_assets: int, roomiest:
         smallest = min(smallest, min_size[asset])
     most = int(min(max_assets, 1.0 / smallest + 1e-9))
     assets, weights, dense = np.empty(size, np.int64), np.empty(size), np.zeros(size)
-    return Portfolio(0, assets, weights, dense, min_size, max_size, max(most, 1), has_bounds, roomiest)
+    return Portfolio(
+        count=0,
+        assets=assets,
+        weights=weights,
+        dense=dense,
+        held=np.zeros(size),
+        min_size=min_size,
+        max_size=max_size,
+        max_assets=max(most, 1),
+        has_bounds=has_bounds,
+        roomiest=roomiest,
+    )
 
 
 @routine
-def is_sparse(held: int, assets: int) -> bool:
+def is_sparse(positions: int, assets: int) -> bool:
     """Whether it is quicker to look up the holdings' entries in a matrix than to read whole rows."""
-    return 4 * held < assets or held < 12
+    return 4 * positions < assets or positions < 12
 
 
 @routine
@@ -73,16 +85,17 @@ def _normalise(portfolio: Portfolio) -> None:
 @routine
 def _choose_holdings(portfolio: Portfolio) -> bool:
     """Drop what is nearer to nothing than to its buy-in, then add or drop until the sizes can sum to 1."""
-    assets, weights, held = portfolio.assets, portfolio.weights, portfolio.dense
+    assets, weights, held = portfolio.assets, portfolio.weights, portfolio.held
     min_size, max_size, count = portfolio.min_size, portfolio.max_size, portfolio.count
     least = most = 0.0
     for index in range(count):
         least, most = least + min_size[assets[index]], most + min(max_size[assets[index]], 1.0)
     while count > 0:
         weakest = 0
-        for index in range(count if least > 0.0 else 0):
-            if weights[index] * min_size[assets[weakest]] < weights[weakest] * min_size[assets[index]]:
-                weakest = index
+        if least > 0.0:
+            for index in range(count):
+                if weights[index] * min_size[assets[weakest]] < weights[weakest] * min_size[assets[index]]:
+                    weakest = index
         asset, room = assets[weakest], min(max_size[assets[weakest]], 1.0)
         if least <= 1.0 + _SLACK and (weights[weakest] >= min_size[asset] / 2 or most - room < 1.0 - _SLACK):
             break

@@ -13,7 +13,7 @@ from optimiser.data.reading.formats.parquet import read_parquet
 from optimiser.data.reading.formats.workbook import read_workbook
 from optimiser.data.reading.grid import Grid
 from optimiser.data.reading.layout import read_table
-from optimiser.data.reading.limits import Allowance
+from optimiser.data.reading.quotas import Allowance
 from optimiser.data.reading.table import Table
 from optimiser.errors import JobError
 from optimiser.spec.reading import ReadOptions

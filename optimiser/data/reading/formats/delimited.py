@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from optimiser.arrays import Indices
 from optimiser.data.reading.formats.separators import find_separator, named_separator
 from optimiser.data.reading.grid import Grid
-from optimiser.data.reading.limits import MAX_CELLS, check_cells, check_count
+from optimiser.data.reading.quotas import MAX_CELLS, check_cells, check_count
 from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
 from optimiser.spec.result import Notice

@@ -13,7 +13,7 @@ from optimiser.data.dataset import Dataset, SeriesKind
 from optimiser.data.reading.dates import date_like
 from optimiser.data.reading.formats.columns import Column, grid_of_columns
 from optimiser.data.reading.grid import Cells, Grid
-from optimiser.data.reading.limits import check_cells, check_shape
+from optimiser.data.reading.quotas import check_cells, check_shape
 from optimiser.errors import JobError
 
 JSON_START = re.compile(rb'(?:\xef\xbb\xbf)?\s*+(?:\{|\[\s*+(?:[\[\]{"]|\Z|[\d.,\s]*+\]\s*\Z))')
@@ -55,11 +55,11 @@ def read_json(name: str, content: bytes, kind: SeriesKind) -> Grid | Dataset:
 
 def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     """For `json.loads`, which would keep only the last of two members of one name."""
-    members = dict(pairs)
-    if len(members) < len(pairs):
+    parts = dict(pairs)
+    if len(parts) < len(pairs):
         ((name, _),) = Counter(name for name, _ in pairs).most_common(1)
         raise ValueError(f"{name[:200]!r} appears twice in one object")
-    return members
+    return parts
 
 
 def nan_as_gap(constant: str) -> float | None:
@@ -91,10 +91,10 @@ def _columns(document: Any) -> Columns:
         index = document.get("index")
         columns = _of_rows(document["columns"], document["data"])
         return [("", index), *columns] if isinstance(index, list) else columns
-    members = list(document.values())
-    if _all(dict, members):
+    parts = list(document.values())
+    if _all(dict, parts):
         return _of_objects(document)
-    listed = {key: member for key, member in document.items() if _all(dict, member)}
+    listed = {key: part for key, part in document.items() if _all(dict, part)}
     if len(listed) == 1 and (len(document) > 1 or next(iter(listed)).islower()):
         # Records in an envelope, which may name their asset.
         named = {key: document[key] for key in ("symbol", "ticker") if isinstance(document.get(key), str)}
@@ -102,10 +102,10 @@ def _columns(document: Any) -> Columns:
         return [("" if heading == "index" else heading, cells) for heading, cells in columns]
     if listed and len(listed) == len(document):
         return _of_records([{"ticker": key} | record for key, each in listed.items() for record in each])
-    if _all(list, members):
+    if _all(list, parts):
         return list(document.items())
-    if members and _labels_rows(list(document)):
-        return [("", list(document)), ("value", members)]
+    if parts and _labels_rows(list(document)):
+        return [("", list(document)), ("value", parts)]
     raise JobError("invalid_data", _SHAPES)
 
 

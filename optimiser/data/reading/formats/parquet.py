@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from optimiser.data.reading.containers import File
 from optimiser.data.reading.formats.columns import Column, grid_of_columns
 from optimiser.data.reading.grid import Grid
-from optimiser.data.reading.limits import MAX_BYTES, Allowance, check_cells, check_count
+from optimiser.data.reading.quotas import MAX_BYTES, Allowance, check_cells, check_count
 from optimiser.errors import JobError
 
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")

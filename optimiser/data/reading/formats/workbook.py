@@ -14,8 +14,8 @@ import pyarrow.compute as pc
 from optimiser.data.reading.containers import ZIP_MARKS, File
 from optimiser.data.reading.dates import date_like
 from optimiser.data.reading.grid import Grid
-from optimiser.data.reading.limits import MAX_CELLS
 from optimiser.data.reading.numbers import number_like
+from optimiser.data.reading.quotas import MAX_CELLS
 from optimiser.data.wording import listing
 from optimiser.errors import JobError
 

@@ -25,7 +25,7 @@ from optimiser.data.reading.layout.headings import (
     split_heading,
 )
 from optimiser.data.reading.layout.rows import MOST_HEADER_ROWS, Rows
-from optimiser.data.reading.limits import MAX_ASSETS, check_count
+from optimiser.data.reading.quotas import MAX_ASSETS, check_count
 from optimiser.spec.reading import ReadOptions
 
 SPLIT_WITHIN = 100  # headings that name both an asset and a part begin within so many columns

@@ -12,7 +12,7 @@ from optimiser.data.reading.layout.columns import Body
 from optimiser.data.reading.layout.header import Column
 from optimiser.data.reading.layout.headings import composed, fold
 from optimiser.data.reading.layout.sheet import indices, quoted, refusal
-from optimiser.data.reading.limits import check_shape
+from optimiser.data.reading.quotas import check_shape
 from optimiser.data.wording import listing
 
 USUAL_ROWS = 5

@@ -20,7 +20,7 @@ def random_qp(random, rank=VARIABLES):
     qp = new_qp(VARIABLES, 0, 0, terms, np.zeros(1, np.int64))
     root = random.normal(size=(rank, VARIABLES))
     qp.size, qp.hessian[:], qp.coefficients[:], qp.upper[:] = VARIABLES, root.T @ root, rows.T, 1.0
-    qp.cost[:] = random.normal(size=VARIABLES)
+    qp.linear[:] = random.normal(size=VARIABLES)
     return qp, root
 
 
@@ -30,7 +30,7 @@ def kkt_matrix(qp, elements):
 
 
 def face(qp):
-    return qp.member[: qp.slots].tolist()
+    return qp.element_in[: qp.slots].tolist()
 
 
 def assert_inverse_is_true(qp):
@@ -86,5 +86,5 @@ def test_the_optimum_from_any_start_is_clarabels(seed, rank):
     assert minimise(qp) == Status.SOLVED
     budget, rows, (lower, upper) = np.ones(VARIABLES), qp.coefficients.T[1:], qp.row_terms[-2:, 1:, None]
     positive = np.vstack([np.eye(VARIABLES), rows - lower * budget, upper * budget - rows])
-    assert qp.x == pytest.approx(conic.minimise(qp.cost, budget, positive, root / 2**0.5), abs=1e-5)
+    assert qp.x == pytest.approx(conic.minimise(qp.linear, budget, positive, root / 2**0.5), abs=1e-5)
     assert_inverse_is_true(qp)

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 
 from optimiser import read_dataset
-from optimiser.data.reading import limits
+from optimiser.data.reading import quotas
 from tests.support.datasets import refusal
 from tests.support.files import DAYS, EXPECTED, ROWS, delimited, parquet, samples, xlsx, zipped
 
@@ -164,5 +164,5 @@ def test_what_cannot_be_read_is_refused_with_its_cause(cause):
 
 @pytest.mark.parametrize("limit", ["BYTES", "FILES", "CELLS", "ASSETS", "DATES", "VALUES"])
 def test_each_limit_holds(limit, monkeypatch):
-    monkeypatch.setattr(limits, f"MAX_{limit}", 1)
+    monkeypatch.setattr(quotas, f"MAX_{limit}", 1)
     assert "limit" in refusal(read, zipped({"a.csv": CSV, "b.csv": CSV})).detail
