@@ -71,16 +71,17 @@ def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
 
 def _search(problem: Problem, parameters: Memetic, monitor: Monitor) -> tuple[Outcome, float]:
     state = _Run(problem, parameters, monitor)
-    state.relax()
-    stop_reason: StopReason = "optimal" if state.settled else state.evolve()
+    stop_reason: StopReason = "optimal" if state.relax() == "optimal" else state.evolve()
     if stop_reason in ("stalled", "generations") and not state.feasible:
         stop_reason = state.find_any()
     if stop_reason in ("stalled", "generations") and (parameters.prove or not state.feasible):
         stop_reason = state.branch(math.inf)
     elif stop_reason == "stalled" and len(problem.mean) <= _SMALL_UNIVERSE:
         stop_reason = state.branch(_SMALL_UNIVERSE_EFFORT // len(problem.mean) ** 2)
-    state.confirm_best()
-    return state.outcome("optimal" if state.settled else stop_reason), state.score
+    if stop_reason != "optimal":
+        state.confirm_best()
+        stop_reason = "optimal" if state.settled else stop_reason
+    return state.outcome(stop_reason), state.score
 
 
 def relax(problem: Problem, monitor: Monitor) -> Outcome:
@@ -153,7 +154,7 @@ class _Run:
         return "optimal" if self.settled else stop_reason
 
     def confirm_best(self) -> None:
-        if self.feasible and not self.settled and not self._certified[BEST]:
+        if self.feasible and not self._certified[BEST]:
             opinion = second_opinion.solve_support(self._problem, self._best_weights(), self._monitor)
             if opinion.weights is not None:
                 self._adopt(opinion)
@@ -248,7 +249,7 @@ class _Run:
             initial=self._initial or winner, discarded=self._discarded, final=self._population() or winner
         )
         unbounded = self.score == math.inf or float(np.abs(weights).max()) >= LEVERAGE_LIMIT * (1 - 1e-9)
-        in_doubt = not self.settled and (self._root_in_doubt or not self._certified[BEST])
+        in_doubt = stop_reason != "optimal" and (self._root_in_doubt or not self._certified[BEST])
         return Outcome(weights, self._generation, evaluations, stop_reason, known_bound, unbounded, in_doubt)
 
     def _past_grace(self) -> bool:

@@ -122,10 +122,6 @@ class Pieces:
     allow_short: bool = True
     rules: tuple[Rule, ...] = ()
 
-    @classmethod
-    def anywhere(cls, count: int) -> Self:
-        return cls(np.zeros(count), np.full(count, math.inf), np.zeros(count, bool))
-
     def __and__(self, other: "Pieces") -> "Pieces":
         least, most = np.maximum(self.min_size, other.min_size), np.minimum(self.max_size, other.max_size)
         return Pieces(

@@ -10,13 +10,14 @@ import numpy as np
 
 from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.data.estimates import Sample
-from optimiser.problem.constraints import KINDS
+from optimiser.problem.constraints import KINDS, sizes
 from optimiser.problem.constraints.context import Context
 from optimiser.problem.forms import Cap, Count, Form, Pieces, Row, Rule
 from optimiser.spec import Job
 from optimiser.spec.base import require_handled
 
 _FIELDS = frozenset(field for kind in KINDS for field in kind.FIELDS)
+_NAMES = [(kind, {field.partition(".")[0] for field in kind.FIELDS}) for kind in KINDS]
 
 
 @dataclass(frozen=True)
@@ -96,11 +97,11 @@ class Mandate:
 def build_mandate(job: Job, sample: Sample) -> Mandate:
     require_handled(type(job.constraints), _FIELDS, "the solver")
     context = Context(job.constraints, sample)
-    forms: list[Form] = [form for kind in KINDS for form in kind.forms(context) if form.rules]
+    stated = job.constraints.stated
+    kinds = (kind for kind, names in _NAMES if kind is sizes or not names.isdisjoint(stated))
+    forms: list[Form] = [form for kind in kinds for form in kind.forms(context) if form.rules]
     return Mandate(
-        pieces=reduce(
-            and_, (form for form in forms if isinstance(form, Pieces)), Pieces.anywhere(context.count)
-        ),
+        pieces=reduce(and_, (form for form in forms if isinstance(form, Pieces))),
         rows=tuple(form for form in forms if isinstance(form, Row)),
         counts=tuple(form for form in forms if isinstance(form, Count)),
         caps=tuple(form for form in forms if isinstance(form, Cap)),

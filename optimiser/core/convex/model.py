@@ -66,7 +66,9 @@ def build_model(problem: Problem) -> tuple[Model, Units]:
     pieces, start = mandate.pieces, mandate.start
     return_scale, risk_scale = 1.0 / problem.return_unit, 1.0 / problem.typical_risk
     # The variance only matters near its limit, so that is its unit.
-    variance_scale = 1.0 / min(problem.max_variance, typical_variance(problem.covariance.diagonal()) * 1e4)
+    max_variance, variance_scale = problem.max_variance, 1.0
+    if max_variance < math.inf:
+        variance_scale = 1.0 / min(max_variance, typical_variance(problem.covariance.diagonal()) * 1e4)
     by_date = np.empty((0, len(problem.mean)))
     if risk.shape != Shape.QUADRATIC:
         by_date = risk.matrix * math.sqrt(risk_scale)
@@ -89,7 +91,7 @@ def build_model(problem: Problem) -> tuple[Model, Units]:
             risk_scale=risk_scale,
             covariance=problem.covariance,
             variance_scale=variance_scale,
-            max_variance=problem.max_variance * variance_scale,
+            max_variance=max_variance * variance_scale,
             by_date=by_date,
             by_asset=np.ascontiguousarray(by_date.T),
             tail=risk.tail,

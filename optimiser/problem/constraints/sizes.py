@@ -37,4 +37,5 @@ def forms(context: Context) -> Iterator[Form]:
                 Rule(("bounds", asset, "min_weight"), own.min_weight, -1, min(token, own.min_weight), asset)
             )
     rules += [Rule(("required", asset), 1, -1, None, asset, is_entry=True) for asset in general.required]
+    most[least > most] = 0.0
     yield Pieces(least, most, context.marked(general.required), general.allow_short, tuple(rules))
