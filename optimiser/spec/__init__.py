@@ -2,7 +2,7 @@
 
 from optimiser.spec.algorithms import ALGORITHMS
 from optimiser.spec.constraints import AssetBounds, Constraints, Group
-from optimiser.spec.dataset import DatasetJson, MomentsJson, SeriesJson
+from optimiser.spec.dataset import AttributesJson, DatasetJson, MomentsJson, SeriesJson
 from optimiser.spec.estimation import Estimation, Window
 from optimiser.spec.failure import Failure
 from optimiser.spec.history import History, Progress
@@ -19,6 +19,7 @@ from optimiser.spec.studies.rolling import Rolling, RollingResult
 __all__ = [
     "ALGORITHMS",
     "AssetBounds",
+    "AttributesJson",
     "Compare",
     "CompareResult",
     "Constraints",

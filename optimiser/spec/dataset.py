@@ -1,11 +1,13 @@
 """A dataset as JSON."""
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, StringConstraints, model_validator
 
-from optimiser.spec.base import LongList, Name, Number, RequestModel
+from optimiser.spec.base import LongList, Name, Names, Number, RequestModel, field_error
+
+Text = Annotated[str, StringConstraints(max_length=1000, pattern=r"^[^\x00]*$")]
 
 
 class SeriesJson(RequestModel):
@@ -36,6 +38,25 @@ class MomentsJson(RequestModel):
     """Covariance of returns per period, in squared fractions; symmetric and positive semidefinite."""
     periods_per_year: Annotated[float, Field(gt=0, le=1e6)] = 1
     """How many of these periods make a year."""
+
+
+class AttributesJson(RequestModel):
+    """Facts about assets, such as a security master, a fund's holdings or a broker's positions."""
+
+    kind: Literal["attributes"]
+    """Marks this form."""
+    assets: Names
+    """One name for each row."""
+    columns: dict[Name, LongList[Number | Text | None]]
+    """By heading, a number or a text for each asset. Null is a gap."""
+
+    @model_validator(mode="after")
+    def _has_a_value_for_each_asset(self) -> Self:
+        for heading, values in self.columns.items():
+            if len(values) != len(self.assets):
+                message = f"the column {heading} has {len(values)} values for {len(self.assets)} assets"
+                raise field_error("columns", message)
+        return self
 
 
 DatasetJson = SeriesJson | MomentsJson

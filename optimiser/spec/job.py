@@ -8,6 +8,7 @@ from optimiser.spec.algorithms import Algorithm
 from optimiser.spec.algorithms.memetic import Memetic
 from optimiser.spec.base import Name, Names, RequestModel, field_error
 from optimiser.spec.constraints import Constraints
+from optimiser.spec.dataset import AttributesJson
 from optimiser.spec.estimation import Estimation, Window
 from optimiser.spec.objective import Objective
 from optimiser.spec.portfolio import Portfolio
@@ -32,6 +33,10 @@ class Job(RequestModel):
     """What to compute: one portfolio, or a study of many that is set out in the section of that name."""
     universe: Annotated[Names, Field(min_length=1)] | None = None
     """The assets to choose from; all of the dataset's if null."""
+    attributes: (
+        Name | AttributesJson | Annotated[list[Name | AttributesJson], Field(max_length=20)] | None
+    ) = None
+    """Facts about the assets, whose columns other fields may name: a dataset's id, a table, or a list of them."""
     window: Window = Window()
     """The dates to estimate from."""
     estimation: Estimation = Estimation()
