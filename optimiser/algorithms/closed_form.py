@@ -24,7 +24,7 @@ _USE_LIMITS = "or use memetic with max_weight"
 
 
 def run(problem: Problem, parameters: ClosedForm, monitor: Monitor) -> Outcome:
-    matrix, excess = problem.risk.matrix, problem.mean - problem.hurdle
+    matrix, excess = problem.risk.homogeneous().matrix, problem.mean - problem.hurdle
     if is_singular(matrix, _LEAST_EIGENVALUE):
         detail = (
             f"{parameters.name} needs the inverse of the risk matrix, which is singular. Leave out constant and "

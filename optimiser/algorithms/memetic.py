@@ -14,8 +14,9 @@ from time import perf_counter
 import numpy as np
 
 from optimiser.algorithms.outcome import Outcome
+from optimiser.algorithms.stretching import stretched
 from optimiser.arrays import Matrix, Vector
-from optimiser.core.convex.model import build_model
+from optimiser.core.convex.scaling import build_model
 from optimiser.core.supports.branching import explore
 from optimiser.core.supports.evolution import GRACE, breed
 from optimiser.core.supports.search import (
@@ -26,6 +27,7 @@ from optimiser.core.supports.search import (
     Operator,
     effort_of,
     new_search,
+    place,
     pool_of,
 )
 from optimiser.core.supports.tree import new_tree, state_of
@@ -54,13 +56,21 @@ _ROUNDING = 2e-15  # in a score
 
 
 def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
+    outcome = _search_modestly(problem, parameters, monitor)
+    if outcome.weights is None or outcome.unbounded or problem.origin is None:
+        return outcome
+    weights = stretched(problem, outcome.weights)
+    return replace(outcome, weights=weights, unbounded=bool(np.abs(weights).max() >= LEVERAGE_LIMIT))
+
+
+def _search_modestly(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
     outcome, score = _search(problem, parameters, monitor)
     if not (outcome.unbounded and math.isfinite(score)):
         return outcome
     # Borrowing an asset that never moves leaves a ratio as it is, so the leverage may only be a tie.
     mandate = problem.mandate
     for widest in _MODEST_POSITIONS:
-        pieces = replace(mandate.pieces, max_size=np.minimum(mandate.pieces.max_size, widest))
+        pieces = mandate.pieces.within(widest)
         modest, modest_score = _search(
             replace(problem, mandate=replace(mandate, pieces=pieces)), parameters, monitor.beside()
         )
@@ -71,7 +81,7 @@ def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
 
 def _search(problem: Problem, parameters: Memetic, monitor: Monitor) -> tuple[Outcome, float]:
     state = _Run(problem, parameters, monitor)
-    stop_reason: StopReason = "optimal" if state.relax() == "optimal" else state.evolve()
+    stop_reason: StopReason = "optimal" if state.relax() == "optimal" else state.evolve(problem.hint)
     if stop_reason in ("stalled", "generations") and not state.feasible:
         stop_reason = state.find_any()
     if stop_reason in ("stalled", "generations") and (parameters.prove or not state.feasible):
@@ -172,17 +182,18 @@ class _Run:
         self._record()
 
     def _put(self, row: int, weights: Vector, origin: Operator) -> None:
-        holdings = np.flatnonzero(weights)
-        self._assets[row, : len(holdings)], self._weights[row, : len(holdings)] = holdings, weights[holdings]
-        self._counts[row], self._lineage[row] = len(holdings), np.eye(len(Operator))[origin]
+        place(self._search, row, weights - self._units.anchor)
+        self._lineage[row] = np.eye(len(Operator))[origin]
 
     def _best_weights(self) -> Vector:
-        holdings, weights = self._counts[BEST], np.zeros(len(self._problem.mean))
-        weights[self._assets[BEST, :holdings]] = self._weights[BEST, :holdings]
-        return weights
+        moved, x = self._counts[BEST], np.zeros(len(self._problem.mean))
+        x[self._assets[BEST, :moved]] = self._weights[BEST, :moved]
+        return self._units.weights(x)
 
-    def evolve(self, suggested: bool = False) -> StopReason:
-        losers = np.empty((self._parameters.population, 2))
+    def evolve(self, suggestion: Vector | None) -> StopReason:
+        losers, suggested = np.empty((self._parameters.population, 2)), suggestion is not None
+        if suggestion is not None:
+            self._put(CHILD, suggestion, Operator.BRANCH_AND_BOUND)
         while True:
             count = breed(self._search, self._generation == 0, suggested, losers)
             suggested = False
@@ -221,19 +232,18 @@ class _Run:
 
     def find_any(self) -> StopReason:
         """With nothing feasible known: branch briefly, then ask a mixed-integer solver, which has cutting planes."""
-        stop_reason, suggested = self.branch(_SOLVES_PER_SLICE), False
+        stop_reason, suggestion = self.branch(_SOLVES_PER_SLICE), None
         if stop_reason == "stalled" and not self.feasible:
             found = find_portfolio(self._problem, self._monitor.beside(share=0.7))
             if found.proven_empty:
                 return "optimal"
             if found.weights is None:
                 return stop_reason
-            self._put(CHILD, found.weights, Operator.BRANCH_AND_BOUND)
-            suggested = True
+            suggestion = found.weights
         if stop_reason != "stalled":
             return stop_reason
         self._generation = min(self._generation + 1, self._parameters.generations)
-        return self.evolve(suggested)
+        return self.evolve(suggestion)
 
     def outcome(self, stop_reason: StopReason) -> Outcome:
         self._monitor.raise_if_cancelled()

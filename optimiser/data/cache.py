@@ -5,10 +5,18 @@ from cachetools import LRUCache
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import estimate
+from optimiser.data.facts import with_columns_read
+from optimiser.data.outsiders import staying
 from optimiser.spec import Job
 
 # All that `estimate` reads of a job.
-_KEY = {"universe": True, "window": True, "estimation": True, "objective": {"risk", "benchmark"}}
+_KEY = {
+    "universe": True,
+    "window": True,
+    "estimation": True,
+    "benchmark": True,
+    "objective": {"name", "benchmark"},
+}
 _BYTES_PER_NAME = 200
 
 
@@ -16,10 +24,11 @@ class EstimateCache:
     """The most recently used estimates, up to `most_bytes` in all. For one thread."""
 
     def __init__(self, most_bytes: int) -> None:
-        self._kept: LRUCache[tuple[str, str], Estimates] = LRUCache(most_bytes, getsizeof=_bytes)
+        self._kept: LRUCache[tuple[str, ...], Estimates] = LRUCache(most_bytes, getsizeof=_bytes)
 
     def estimate(self, dataset: Dataset, job: Job) -> Estimates:
-        key = dataset.id, job.model_dump_json(include=_KEY)  # type: ignore[arg-type]
+        job = with_columns_read(dataset, job)
+        key = dataset.id, job.model_dump_json(include=_KEY), *staying(job)  # type: ignore[arg-type]
         estimates = self._kept.get(key)
         if estimates is None:
             estimates = estimate(dataset, job)

@@ -25,7 +25,11 @@ class Sample:
     dropped: tuple[DroppedAsset, ...]
     warnings: tuple[Notice, ...]
     growth: Matrix | None = None  # (T + 1, N) what 1 invested at first is worth; only for buy_and_hold
-    benchmark: Vector | None = None  # (T,) the returns to track; only for tracking_variance
+    benchmark: Vector | None = None  # (T,) the returns of a benchmark given as a series
+    benchmark_weights: Vector | None = None  # (N,) of one given as weights
+    benchmark_mean: float | None = None  # the expected return of either
+    outside: frozenset[str] = frozenset()  # the assets that are not in the universe, and so cannot be bought
+    blank: frozenset[str] = frozenset()  # those of them with no history: they come last, with returns of zero
     keeping_advice: str = ""  # sentences on how to keep the dropped assets
 
 

@@ -1,5 +1,6 @@
 """Covariance estimators. Each makes one N x N matrix and works on it in place."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,15 @@ class _Shrunk(NamedTuple):
 
 def estimate(dataset: Dataset, job: Job) -> Estimates:
     sample = select_sample(dataset, job)
+    if not sample.blank:
+        return _estimated(dataset, job, sample)
+    known = len(sample.assets) - len(sample.blank)
+    returns = None if sample.returns is None else sample.returns[:, :known]
+    estimates = _estimated(dataset, job, replace(sample, assets=sample.assets[:known], returns=returns))
+    return replace(estimates, sample=sample, covariance=np.pad(estimates.covariance, (0, len(sample.blank))))
+
+
+def _estimated(dataset: Dataset, job: Job, sample: Sample) -> Estimates:
     returns = sample.returns
     if returns is None:
         return _given(dataset, sample)

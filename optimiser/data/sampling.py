@@ -1,6 +1,6 @@
 """From a dataset to the returns that a job estimates from.
 
-The steps, in order: window, universe, empty dates, frequency, gaps, returns, benchmark, forecasts.
+The steps, in order: window, universe, empty dates, frequency, gaps, returns, forecasts, outsiders, benchmark.
 """
 
 from dataclasses import replace
@@ -8,10 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from optimiser.arrays import Matrix
-from optimiser.data.benchmark import without_benchmark
+from optimiser.data.benchmark import series_field, with_benchmark_weights, with_series_apart
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Sample
+from optimiser.data.facts import tables_of
 from optimiser.data.gaps import close_gaps
+from optimiser.data.outsiders import widened_universe, with_outsiders
 from optimiser.data.panel import Panel
 from optimiser.data.periods import periods_per_year, refuse_upsampling
 from optimiser.data.plausibility import WHOLE_DATASET_CODES
@@ -29,11 +31,17 @@ LARGEST_GROWTH = 1e100
 
 def select_sample(dataset: Dataset, job: Job) -> Sample:
     """Assets keep the dataset's order, so that the order of `universe` cannot change a result."""
+    if dataset.kind not in ("prices", "returns", "moments"):
+        detail = f"The dataset holds {dataset.kind}, and a job needs prices, returns or moments. Name it in attributes."
+        raise JobError("invalid_request", detail, "dataset")
     sample = _moments_sample(dataset, job) if dataset.kind == "moments" else _series_sample(dataset, job)
-    if job.objective.benchmark is not None:
-        sample = without_benchmark(sample, job)
-    forecasts = job.estimation.expected_returns
-    return sample if forecasts is None else _with_forecasts(sample, forecasts, dataset)
+    if isinstance(forecasts := job.estimation.expected_returns, dict):
+        sample = _with_forecasts(sample, forecasts, dataset, job)
+    if job.benchmark_series is not None:
+        sample = with_series_apart(sample, job)
+    sample = with_outsiders(sample, job)
+    has_weights = job.benchmark is not None and job.benchmark.weights is not None
+    return with_benchmark_weights(sample, dataset, job) if has_weights else sample
 
 
 def _moments_sample(dataset: Dataset, job: Job) -> Sample:
@@ -45,13 +53,15 @@ def _moments_sample(dataset: Dataset, job: Job) -> Sample:
         "estimation.returns": estimation.returns != "simple",
         "estimation.covariance": estimation.covariance not in ("auto", "sample"),
         "estimation.valuation": estimation.valuation != "rebalanced",
-        "objective.benchmark": job.objective.benchmark is not None,
+        series_field(job): job.benchmark_series is not None,
     }
     for field, is_set in needs_series.items():
         if is_set:
             detail = f"{field} needs prices or returns by date, and this dataset holds moments. Leave it out."
             raise JobError("invalid_request", detail, field)
-    columns = np.sort(columns_of(job.universe or dataset.assets, dataset.assets, "universe"))
+    columns = np.sort(
+        columns_of(widened_universe(dataset, job) or dataset.assets, dataset.assets, "universe")
+    )
     return Sample(
         assets=tuple(dataset.assets[column] for column in columns.tolist()),
         mean=dataset.mean[columns],
@@ -120,11 +130,11 @@ def _growth(returns: Matrix, panel: Panel) -> Matrix:
 
 def cut_panel(dataset: Dataset, job: Job) -> Panel:
     panel = aligned_series(dataset).panel.within(job.window)
-    tracked = [] if job.objective.benchmark is None else [job.objective.benchmark]
-    benchmark = columns_of(tracked, dataset.assets, "objective.benchmark")
-    if job.universe is None:
+    tracked = [] if job.benchmark_series is None else [job.benchmark_series]
+    benchmark = columns_of(tracked, dataset.assets, series_field(job))
+    if (universe := widened_universe(dataset, job, panel)) is None:
         return panel
-    return panel.with_assets(np.union1d(columns_of(job.universe, dataset.assets, "universe"), benchmark))
+    return panel.with_assets(np.union1d(columns_of(universe, dataset.assets, "universe"), benchmark))
 
 
 def _require_dates(panel: Panel, dataset: Dataset, job: Job) -> None:
@@ -156,14 +166,21 @@ def _require_usable(returns: Matrix, panel: Panel, for_logs: bool) -> None:
         raise JobError("invalid_data", detail, "estimation.returns")
 
 
-def _with_forecasts(sample: Sample, forecasts: dict[str, float], dataset: Dataset) -> Sample:
-    columns_of(forecasts, dataset.assets, "estimation.expected_returns")
+def check_forecast_names(dataset: Dataset, job: Job) -> None:
+    """A table of attributes may cover more than the dataset does, and its spare rows get a warning instead."""
+    rows = {asset for table in tables_of(job) for asset in table.assets}
+    names = [asset for asset in job.estimation.expected_returns or () if asset not in rows]
+    columns_of(names, dataset.assets, "estimation.expected_returns")
+
+
+def _with_forecasts(sample: Sample, forecasts: dict[str, float], dataset: Dataset, job: Job) -> Sample:
+    check_forecast_names(dataset, job)
     mean = sample.mean.copy()
     without = []
     for column, asset in enumerate(sample.assets):
         if asset in forecasts:
             mean[column] = forecasts[asset] / sample.periods_per_year
-        else:
+        elif asset != job.benchmark_series or job.objective.name == "max_information_ratio":
             without.append(asset)
     if not without:
         return replace(sample, mean=mean)

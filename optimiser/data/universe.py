@@ -21,6 +21,17 @@ def columns_of(names: Iterable[str], assets: tuple[str, ...], field: str) -> Ind
     return np.array([positions[name] for name in names], np.int64)
 
 
+def likeliest_match(name: str, assets: Iterable[str]) -> str | None:
+    """The same but for case and punctuation, as BRK.B for BRK/B; failing that, with one wrong letter in four."""
+    by_letters = {_letters(asset): asset for asset in assets}
+    matches = get_close_matches(_letters(name), by_letters, 1, 0.75)
+    return by_letters[matches[0]] if matches else None
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
 def with_near_matches(name: str, assets: tuple[str, ...]) -> str:
     by_folded = {asset.casefold(): asset for asset in assets}
     matches = [by_folded[match] for match in get_close_matches(name.casefold(), by_folded)]

@@ -5,6 +5,7 @@ place of t makes a ratio convex too (Charnes and Cooper, 1962).
 """
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -18,7 +19,8 @@ from optimiser.data.definiteness import correlations
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
 from optimiser.problem.kinds import Goal, Shape
-from optimiser.tolerances import CAP_TOLERANCE, LEVERAGE_LIMIT, OUTSIDE_TOLERANCE, SETTLED_GAP
+from optimiser.problem.risks.form import RiskForm
+from optimiser.tolerances import LEVERAGE_LIMIT, OUTSIDE_TOLERANCE, SETTLED_GAP
 
 # Beyond this, one factorisation outlasts a cancel's patience.
 _MOST_ASSETS = 1500
@@ -37,48 +39,38 @@ class Opinion(NamedTuple):
 
 
 def solve_relaxation(problem: Problem, monitor: Monitor) -> Opinion:
-    """With no limits on counts, and no buy-ins but those of the required long positions."""
-    pieces = problem.mandate.pieces
-    upper = np.minimum(pieces.max_size, LEVERAGE_LIMIT)
-    lower = -upper if pieces.allow_short else pieces.min_size * pieces.required
-    return _solve(problem, lower, upper, monitor)
+    """With no counts, no fees, and no holes between an asset's pieces."""
+    return _solve(problem, *problem.mandate.pieces.hull, 0.0, monitor)
 
 
 def solve_support(problem: Problem, weights: Vector, monitor: Monitor) -> Opinion:
-    """The best sizes for the positions of these weights."""
+    """The best weights on the pieces that these are on."""
     pieces = problem.mandate.pieces
-    most = np.minimum(pieces.max_size, LEVERAGE_LIMIT) * (weights != 0)
-    least = pieces.min_size * (weights != 0)
-    either_side = pieces.allow_short & (least == 0)
-    lower = np.where((weights < 0) | either_side, -most, least)
-    return _solve(problem, lower, np.where((weights > 0) | either_side, most, -least), monitor)
+    at = pieces.covering(weights).argmax(axis=0), np.arange(len(weights))
+    fees = problem.mandate.start.fee * float(pieces.traded[at].sum())
+    return _solve(problem, pieces.lower[at], pieces.upper[at], fees, monitor)
 
 
-def _solve(problem: Problem, lower: Vector, upper: Vector, monitor: Monitor) -> Opinion:
-    columns = np.flatnonzero((lower != 0) | (upper != 0))
-    if len(columns) > _MOST_ASSETS:
+def _solve(problem: Problem, lower: Vector, upper: Vector, fees: float, monitor: Monitor) -> Opinion:
+    lower, upper = np.maximum(lower, -LEVERAGE_LIMIT), np.minimum(upper, LEVERAGE_LIMIT)
+    if not 0 < np.count_nonzero((lower != 0) | (upper != 0)) <= _MOST_ASSETS or (lower > upper).any():
         return Opinion()
-    first = _Programme(problem, columns, lower, upper).solve(monitor)
+    first = _Programme(problem, lower, upper, fees).solve(monitor)
     if first.weights is None:
         return first
     if np.abs(first.weights).max() > 0.999 * LEVERAGE_LIMIT:
         return Opinion()
-    # An interior point holds a speck of everything, and dropping the specks would unbalance the rest.
-    kept = np.flatnonzero((np.abs(first.weights) > _INTERIOR_DUST) | (lower > 0) | (upper < 0))
-    for support in (kept, columns):
-        found = _Programme(problem, support, lower, upper, margin=OUTSIDE_TOLERANCE).solve(monitor)
-        if found.weights is not None and _keeps_limits(problem, found.weights):
+    # An interior point holds and trades a speck of everything, and dropping the specks would unbalance the rest.
+    clean = lower, upper
+    for rest in (problem.mandate.start.weights, 0.0):
+        is_near = (np.abs(first.weights - rest) <= _INTERIOR_DUST) & (lower <= rest) & (rest <= upper)
+        clean = np.where(is_near, rest, clean[0]), np.where(is_near, rest, clean[1])
+    for box in (clean, (lower, upper)) if np.any(clean) else ():
+        found = _Programme(problem, *box, fees, margin=OUTSIDE_TOLERANCE).solve(monitor)
+        weights = found.weights
+        if weights is not None and problem.keeps_rows(weights, OUTSIDE_TOLERANCE) and problem.keeps_caps(weights):
             return found._replace(bound=first.bound)
     return Opinion(bound=first.bound)
-
-
-def _keeps_limits(problem: Problem, weights: Vector) -> bool:
-    rows = problem.rows
-    values = rows.values(weights, problem.mandate.start.traded(weights))
-    within = (rows.lower - OUTSIDE_TOLERANCE <= values) & (values <= rows.upper + OUTSIDE_TOLERANCE)
-    return bool(
-        within.all() and weights @ problem.covariance @ weights <= problem.max_variance * (1 + CAP_TOLERANCE)
-    )
 
 
 def _root(matrix: Matrix) -> Matrix:
@@ -90,19 +82,17 @@ def _root(matrix: Matrix) -> Matrix:
 
 
 class _Programme:
-    """Over the assets in `columns`. Each expression is a sparse matrix with a column for each variable."""
+    """Over the assets that can be held. Each expression is a sparse matrix with a column for each variable."""
 
-    def __init__(
-        self, problem: Problem, columns: Indices, lower: Vector, upper: Vector, margin: float = 0.0
-    ) -> None:
+    def __init__(self, problem: Problem, lower: Vector, upper: Vector, fees: float, margin: float = 0.0) -> None:
+        columns = np.flatnonzero((lower != 0) | (upper != 0))
         self._problem, self._columns, self._box = problem, columns, (lower[columns], upper[columns])
-        start, count = problem.mandate.start.restricted(columns), len(columns)
-        scenarios = 0 if problem.risk.shape == Shape.QUADRATIC else len(problem.risk.matrix)
-        ends = np.cumsum([0, count, count, count, scenarios, 1, 1, 1])
+        whole, count = replace(problem.mandate.start, fee=0.0), len(columns)
+        start, forms = whole.restricted(columns), [problem.risk, *(form for form, _ in problem.caps)]
+        extras = [1 if form.shape == Shape.QUADRATIC else 1 + len(form.matrix) for form in forms]
+        ends = np.cumsum([0, count, count, count, 1, 1, *extras])
         variables = sparse.eye_array(ends[-1], format="csr")
-        weights, trades, sizes, losses, multiple, level, quotient = (
-            variables[a:b] for a, b in pairwise(ends)
-        )
+        weights, trades, sizes, multiple, quotient, *by_risk = (variables[a:b] for a, b in pairwise(ends))
         self._weights, self._multiple = weights, multiple
         self._zero: list[Any] = []
         self._positive: list[Any] = [multiple, weights - _times(lower[columns], multiple)]
@@ -113,35 +103,37 @@ class _Programme:
         # Otherwise a trade or a size that no limit reads could grow without end.
         widest = np.maximum(-lower, upper)[columns] + np.abs(start.weights) + 1
         self._positive += [_times(widest, multiple) - trades, _times(widest, multiple) - sizes]
-        traded, gross = _total(trades) + start.sold_outside * multiple, _total(sizes)
-        rows = problem.rows
-        values = (
-            _matrix(rows.loadings[:, columns]) @ weights
-            + _times(rows.trade, traded)
-            + _times(rows.gross, gross)
-        )
+        traded, rows = _total(trades) + start.sold_outside * multiple, problem.rows
+        cost = _matrix(start.trade_rate) @ trades + _matrix(start.gross_rate) @ sizes
+        cost += (fees + start.constant - whole.constant) * multiple
+        values = _matrix(rows.loadings[:, columns]) @ weights + _times(rows.cost, cost)
+        values += _times(rows.trade, traded) + _times(rows.gross, _total(sizes))
         fixed = rows.lower == rows.upper
         self._zero.append(values[fixed] - _times(rows.lower[fixed], multiple))
         for sign, ends in ((1, rows.lower), (-1, rows.upper)):
             used = np.isfinite(ends) & ~fixed
             self._positive.append(sign * (values[used] - _times(ends[used], multiple)))
-        if problem.max_variance < math.inf:
-            root = _root(problem.covariance[np.ix_(columns, columns)] / problem.max_variance)
-            self._cones.append(sparse.vstack([(1 - margin) * multiple, _matrix(root) @ weights]))
         self._unit = math.sqrt(problem.typical_risk)
-        excess = _matrix((problem.mean - problem.hurdle)[columns]) @ weights - start.cost_rate * traded
-        self._set_goal(excess / problem.return_unit, self._risk(losses, level), quotient)
+        for (form, most), own in zip(problem.caps, by_risk[1:], strict=True):
+            most = math.sqrt(max(most, 0.0)) if form.is_square else most
+            unit = abs(most) or self._unit
+            self._positive.append((most / unit - margin) * multiple - self._risk(form, unit, own))
+        slopes, constant = problem.gains
+        excess = _matrix(slopes[columns]) @ weights + constant * multiple - cost
+        self._set_goal(excess / problem.return_unit, self._risk(problem.risk, self._unit, by_risk[0]), quotient)
 
-    def _risk(self, losses: Any, level: Any) -> Any:
-        """In units of a typical asset's; for the risks that are squares, the square root."""
-        problem, columns = self._problem, self._columns
-        if problem.risk.shape == Shape.QUADRATIC:
-            parts = _matrix(_root(problem.risk.matrix[np.ix_(columns, columns)]) / self._unit) @ self._weights
+    def _risk(self, form: RiskForm, unit: float, own: Any) -> Any:
+        """In this unit; for the risks that are squares, the square root. `own` are its variables."""
+        form, level, losses = form.restricted(self._columns), own[:1], own[1:]
+        offset = np.zeros(len(form.matrix)) if form.offset is None else form.offset
+        matrix, point = np.column_stack([form.matrix, offset]), sparse.vstack([self._weights, self._multiple])
+        if form.shape == Shape.QUADRATIC:
+            parts = _matrix(_root(np.vstack([matrix, np.append(offset, form.constant)])) / unit) @ point
         else:
-            gains = _matrix(problem.risk.matrix[:, columns] / self._unit) @ self._weights
-            if problem.risk.shape == Shape.TAIL:
+            gains = _matrix(matrix / unit) @ point
+            if form.shape == Shape.TAIL:
                 self._positive += [losses, losses + gains + _times(np.ones(losses.shape[0]), level)]
-                return level + _total(losses) / problem.risk.tail
+                return level + _total(losses) / form.tail
             self._positive.append(losses + gains)
             parts = losses
         self._cones.append(sparse.vstack([level, parts]))

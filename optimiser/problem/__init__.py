@@ -1,6 +1,7 @@
 """A job as arrays: what every algorithm solves. All figures are per period, and nothing here imports numba."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -16,6 +17,8 @@ from optimiser.problem.risks import VARIANCE, form_of
 from optimiser.problem.risks.form import RiskForm
 from optimiser.problem.rows import ScaledRows, scaled_rows
 from optimiser.spec import Job
+from optimiser.spec.objective import RiskChoice
+from optimiser.tolerances import CAP_TOLERANCE, LEAST_EXCESS
 
 _GOALS = {
     "max_sharpe": Goal.SHARPE,
@@ -23,6 +26,7 @@ _GOALS = {
     "min_risk": Goal.LEAST_RISK,
     "max_utility": Goal.UTILITY,
     "max_return": Goal.UTILITY,
+    "max_information_ratio": Goal.SHARPE,
 }
 
 
@@ -33,11 +37,15 @@ class Problem:
     goal: Goal
     risk: RiskForm
     mean: Vector  # (N,)
+    cash_rate: float | None  # what the weights leave of 1 earns; None if they sum to 1
     covariance: Matrix  # (N, N)
-    hurdle: float  # the risk-free rate in a ratio, else 0
+    hurdle: float  # what a ratio's return is measured from, else 0
     must_beat_hurdle: bool
     risk_aversion: float
     mandate: Mandate
+    capped: Mapping[RiskChoice, RiskForm]  # the risk of each cap
+    origin: Vector | None = None  # a portfolio with no risk and no excess return, if a ratio has one
+    hint: Vector | None = None  # weights that are known to keep the limits
     drift: Drift | None = None  # if set, the fields above are only the rebalanced approximation
 
     @property
@@ -49,32 +57,46 @@ class Problem:
         """The risk's matrix; for a risk that is not quadratic, the covariance stands in."""
         return self.risk.matrix if self.risk.shape == Shape.QUADRATIC else self.covariance
 
-    @property
-    def max_variance(self) -> float:
-        """The solvers take caps on the variance alone."""
-        if any(cap.risk != VARIANCE for cap in self.mandate.caps):
-            raise NotImplementedError("the solver can cap no risk but the variance")
-        return min((cap.most for cap in self.mandate.caps), default=math.inf)
+    @cached_property
+    def caps(self) -> list[tuple[RiskForm, float]]:
+        """Each capped risk once, with the most that it may be."""
+        most: dict[RiskChoice, float] = {}
+        for cap in self.mandate.caps:
+            most[cap.risk] = min(cap.most, most.get(cap.risk, math.inf))
+        return [(self.capped[choice], ceiling) for choice, ceiling in most.items()]
+
+    @cached_property
+    def gains(self) -> tuple[Vector, float]:
+        """The excess return is these slopes times w, plus this constant, less the kinked cost.
+
+        Measuring each mean from cash, or from the hurdle, keeps small excess returns from cancelling.
+        """
+        base, start = self.hurdle if self.cash_rate is None else self.cash_rate, self.mandate.start
+        return self.mean - base - start.slope, base - self.hurdle - start.constant
 
     @cached_property
     def return_unit(self) -> float:
-        return max(float(np.abs(self.mean - self.hurdle).max()), self.mandate.start.cost_rate) or 1.0
+        return max(float(np.abs(self.gains[0]).max()), self.mandate.start.largest_rate) or 1.0
 
     @cached_property
     def typical_risk(self) -> float:
         """Of one asset, as a square."""
         return typical_variance(self.curvature.diagonal())
 
+    @property
+    def least_excess(self) -> float:
+        token = LEAST_EXCESS * self.return_unit if self.must_beat_hurdle else -math.inf
+        return max(self.mandate.least_return - self.hurdle, token)
+
     @cached_property
     def rows(self) -> ScaledRows:
-        return scaled_rows(
-            self.mandate, self.mean - self.hurdle, self.hurdle, self.return_unit, self.must_beat_hurdle
-        )
+        slopes, constant = self.gains
+        return scaled_rows(self.mandate, slopes, self.least_excess - constant, self.return_unit)
 
     def excess(self, weights: Vector) -> float:
         """The expected return, less costs and the hurdle."""
-        start = self.mandate.start
-        return float((self.mean - self.hurdle) @ weights) - start.cost_rate * start.traded(weights)
+        slopes, constant = self.gains
+        return float(slopes @ weights) + constant - self.mandate.start.kinked_cost(weights)
 
     def value(self, weights: Vector) -> float:
         """The objective's."""
@@ -83,10 +105,17 @@ class Problem:
             return excess / (math.sqrt(risk) if self.goal == Goal.SHARPE else risk) if risk > 0 else math.inf
         return risk if self.goal == Goal.LEAST_RISK else excess - self.risk_aversion / 2 * risk
 
-    def of_least_variance(self) -> Self:
-        """The same limits under the cheapest goal."""
-        variance = RiskForm(Shape.QUADRATIC, self.covariance)
-        return replace(self, goal=Goal.LEAST_RISK, risk=variance, risk_aversion=0.0, drift=None)
+    def keeps_rows(self, weights: Vector, tolerance: float) -> bool:
+        values = self.rows.values(weights, self.mandate.start)
+        return bool(((self.rows.lower - tolerance <= values) & (values <= self.rows.upper + tolerance)).all())
+
+    def keeps_caps(self, weights: Vector) -> bool:
+        return all(form.value(weights) <= most + CAP_TOLERANCE * abs(most) for form, most in self.caps)
+
+    def of_least(self, risk: RiskForm | None = None) -> Self:
+        """The same limits under the goal of least risk: by default the variance, which is the cheapest."""
+        risk = risk or RiskForm(Shape.QUADRATIC, self.covariance)
+        return replace(self, goal=Goal.LEAST_RISK, risk=risk, risk_aversion=0.0, origin=None, drift=None)
 
 
 def typical_variance(variances: Vector) -> float:
@@ -99,16 +128,29 @@ def typical_variance(variances: Vector) -> float:
 def build_problem(job: Job, estimates: Estimates, mandate: Mandate | None = None) -> Problem:
     objective, sample = job.objective, estimates.sample
     # With no price on risk, the cheapest measure serves as well as the one asked for.
-    choice = VARIANCE if objective.name == "max_return" else objective
-    risk, goal = form_of(choice, estimates), _GOALS[objective.name]
+    choice = VARIANCE if objective.name == "max_return" else objective.choice
+    mandate, rate = mandate or build_mandate(job, sample), objective.risk_free_rate / sample.periods_per_year
+    cash_rate = rate if job.constraints.may_hold_cash else None
+    forms = {
+        each: form_of(each, estimates, cash_rate) for each in {choice, *(cap.risk for cap in mandate.caps)}
+    }
+    goal, hurdle, origin = _GOALS[objective.name], rate if objective.is_ratio else 0.0, None
+    if objective.name == "max_information_ratio":
+        assert sample.benchmark_mean is not None
+        hurdle, origin = sample.benchmark_mean, sample.benchmark_weights
+    elif objective.is_ratio and cash_rate is not None:
+        origin = np.zeros(len(sample.assets))
     return Problem(
-        goal=Goal.RATIO if goal == Goal.SHARPE and not risk.is_square else goal,
-        risk=risk,
+        goal=Goal.RATIO if goal == Goal.SHARPE and not forms[choice].is_square else goal,
+        risk=forms[choice],
         mean=sample.mean,
+        cash_rate=cash_rate,
         covariance=estimates.covariance,
-        hurdle=objective.risk_free_rate / sample.periods_per_year if objective.is_ratio else 0.0,
+        hurdle=hurdle,
         must_beat_hurdle=objective.is_ratio,
         risk_aversion=objective.risk_aversion or 0.0,
-        mandate=mandate or build_mandate(job, sample),
+        mandate=mandate,
+        capped=forms,
+        origin=origin,
         drift=drift_of(choice, sample, job.estimation.returns == "log"),
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from optimiser.arrays import Matrix, Vector
 from optimiser.data.estimates import Sample
-from optimiser.spec import Objective
+from optimiser.spec.objective import RiskChoice
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Drift:
     centred: bool
 
 
-def drift_of(choice: Objective, sample: Sample, logs: bool) -> Drift | None:
+def drift_of(choice: RiskChoice, sample: Sample, logs: bool) -> Drift | None:
     if sample.growth is None:
         return None
     periods = len(sample.growth) - 1

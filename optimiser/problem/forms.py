@@ -7,21 +7,21 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from optimiser.arrays import Indices, Mask, Vector
-from optimiser.spec.objective import Objective
+from optimiser.spec.objective import RiskChoice
 
 Keys = tuple[str | int, ...]
 
 
 class Rule(NamedTuple):
-    """One number in the request's `constraints`, in the request's units, or one entry of a list of assets."""
+    """One number in the request's `constraints`, in the request's units, or one switch, such as an entry of a list."""
 
     keys: Keys  # where it stands, such as ("groups", 0, "max_weight")
-    value: float  # 1 for an entry of a list
+    value: float  # 1 for a switch
     looser: int  # 1 if a larger value allows more, -1 if a smaller one does
-    lifted: float | None = None  # the value at which it limits nothing; None takes an entry out of its list
+    lifted: float | None = None  # the value at which it limits nothing; None takes it out of the request
     owner: str = ""  # the asset or group that it belongs to
     owner_kind: str = ""  # such as "group"; empty for an asset
-    is_entry: bool = False
+    is_switch: bool = False  # it has no number, and is either kept or lifted
     is_whole: bool = False
 
     @property
@@ -36,7 +36,7 @@ class Rule(NamedTuple):
     @property
     def name(self) -> str:
         """The field's own name."""
-        return str(self.keys[-2 if self.is_entry else -1])
+        return str(self.keys[0 if len(self.keys) == 2 else -1])
 
     @property
     def label(self) -> str:
@@ -73,16 +73,19 @@ class _Between:
 
 @dataclass(frozen=True, kw_only=True)
 class Row(_Between):
-    """lower <= loadings'w + trade x the weight traded + gross x sum|w| <= upper
+    """lower <= loadings'w + offset + trade x the weight traded + gross x sum|w| <= upper
 
     It must be convex, so with `trade` or `gross` it has only a ceiling. With `gain` it is instead
     lower <= gain x the expected return per period, after costs.
     """
 
     loadings: Vector | None = None
+    offset: float = 0.0
     trade: float = 0.0
     gross: float = 0.0
     gain: float = 0.0
+    is_budget: bool = False  # it takes the place of the rule that weights sum to 1
+    name: str = ""  # of its group or exposure
 
     def restricted(self, columns: Indices) -> Self:
         return self if self.loadings is None else replace(self, loadings=self.loadings[columns])
@@ -90,9 +93,10 @@ class Row(_Between):
 
 @dataclass(frozen=True, kw_only=True)
 class Count(_Between):
-    """lower <= the number held of the assets `inside` <= upper. Only a count of all assets may have a floor."""
+    """lower <= the number held, or traded, of the assets `inside` <= upper."""
 
     inside: Mask
+    of_trades: bool = False
 
     def restricted(self, columns: Indices) -> Self:
         return replace(self, inside=self.inside[columns])
@@ -102,7 +106,7 @@ class Count(_Between):
 class Cap(_Between):
     """(scale x a risk per period) ** power <= upper"""
 
-    risk: Objective  # only its risk, and that risk's parameters, count
+    risk: RiskChoice
     scale: float = 1.0
     power: float = 1.0
 
@@ -112,29 +116,34 @@ class Cap(_Between):
         return float(self.upper ** (1 / self.power) / self.scale)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Pieces:
-    """Where each weight may lie: at zero unless it is required, or between its sizes on a side that it may take."""
+    """Where each weight may lie. Each field is by asset, or one value for all.
 
-    min_size: Vector
-    max_size: Vector  # 0 bars the asset
-    required: Mask
-    allow_short: bool = True
+    An `exempt` holding may also stay as it is, if only the firm limits allow that.
+    """
+
+    lower: Vector | float = -math.inf
+    upper: Vector | float = math.inf
+    min_size: Vector | float = 0.0  # of a position
+    min_trade: Vector | float = 0.0  # unless it is a full exit
+    firm_lower: Vector | float = -math.inf
+    firm_upper: Vector | float = math.inf
+    required: Mask | bool = False
+    exempt: Mask | bool = False
     rules: tuple[Rule, ...] = ()
 
     def __and__(self, other: "Pieces") -> "Pieces":
-        least, most = np.maximum(self.min_size, other.min_size), np.minimum(self.max_size, other.max_size)
         return Pieces(
-            min_size=least,
-            max_size=np.where(least > most, 0.0, most),
+            lower=np.maximum(self.lower, other.lower),
+            upper=np.minimum(self.upper, other.upper),
+            min_size=np.maximum(self.min_size, other.min_size),
+            min_trade=np.maximum(self.min_trade, other.min_trade),
+            firm_lower=np.maximum(self.firm_lower, other.firm_lower),
+            firm_upper=np.minimum(self.firm_upper, other.firm_upper),
             required=self.required | other.required,
-            allow_short=self.allow_short and other.allow_short,
-            rules=self.rules + other.rules,
+            exempt=self.exempt | other.exempt,
         )
-
-    def restricted(self, columns: Indices) -> Self:
-        by_asset = self.min_size[columns], self.max_size[columns], self.required[columns]
-        return type(self)(*by_asset, self.allow_short, self.rules)
 
 
 Form = Row | Count | Cap | Pieces

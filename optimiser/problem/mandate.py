@@ -4,15 +4,17 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import and_
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from optimiser.arrays import Indices, Matrix, Vector
+from optimiser.arrays import Indices, Vector
 from optimiser.data.estimates import Sample
 from optimiser.problem.constraints import KINDS, sizes
 from optimiser.problem.constraints.context import Context
 from optimiser.problem.forms import Cap, Count, Form, Pieces, Row, Rule
+from optimiser.problem.pieces import PieceTable, tabulate
+from optimiser.problem.start import Start, build_start
 from optimiser.spec import Job
 from optimiser.spec.base import require_handled
 
@@ -20,37 +22,28 @@ _FIELDS = frozenset(field for kind in KINDS for field in kind.FIELDS)
 _NAMES = [(kind, {field.partition(".")[0] for field in kind.FIELDS}) for kind in KINDS]
 
 
-@dataclass(frozen=True)
-class Start:
-    """The book before trading."""
+class CountRows(NamedTuple):
+    """The counts that can bind: for each, the sum of `flags` over the chosen pieces is at most `most`."""
 
-    weights: Vector
-    sold_outside: float  # absolute weight held outside the N assets, which is always traded away
-    cost_rate: float  # charged against the return per period, for each unit of weight traded
-
-    @property
-    def gross(self) -> float:
-        """The weight traded if everything is sold."""
-        return float(np.abs(self.weights).sum()) + self.sold_outside
-
-    def traded(self, weights: Vector) -> float:
-        return float(np.abs(weights - self.weights).sum()) + self.sold_outside
-
-    def restricted(self, columns: Indices) -> Self:
-        sold_outside = self.sold_outside + float(np.abs(np.delete(self.weights, columns)).sum())
-        return replace(self, weights=self.weights[columns], sold_outside=sold_outside)
+    flags: np.ndarray  # (C, P, N); a floor has them negated
+    most: Indices  # (C,)
 
 
 @dataclass(frozen=True)
 class Mandate:
-    """The limits on N assets, beside the budget: weights always sum to 1."""
+    """The limits on N assets. Unless a row takes the budget's place, weights sum to 1."""
 
-    pieces: Pieces
+    pieces: PieceTable
     rows: tuple[Row, ...]
     counts: tuple[Count, ...]
     caps: tuple[Cap, ...]
     start: Start
     rules: tuple[Rule, ...]  # behind all of these, in the order of `KINDS`
+    piece_forms: tuple[Pieces, ...] = ()  # what `pieces` was made from
+
+    @property
+    def invested(self) -> tuple[float, float]:
+        return next(((row.lower, row.upper) for row in self.rows if row.is_budget), (1.0, 1.0))
 
     @property
     def least_return(self) -> float:
@@ -59,29 +52,47 @@ class Mandate:
 
     @cached_property
     def min_assets(self) -> int:
-        return int(max([1, *(count.lower for count in self.counts)]))
+        return int(max([self.invested[0] > 0, *(count.lower for count in self.counts)]))
 
     @cached_property
     def max_assets(self) -> int:
-        overall = (count.upper for count in self.counts if count.inside.all())
+        overall = (count.upper for count in self.counts if not count.of_trades and count.inside.all())
         return int(min([len(self.start.weights), *overall]))
 
     @cached_property
-    def group_counts(self) -> tuple[Matrix, Indices]:
-        """The counts that `max_assets` does not imply: a row of ones and zeros for each, and the most held."""
-        tighter = [count for count in self.counts if count.upper < self.max_assets]
-        inside = np.array([count.inside for count in tighter], float).reshape(-1, len(self.start.weights))
-        return inside, np.array([count.upper for count in tighter], np.int64)
+    def count_rows(self) -> CountRows:
+        flags, most, pieces = [], [], self.pieces
+        for count in self.counts:
+            own = (pieces.traded if count.of_trades else pieces.held) & count.inside & pieces.valid
+            outside = self.start.outside_trades if count.of_trades else 0
+            if count.upper - outside < own.any(axis=0).sum():
+                flags.append(own.astype(np.int64))
+                most.append(count.upper - outside)
+            if count.lower > (self.invested[0] > 0):
+                flags.append(-own.astype(np.int64))
+                most.append(-count.lower)
+        return CountRows(
+            np.array(flags, np.int64).reshape(len(most), *pieces.valid.shape), np.array(most, np.int64)
+        )
+
+    @property
+    def is_discrete(self) -> bool:
+        return bool(len(self.count_rows.most) or self.start.fee or self.pieces.has_holes)
 
     def allows_count(self, columns: Indices) -> bool:
-        """Whether holding all of these assets keeps every count."""
-        return all(count.lower <= count.inside[columns].sum() <= count.upper for count in self.counts)
+        """Whether holding all of these assets keeps every count of positions."""
+        return all(
+            count.lower <= count.inside[columns].sum() <= count.upper
+            for count in self.counts
+            if not count.of_trades
+        )
 
     def allows_positions(self, weights: Vector) -> bool:
-        """Whether these weights keep the counts and the buy-ins."""
-        columns, pieces = np.flatnonzero(weights), self.pieces
-        large_enough = (np.abs(weights[columns]) >= pieces.min_size[columns]).all()
-        return bool(large_enough and weights[pieces.required].all() and self.allows_count(columns))
+        """Whether each weight is on a piece, and those keep the counts."""
+        chosen, (flags, most) = self.pieces.chosen(weights), self.count_rows
+        return chosen is not None and bool(
+            (flags[:, chosen, np.arange(len(chosen))].sum(axis=1) <= most).all()
+        )
 
     def restricted(self, columns: Indices) -> Self:
         """The limits on a portfolio of only these assets, which must include all that are required."""
@@ -91,32 +102,28 @@ class Mandate:
             rows=tuple(row.restricted(columns) for row in self.rows),
             counts=tuple(count.restricted(columns) for count in self.counts),
             start=self.start.restricted(columns),
+            piece_forms=(),
         )
 
 
 def build_mandate(job: Job, sample: Sample) -> Mandate:
+    """`job` has its columns read, and its book as weights."""
     require_handled(type(job.constraints), _FIELDS, "the solver")
-    context = Context(job.constraints, sample)
-    stated = job.constraints.stated
+    start, stated = build_start(job.portfolio, sample), job.constraints.stated
+    context = Context(job, sample, start.weights)
     kinds = (kind for kind, names in _NAMES if kind is sizes or not names.isdisjoint(stated))
     forms: list[Form] = [form for kind in kinds for form in kind.forms(context) if form.rules]
+    piece_forms = tuple(form for form in forms if isinstance(form, Pieces))
+    counts = tuple(form for form in forms if isinstance(form, Count))
+    counts_trades = start.fee > 0 or any(count.of_trades for count in counts)
     return Mandate(
-        pieces=reduce(and_, (form for form in forms if isinstance(form, Pieces))),
+        pieces=tabulate(reduce(and_, piece_forms), start.weights, counts_trades),
         rows=tuple(form for form in forms if isinstance(form, Row)),
-        counts=tuple(form for form in forms if isinstance(form, Count)),
+        counts=counts,
         caps=tuple(form for form in forms if isinstance(form, Cap)),
-        start=_start(job, context),
-        rules=tuple(rule for form in forms for rule in form.rules if rule.value != rule.lifted),
+        start=start,
+        rules=tuple(
+            dict.fromkeys(rule for form in forms for rule in form.rules if rule.value != rule.lifted)
+        ),
+        piece_forms=piece_forms,
     )
-
-
-def _start(job: Job, context: Context) -> Start:
-    weights, sold_outside, book = np.zeros(context.count), 0.0, job.portfolio
-    if book is None:
-        return Start(weights, 0.0, 0.0)
-    for asset, weight in (book.weights or {}).items():
-        if asset in context.columns:
-            weights[context.columns[asset]] = weight
-        else:
-            sold_outside += abs(weight)
-    return Start(weights, sold_outside, book.cost_rate / book.holding_years / context.sample.periods_per_year)

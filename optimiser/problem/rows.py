@@ -7,26 +7,29 @@ import numpy as np
 
 from optimiser.arrays import Matrix, Vector
 from optimiser.problem.mandate import Mandate
-from optimiser.tolerances import LEAST_EXCESS
+from optimiser.problem.start import Start
 
 BUDGET = 0
 
 
 class ScaledRows(NamedTuple):
-    """lower <= loadings w + trade x the weight traded + gross x sum|w| <= upper, for R rows and N assets.
+    """For R rows and N assets, with the kinked cost of `Start`:
 
-    A row with `trade` or `gross` has them positive, and has no lower limit.
+    lower <= loadings w + trade x the weight traded + gross x sum|w| + cost x the kinked cost <= upper
+
+    A row with any of the last three terms has them positive, and has no lower limit.
     """
 
     loadings: Matrix  # (R, N)
     trade: Vector
     gross: Vector
+    cost: Vector
     lower: Vector
     upper: Vector
-    return_row: int | None  # the floor on the return, negated
 
-    def values(self, weights: Vector, traded: float) -> Vector:
-        values: Vector = self.loadings @ weights + self.trade * traded + self.gross * np.abs(weights).sum()
+    def values(self, weights: Vector, start: Start) -> Vector:
+        kinked = self.trade * start.traded(weights) + self.gross * np.abs(weights).sum()
+        values: Vector = self.loadings @ weights + kinked + self.cost * start.kinked_cost(weights)
         return values
 
     @property
@@ -39,26 +42,27 @@ class ScaledRows(NamedTuple):
 
     def _most(self, coefficients: Vector) -> float:
         """What the rows with no loadings allow of a term that is never negative."""
+        if not coefficients.any():
+            return math.inf
         alone = (coefficients > 0) & ~self.loadings.any(axis=1)
         return float((self.upper[alone] / coefficients[alone]).min(initial=math.inf))
 
 
-def scaled_rows(mandate: Mandate, excess: Vector, hurdle: float, unit: float, must_beat: bool) -> ScaledRows:
-    """`excess` is each asset's return above the hurdle, which keeps small ones from cancelling.
+def scaled_rows(mandate: Mandate, gains: Vector, least_gain: float, unit: float) -> ScaledRows:
+    """All floors on the return become one row, as parallel rows would make corners degenerate.
 
-    All floors on the return become one row, in units of `unit`, as parallel rows would make corners degenerate.
+    It says that gains'w less the kinked cost is at least `least_gain`, in units of `unit`.
     """
-    nothing, scale = np.zeros(len(excess)), 1.0 / unit
-    loadings, terms = [nothing + 1.0], [(0.0, 0.0, 1.0, 1.0)]
-    floor = max((mandate.least_return - hurdle) * scale, LEAST_EXCESS if must_beat else -math.inf)
-    if floor > -math.inf:
-        loadings.append(-(excess * scale))
-        terms.append((mandate.start.cost_rate * scale, 0.0, -math.inf, -floor))
+    nothing, scale = np.zeros(len(gains)), 1.0 / unit
+    loadings, terms = [nothing + 1.0], [(0.0, 0.0, 0.0, *mandate.invested)]
+    if least_gain > -math.inf:
+        loadings.append(-(gains * scale))
+        terms.append((0.0, 0.0, scale, -math.inf, -least_gain * scale))
     for row in mandate.rows:
-        if not row.gain:
+        if not (row.gain or row.is_budget):
             own = nothing if row.loadings is None else row.loadings
             size = max(float(np.abs(own).max()), row.trade, row.gross) or 1.0
             loadings.append(own / size)
-            terms.append((row.trade / size, row.gross / size, row.lower / size, row.upper / size))
-    trade, gross, lower, upper = np.array(terms).T
-    return ScaledRows(np.array(loadings), trade, gross, lower, upper, 1 if floor > -math.inf else None)
+            ends = (row.lower - row.offset) / size, (row.upper - row.offset) / size
+            terms.append((row.trade / size, row.gross / size, 0.0, *ends))
+    return ScaledRows(np.array(loadings), *np.array(terms).T)

@@ -1,7 +1,8 @@
 """The request and result models. Nothing here imports numba."""
 
 from optimiser.spec.algorithms import ALGORITHMS
-from optimiser.spec.constraints import AssetBounds, Constraints, Group
+from optimiser.spec.benchmark import Benchmark
+from optimiser.spec.constraints import AssetBounds, Constraints, Exposure, Group, GroupBy, RiskLimit
 from optimiser.spec.dataset import AttributesJson, DatasetJson, MomentsJson, SeriesJson
 from optimiser.spec.estimation import Estimation, Window
 from optimiser.spec.failure import Failure
@@ -20,15 +21,18 @@ __all__ = [
     "ALGORITHMS",
     "AssetBounds",
     "AttributesJson",
+    "Benchmark",
     "Compare",
     "CompareResult",
     "Constraints",
     "DatasetJson",
     "Estimation",
+    "Exposure",
     "Failure",
     "Frontier",
     "FrontierResult",
     "Group",
+    "GroupBy",
     "History",
     "Job",
     "MomentsJson",
@@ -39,6 +43,7 @@ __all__ = [
     "Rank",
     "RankResult",
     "Result",
+    "RiskLimit",
     "Rolling",
     "RollingResult",
     "SeriesJson",

@@ -38,7 +38,10 @@ Names = Annotated[LongList[Name], Field(max_length=100_000), AfterValidator(_eac
 def field_error(path: str, message: str, value: object = None) -> ValidationError:
     """For a model's validator to raise, so that the error points at one field (a dotted path) of that model."""
     fault = InitErrorDetails(
-        type="value_error", loc=tuple(path.split(".")), input=value, ctx={"error": message}
+        type="value_error",
+        loc=tuple(int(key) if key.isdecimal() else key for key in path.split(".")),
+        input=value,
+        ctx={"error": message},
     )
     return ValidationError.from_exception_data("request", [fault])
 

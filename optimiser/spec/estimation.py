@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from optimiser.spec.base import Name, Number, RequestModel, field_error
+from optimiser.spec.base import Number, RequestModel, field_error
+from optimiser.spec.by_asset import MapOrColumn
 
 
 class Window(RequestModel):
@@ -40,8 +41,8 @@ class Estimation(RequestModel):
     """The longest run of missing dates over which a price is carried."""
     periods_per_year: Annotated[float, Field(gt=0, le=1e6)] | None = None
     """Return periods in a year. If null, it follows from the dates, or is the figure given with moments."""
-    expected_returns: dict[Name, Annotated[Number, Field(ge=-1e6, le=1e6)]] | None = None
-    """Forecasts by asset, as fractions per year. They replace the historical means."""
+    expected_returns: MapOrColumn[Annotated[Number, Field(ge=-1e6, le=1e6)]] | None = None
+    """Forecasts by asset, or a column of them, as fractions per year. They replace the historical means."""
     valuation: Literal["rebalanced", "buy_and_hold"] = "rebalanced"
     """`rebalanced` restores the weights every period. `buy_and_hold` buys on the first date and lets them drift."""
 

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from optimiser.spec.algorithms import Algorithm
 from optimiser.spec.algorithms.memetic import Memetic
 from optimiser.spec.base import Name, Names, RequestModel, field_error
+from optimiser.spec.benchmark import Benchmark
 from optimiser.spec.constraints import Constraints
 from optimiser.spec.dataset import AttributesJson
 from optimiser.spec.estimation import Estimation, Window
@@ -24,13 +25,20 @@ _DRIFTING_LIMITS = {
     *("max_assets", "min_assets", "required", "min_weight", "max_weight", "bounds", "groups"),
     *("min_return", "max_volatility", "max_turnover"),
 }
+_NEED_A_BOOK = {
+    *("max_turnover", "frozen", "no_buy", "no_sell", "max_trades"),
+    *("max_trade", "max_trade_value", "min_trade", "min_trade_value"),
+}
+# Weights that were rounded for a report may sum to a little more than they should.
+_ROUNDED_WEIGHTS = 1.05
 
 
 class Job(RequestModel):
     """Everything about a job but its dataset."""
 
-    kind: Literal["optimise", "frontier", "rolling", "compare", "rank"] = "optimise"
-    """What to compute: one portfolio, or a study of many that is set out in the section of that name."""
+    kind: Literal["optimise", "evaluate", "frontier", "rolling", "compare", "rank"] = "optimise"
+    """What to compute: one portfolio; a report on the book in `portfolio`; or a study of many portfolios, which is
+    set out in the section of that name."""
     universe: Annotated[Names, Field(min_length=1)] | None = None
     """The assets to choose from; all of the dataset's if null."""
     attributes: (
@@ -45,6 +53,10 @@ class Job(RequestModel):
     """What to maximise or minimise."""
     constraints: Constraints = Constraints()
     """The limits to keep."""
+    relax: Annotated[Names, Field(max_length=20)] = []
+    """Paths of limits that may give way if they must, the least important first: `constraints.max_turnover`."""
+    benchmark: Benchmark | None = None
+    """What tracking and the active limits are measured against."""
     portfolio: Portfolio | None = None
     """What is held now, and what trading costs."""
     algorithm: Algorithm = Memetic()
@@ -84,10 +96,62 @@ class Job(RequestModel):
                 return fields | {"objective": {"name": "max_utility"} | objective}
         return fields
 
+    @property
+    def benchmark_series(self) -> str | None:
+        return self.objective.benchmark or (self.benchmark.series if self.benchmark else None)
+
     @model_validator(mode="after")
     def _has_a_start(self) -> Self:
-        if self.constraints.max_turnover is not None and self.portfolio is None:
-            raise field_error("constraints.max_turnover", "max_turnover needs portfolio: what is held now")
+        book, stated = self.portfolio, self.constraints.stated
+        if book is None:
+            if self.kind == "evaluate":
+                raise field_error("portfolio", "evaluate needs portfolio: the book to report on")
+            for name in sorted(_NEED_A_BOOK.intersection(stated)):
+                raise field_error(f"constraints.{name}", f"{name} needs portfolio: what is held now")
+            return self
+        in_money = [f"constraints.{name}" for name in stated if name.endswith("_value")]
+        for path in in_money + ["portfolio.fixed_fee"] * bool(book.fixed_fee):
+            if book.value is None and not book.wants_orders:
+                raise field_error(path, "this is in money, so it needs portfolio.value, or holdings and cash")
+        if fault := self.excess_of_weights():
+            raise field_error("portfolio.weights", fault)
+        return self
+
+    def excess_of_weights(self) -> str | None:
+        weights = self.portfolio and self.portfolio.weights
+        total = sum(weights.values()) if isinstance(weights, dict) else 0.0
+        # A book that may be levered drifts further.
+        if self.constraints.invested[1] > 1 or self.kind == "evaluate" or total <= _ROUNDED_WEIGHTS:
+            return None
+        return f"the weights sum to {total:g}, but are fractions of the portfolio: write 25% as 0.25"
+
+    @model_validator(mode="after")
+    def _has_its_benchmark(self) -> Self:
+        constraints, benchmark = self.constraints, self.benchmark
+        if benchmark and self.objective.benchmark not in (None, benchmark.series):
+            raise field_error("objective.benchmark", "give the benchmark once: here, or in benchmark")
+        if not benchmark and not self.objective.benchmark:
+            if self.objective.risk == "tracking_variance":
+                raise field_error("objective.benchmark", "tracking_variance needs a benchmark to track")
+            if constraints.max_tracking_error is not None:
+                raise field_error("constraints.max_tracking_error", "max_tracking_error needs a benchmark")
+            if any(limit.risk == "tracking_variance" for limit in constraints.risk_limits):
+                raise field_error("constraints.risk_limits", "tracking_variance needs a benchmark to track")
+        if not benchmark or benchmark.weights is None:
+            for name in ("groups", "group_by", "exposures"):
+                for place, part in enumerate(getattr(constraints, name)):
+                    if part.active:
+                        raise field_error(
+                            f"constraints.{name}.{place}.active", "active needs benchmark.weights"
+                        )
+            if constraints.max_active_weight is not None:
+                raise field_error(
+                    "constraints.max_active_weight", "max_active_weight needs benchmark.weights"
+                )
+        if self.relax and self.kind == "evaluate":
+            raise field_error(
+                "relax", "evaluate reports breaches and searches for nothing, so relax would have no effect"
+            )
         return self
 
     @model_validator(mode="after")
@@ -105,6 +169,10 @@ class Job(RequestModel):
                 raise field_error("constraints.allow_short", message)
             if others := [name for name in self.constraints.stated if name not in _DRIFTING_LIMITS]:
                 raise field_error(f"constraints.{others[0]}", f"buy_and_hold cannot keep {others[0]}")
+            if self.benchmark and self.benchmark.weights is not None:
+                raise field_error("benchmark.weights", "buy_and_hold can track only a series")
+            if self.objective.name == "max_information_ratio":
+                raise field_error("objective.name", "buy_and_hold does not take max_information_ratio")
             if isinstance(self.algorithm, Memetic) and self.algorithm.prove:
                 message = "buy_and_hold is not convex, so there is no bound for prove to tighten"
                 raise field_error("algorithm.prove", message)

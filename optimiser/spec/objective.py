@@ -1,15 +1,48 @@
 """What a job maximises or minimises."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from optimiser.spec.base import Name, RequestModel, field_error
 
-ObjectiveName = Literal["max_sharpe", "min_risk", "max_return_to_risk", "max_utility", "max_return"]
+ObjectiveName = Literal[
+    "max_sharpe", "min_risk", "max_return_to_risk", "max_utility", "max_return", "max_information_ratio"
+]
 RiskName = Literal["variance", "semivariance", "cosemivariance", "cvar", "tracking_variance"]
 
 AnnualRate = Annotated[float, Field(ge=-1e6, le=1e6)]
+
+
+Confidence = Annotated[float, Field(gt=0, lt=1)]
+# The risks that each parameter belongs to.
+_OWNERS = {"target": ("semivariance",), "confidence": ("cvar",)}
+
+
+class RiskChoice(NamedTuple):
+    """A risk with its parameters, wherever in the request it is chosen."""
+
+    risk: str
+    confidence: float | None = None
+    target: float | None = None
+
+
+def with_default_confidence(fields: object) -> object:
+    if (
+        isinstance(fields, dict)
+        and fields.get("risk") in _OWNERS["confidence"]
+        and fields.get("confidence") is None
+    ):
+        return fields | {"confidence": 0.95}
+    return fields
+
+
+def refuse_idle_parameters(choice: RiskChoice) -> None:
+    for field, owners in _OWNERS.items():
+        if getattr(choice, field) is not None and choice.risk not in owners:
+            raise field_error(
+                field, f"{field} belongs to {' or '.join(owners)} and would have no effect on {choice.risk}"
+            )
 
 
 class Objective(RequestModel):
@@ -17,17 +50,18 @@ class Objective(RequestModel):
 
     name: ObjectiveName = "max_sharpe"
     """`max_sharpe`: (m - r) / sqrt(risk), or (m - r) / risk with `cvar`. `min_risk`: risk.
-    `max_return_to_risk`: (m - r) / risk. `max_utility`: m - risk_aversion / 2 x risk. `max_return`: m."""
+    `max_return_to_risk`: (m - r) / risk. `max_utility`: m - risk_aversion / 2 x risk. `max_return`: m.
+    `max_information_ratio`: (m - the benchmark's expected return) / sqrt(tracking variance)."""
     risk: RiskName = "variance"
     """The measure of risk, per period. `semivariance` counts the portfolio's shortfalls, and `cosemivariance`
     each asset's own; `cvar` is the mean of the worst losses; `tracking_variance` is the variance of the return
-    less the benchmark's. All but `variance` need prices or returns."""
+    less the benchmark's. All but `variance`, and tracking a benchmark's weights, need prices or returns."""
     target: AnnualRate | None = None
     """The return below which `semivariance` counts a shortfall, as a fraction per year; the mean if null."""
-    confidence: Annotated[float, Field(gt=0, lt=1)] | None = None
+    confidence: Confidence | None = None
     """With `cvar`, the fraction of periods outside the tail; 0.95 if null."""
     benchmark: Name | None = None
-    """With `tracking_variance`, the dataset's column to track. It is left out of the universe."""
+    """With `tracking_variance`, the dataset's column to track. It means the same as `benchmark.series`."""
     risk_free_rate: AnnualRate = 0.0
     """The return of a riskless asset, as a fraction per year."""
     risk_aversion: Annotated[float, Field(ge=0, le=1e9)] | None = None
@@ -39,31 +73,45 @@ class Objective(RequestModel):
         if not isinstance(fields, dict):
             return fields
         defaults = {"risk_aversion": 1.0} if fields.get("name") == "max_utility" else {}
-        defaults |= {"confidence": 0.95} if fields.get("risk") == "cvar" else {}
-        return fields | {name: value for name, value in defaults.items() if fields.get(name) is None}
+        defaults_by_name = (
+            {"risk": "tracking_variance"} if fields.get("name") == "max_information_ratio" else {}
+        )
+        filled = {
+            name: value for name, value in (defaults | defaults_by_name).items() if fields.get(name) is None
+        }
+        return with_default_confidence(fields | filled)
 
     @model_validator(mode="after")
     def _fields_agree(self) -> Self:
+        refuse_idle_parameters(self.choice)
         for field, owner, chosen in (
             ("risk_aversion", "max_utility", self.name),
-            ("target", "semivariance", self.risk),
-            ("confidence", "cvar", self.risk),
             ("benchmark", "tracking_variance", self.risk),
         ):
             if getattr(self, field) is not None and chosen != owner:
                 raise field_error(field, f"{field} belongs to {owner} and would have no effect on {chosen}")
-        if self.risk == "tracking_variance":
-            if self.benchmark is None:
-                raise field_error("benchmark", "tracking_variance needs the name of the column to track")
-            if self.name not in ("min_risk", "max_utility"):
-                raise field_error(
-                    "name", f"tracking_variance goes with min_risk or max_utility, not {self.name}"
-                )
+        tracks = self.risk == "tracking_variance"
+        if self.name == "max_information_ratio" and not tracks:
+            raise field_error("risk", f"max_information_ratio divides by tracking_variance, not {self.risk}")
+        if tracks and self.name not in ("min_risk", "max_utility", "max_information_ratio"):
+            message = (
+                f"tracking_variance goes with min_risk, max_utility or max_information_ratio, not {self.name}"
+            )
+            raise field_error("name", message)
         return self
 
     @property
+    def choice(self) -> RiskChoice:
+        return RiskChoice(self.risk, self.confidence, self.target)
+
+    @property
     def is_ratio(self) -> bool:
-        return self.name in ("max_sharpe", "max_return_to_risk")
+        return self.name in ("max_sharpe", "max_return_to_risk", "max_information_ratio")
+
+    @property
+    def hurdle_name(self) -> str:
+        """What a ratio's return must beat."""
+        return "the benchmark" if self.name == "max_information_ratio" else "the risk-free rate"
 
     @property
     def sense(self) -> int:

@@ -6,7 +6,7 @@ from typing import Literal
 from optimiser.spec.base import ResultModel
 from optimiser.spec.objective import ObjectiveName, RiskName
 
-StopReason = Literal["optimal", "stalled", "converged", "generations", "time_limit"]
+StopReason = Literal["optimal", "stalled", "converged", "generations", "time_limit", "no_search"]
 
 
 class Notice(ResultModel):
@@ -25,8 +25,9 @@ class ObjectiveValue(ResultModel):
     """The objective."""
     risk: RiskName
     """The measure of risk in it."""
-    value: float
-    """The objective's formula on figures per period: a return or a risk as in `metrics`, or their ratio."""
+    value: float | None
+    """The objective's formula on figures per period: a return or a risk as in `metrics`, or their ratio.
+    Null only if `evaluate` meets a ratio with no risk."""
     bound: float | None
     """A proven limit on any portfolio that keeps the constraints, in the units of `value`; null if unknown."""
     gap: float | None
@@ -51,6 +52,77 @@ class PeriodMetrics(Metrics):
 
     risk: float
     """The objective's measure of risk, per period: a fraction for `cvar`, and a squared fraction otherwise."""
+
+
+class Active(ResultModel):
+    """A portfolio beside the benchmark, per year."""
+
+    tracking_error: float
+    """Standard deviation of the return less the benchmark's, as a fraction per year."""
+    expected_return: float
+    """Expected return, less costs and the benchmark's, as a fraction per year."""
+    information_ratio: float | None
+    """Their ratio, with no unit; null if the tracking error is zero."""
+    beta: float | None
+    """Covariance with the benchmark over its variance, with no unit; null if it has none."""
+    active_share: float | None
+    """Half the sum of absolute differences from the benchmark's weights, cash included, as a fraction; null for a
+    series."""
+
+
+class Before(ResultModel):
+    """The book before trading."""
+
+    weights: dict[str, float]
+    """Its positions, as fractions of its value after any flow."""
+    annualised: Metrics
+    """Its return and risk per year."""
+    active: Active | None
+    """The same beside the benchmark; null with none."""
+
+
+class TailRisk(ResultModel):
+    """Losses in one period, from the portfolio's historical returns. A loss is positive."""
+
+    confidence: float
+    """The fraction of periods outside the tail: the objective's, or 0.95."""
+    var: float
+    """The value at risk: the least loss that only the tail's periods exceed, as a fraction."""
+    cvar: float
+    """The mean loss in the tail, as a fraction."""
+
+
+class LimitStatus(ResultModel):
+    """One limit of the request beside the portfolio's figure."""
+
+    path: str
+    """Where it stands in the request."""
+    name: str
+    """The group, exposure, risk or asset that it is on, or else the field's name."""
+    value: float
+    """The portfolio's figure, in the request's units."""
+    min: float | None
+    """The floor, in the same units; null if there is none."""
+    max: float | None
+    """The ceiling, in the same units; null if there is none."""
+    binding: bool
+    """Whether the figure is on the floor or the ceiling."""
+    breached: bool
+    """Whether it is beyond one. That can happen only in `evaluate`."""
+    shadow_price: float | None
+    """How much `objective.value` would improve, in its units, for one unit of loosening, with the discrete choices
+    held. It is 0 for a limit with room, and null for a count, a list, or weights not solved exactly."""
+
+
+class Relaxed(ResultModel):
+    """A limit that gave way."""
+
+    path: str
+    """As in `relax`."""
+    asked: int | float
+    """Its value in the request, in the request's units."""
+    used: int | float | None
+    """The value that the portfolio keeps, in the same units; null if an asset was taken off a list."""
 
 
 class DroppedAsset(ResultModel):
@@ -114,7 +186,11 @@ class Order(ResultModel):
     value: float
     """Quantity times price, in money to the cent."""
     cost: float
-    """`cost_rate` times the value, in money to the cent."""
+    """Its rate times the value, with any fee and impact, in money to the cent."""
+    closing_quantity: int | float | None = None
+    """Of an order that takes a position through zero, the units that close it; otherwise null."""
+    opening_quantity: int | float | None = None
+    """Of such an order, the units that open the new one."""
 
 
 class Trades(ResultModel):
@@ -125,7 +201,8 @@ class Trades(ResultModel):
     holdings: dict[str, int | float]
     """Units by asset after the orders; held assets only."""
     cash: float
-    """Money left: cash before, plus sales, less purchases and costs. Never negative."""
+    """Money left: cash before, plus any flow and sales, less purchases and costs. It is negative only if
+    `max_invested` is above 1."""
     weights: dict[str, float]
     """The holdings as fractions of `value`, largest first. What they leave of 1 is cash."""
     cost: float
@@ -137,6 +214,8 @@ class Trades(ResultModel):
     Null only in a result that an earlier version stored."""
     annualised: Metrics | None = None
     """The return and risk of these `weights`, per year. Null only in a result that an earlier version stored."""
+    active: Active | None = None
+    """The same beside the benchmark; null with none."""
 
 
 class Result(ResultModel):
@@ -151,11 +230,26 @@ class Result(ResultModel):
     annualised: Metrics
     """The same per year."""
     risk_contributions: dict[str, float]
-    """Each held asset's share of the objective's risk, as fractions that sum to 1; empty with no risk."""
+    """Each held asset's share of the objective's risk, as fractions that sum to 1 less any share of cash; empty with
+    no risk. In tracking a benchmark's weights, a member that is not held has a share too."""
     group_exposures: dict[str, float] = {}
     """The net weight of each of `constraints.groups`, as a fraction of the portfolio."""
     turnover: float | None = None
     """Half the sum of absolute weight changes from `portfolio`, as a fraction; null with no `portfolio`."""
+    cash: float = 0.0
+    """1 less the sum of the weights, as a fraction."""
+    active: Active | None = None
+    """Its figures beside the benchmark; null with none."""
+    active_weights: dict[str, float] = {}
+    """With `benchmark.weights`, the 20 weights that differ most from the benchmark's, less those, as fractions."""
+    before: Before | None = None
+    """The book before trading; null with no `portfolio`."""
+    tail_risk: TailRisk | None = None
+    """Its VaR and CVaR; null for moments."""
+    limits: list[LimitStatus] = []
+    """Each limit of the request. Those on single assets are listed only where they bind or are breached."""
+    relaxed: list[Relaxed] = []
+    """The limits of `relax` that gave way."""
     trades: Trades | None = None
     """Orders in whole lots; null unless `portfolio` has `holdings` or `cash`."""
     inputs: Inputs

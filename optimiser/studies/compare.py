@@ -79,8 +79,8 @@ class CompareStudy(Study):
         }
         if not results:
             return VariantResult(**common, **runs[0].public())
-        best = max(results, key=lambda result: sense * result.objective.value)
-        values = [result.objective.value for result in results]
+        values = [value for result in results if (value := result.objective.value) is not None]
+        best = results[values.index(max(values, key=lambda value: sense * value))]
         shares = [run.operators for run in runs if run.operators]
         return VariantResult(
             **common,

@@ -33,7 +33,7 @@ def with_doubts(result: Result, dataset: Dataset, job: Job, estimates: Estimates
         cause = (
             f"{listing(rounded, len(rounded))} grows steadily, and varies only by the rounding of its prices"
         )
-        if job.objective.is_ratio:
+        if job.objective.name in ("max_sharpe", "max_return_to_risk") and job.kind != "evaluate":
             detail = (
                 f"{job.objective.name} has no maximum: {cause}, so it is riskless, and it beats the risk-free rate. "
                 "Leave it out of the universe, or use min_risk or max_utility."
@@ -59,25 +59,25 @@ def uncertified(stop_reason: StopReason) -> Notice:
 
 
 def _turned_sides(result: Result, job: Job) -> Iterator[Notice]:
-    book = (job.portfolio and job.portfolio.weights) or {}
+    book, bounds = job.portfolio.weight_by_asset if job.portfolio else {}, job.constraints.bounds
     turned = [
         f"{asset} is {'short' if weight < 0 else 'long'} at {weight:.4g}"
         + (f" and was at {book[asset]:.4g}" if book.get(asset) else "")
         for asset in job.constraints.required
-        if ((weight := result.weights[asset]) < 0) != (book.get(asset, 0.0) < 0)
+        if ((weight := result.weights.get(asset, 0.0)) < 0) != (book.get(asset, 0.0) < 0)
+        and not (asset in bounds and bounds[asset].side)
     ]
     if turned:
         message = (
             f"With allow_short, required and bounds fix a position's size and not its side: "
-            f"{listing(turned, len(turned))}. To fix the side, put the asset in a group of its own, with a "
-            "min_weight of 0 for long or a max_weight of 0 for short."
+            f"{listing(turned, len(turned))}. To fix that, set the asset's side in bounds."
         )
         yield Notice(code="required_side_changed", message=message)
 
 
 def _implausible_risk(result: Result, estimates: Estimates, weights: Vector) -> Iterator[Notice]:
     sample, holdings = estimates.sample, weights.nonzero()[0]
-    if estimates.estimator == "sample" or sample.returns is None:
+    if estimates.estimator == "sample" or sample.returns is None or not len(holdings):
         return
     series = deviations_of(sample.returns[:, holdings]) @ weights[holdings]
     had = math.sqrt(series @ series / (len(series) - 1) * sample.periods_per_year)
@@ -102,12 +102,11 @@ def _series_of(assets: list[str], dataset: Dataset, job: Job) -> Panel:
 
 def _stale_holdings(result: Result, dataset: Dataset, job: Job) -> Iterator[Notice]:
     """What is held now counts too, since it is valued and sold at that price."""
-    book = (job.portfolio and job.portfolio.weights) or {}
-    known = set(dataset.assets) if book else set()
-    holdings = list(
-        result.weights | {asset: weight for asset, weight in book.items() if weight and asset in known}
-    )
-    if spells := frozen_spells(_series_of(holdings, dataset, job)):
+    holdings = list(result.weights)
+    if job.portfolio:
+        known = set(dataset.assets)
+        holdings = [asset for asset in dict.fromkeys([*holdings, *job.portfolio.positions]) if asset in known]
+    if holdings and (spells := frozen_spells(_series_of(holdings, dataset, job))):
         described = (f"{asset} ({spell})" for asset, spell in spells.items())
         message = (
             f"The portfolio holds, or held, assets with stale prices: {listing(described, len(spells))}. "
@@ -120,7 +119,8 @@ def _only_rounding(result: Result, dataset: Dataset, job: Job, estimates: Estima
     """The steadily growing assets held, if their rounding is most of the portfolio's risk."""
     if dataset.kind != "prices" or not 0 < result.annualised.volatility < _LARGEST_ROUNDING_VOLATILITY:
         return []
-    sample, holdings = estimates.sample, list(result.weights)
+    sample = estimates.sample
+    holdings = [asset for asset in result.weights if asset not in sample.blank]
     assert sample.returns is not None
     steady = [
         asset
@@ -133,7 +133,7 @@ def _only_rounding(result: Result, dataset: Dataset, job: Job, estimates: Estima
 
 
 def _cash_like(result: Result, job: Job) -> Iterator[Notice]:
-    figures, largest = result.annualised, next(iter(result.weights))
+    figures, largest = result.annualised, next(iter(result.weights), "cash")
     if figures.volatility < _CASH_VOLATILITY and (figures.sharpe or 0.0) > _WILDEST_SHARPE:
         message = (
             f"The Sharpe ratio of {figures.sharpe:,.0f} means little: the portfolio, led by {largest}, "

@@ -7,12 +7,14 @@ from typing import NamedTuple, assert_never
 import numpy as np
 
 from optimiser.arrays import Vector
-from optimiser.data.estimates import Estimates
+from optimiser.data.estimates import Estimates, Sample
+from optimiser.data.facts import by_asset
 from optimiser.spec.job import Job
-from optimiser.spec.objective import Objective
+from optimiser.spec.objective import Objective, RiskChoice
+from optimiser.spec.portfolio import Portfolio
 from optimiser.spec.result import Metrics
 from optimiser.tolerances import WEIGHT_TOLERANCE
-from optimiser.verify.risks import FORMULAS, Positions
+from optimiser.verify.risks import Positions
 
 # A portfolio of cash has no terms, yet its figures are only as precise as those of the assets that it passed over.
 _MARKET_SHARE = 0.1
@@ -20,14 +22,14 @@ _MARKET_SHARE = 0.1
 
 @dataclass(frozen=True)
 class Measures:
-    """A portfolio's figures per period. Vectors have an entry for each held asset, in the sample's order."""
+    """A portfolio's figures per period."""
 
+    positions: Positions
     expected_return: float  # less costs
     excess_return: float  # above the risk-free rate
     variance: float
     risk: float  # in the objective's measure
     risk_is_square: bool  # if not, it is in the unit of a return, and can be negative
-    risk_terms: Vector  # each held asset's part of the risk
     turnover: float | None
     gross_return: float  # the size of the terms in the expected return, which sets its precision
     gross_risk: float  # the risk with no diversification, which sets the risk's precision
@@ -49,6 +51,25 @@ class Settled(NamedTuple):
 
     turnover: float
     cost: float  # as a fraction of the portfolio
+    changes: dict[str, float] | None = None  # by asset traded, as fractions of the value before trading
+
+
+def positions_of(sample: Sample, weights: Vector) -> dict[str, float]:
+    columns = weights.nonzero()[0]
+    return dict(zip((sample.assets[i] for i in columns.tolist()), weights[columns].tolist(), strict=True))
+
+
+def changes_from(book: Portfolio | None, target: dict[str, float]) -> dict[str, float]:
+    before = book.weight_by_asset if book else {}
+    return {name: change for name in target | before if (change := target.get(name, 0) - before.get(name, 0))}
+
+
+def trading_cost(book: Portfolio, changes: dict[str, float]) -> float:
+    """Of these changes of weight, none of them zero, as a fraction of the portfolio."""
+    names, sizes = list(changes), np.array(list(changes.values()))
+    buying = by_asset(book.cost_rate, names, 0.0)
+    rates = np.where(sizes > 0, buying, by_asset(book.sell_cost_rate, names, buying))
+    return float(rates @ np.abs(sizes)) + len(names) * book.fixed_fee / (book.value or 1.0)
 
 
 def measure(job: Job, estimates: Estimates, weights: Vector, settled: Settled | None = None) -> Measures:
@@ -62,35 +83,40 @@ def measure(job: Job, estimates: Estimates, weights: Vector, settled: Settled | 
         gains = np.append(sizes * sample.mean[columns], cash * rate)
     else:
         gains = positions.parts().mean(axis=0)
-    variance = FORMULAS["variance"](positions, objective)
-    risk = variance if objective.risk == "variance" else FORMULAS[objective.risk](positions, objective)
+    variance, risk = positions.risk(RiskChoice("variance")), positions.risk(objective.choice)
     turnover, cost = None, 0.0
     if (book := job.portfolio) is not None:
+        target = positions_of(sample, weights)
         if settled is None:
-            target = {
-                sample.assets[i]: size for i, size in zip(columns.tolist(), sizes.tolist(), strict=True)
-            }
-            before = book.weights or {}
-            traded = math.fsum(abs(target.get(name, 0) - before.get(name, 0)) for name in target | before)
-            settled = Settled(traded / 2, traded * book.cost_rate)
-        turnover, cost = settled.turnover, settled.cost / (book.holding_years * sample.periods_per_year)
+            changes = changes_from(book, target)
+            settled = Settled(math.fsum(map(abs, changes.values())) / 2, trading_cost(book, changes))
+        borrowing = float(by_asset(book.borrow_rate, list(target), 0.0) @ np.maximum(-sizes, 0.0))
+        turnover, cost = settled.turnover, (settled.cost / book.holding_years + borrowing) / sample.periods_per_year
     expected_return = float(gains.sum()) - cost
     market_risk = float(estimates.covariance.trace()) / len(weights)
     return Measures(
+        positions=positions,
         expected_return=expected_return,
         excess_return=expected_return - rate,
         variance=variance.total,
         risk=risk.total,
         risk_is_square=risk.is_square,
-        risk_terms=risk.terms,
         turnover=turnover,
         gross_return=float(np.abs(gains).sum()) + cost + _MARKET_SHARE * float(np.abs(sample.mean).max()),
         gross_risk=risk.gross + _MARKET_SHARE * (market_risk if risk.is_square else market_risk**0.5),
     )
 
 
+def ratio_numerator(objective: Objective, measures: Measures) -> float:
+    if objective.name != "max_information_ratio":
+        return measures.excess_return
+    benchmark = measures.positions.estimates.sample.benchmark_mean
+    assert benchmark is not None
+    return measures.expected_return - benchmark
+
+
 def _ratio_divisor(objective: Objective, measures: Measures) -> float:
-    is_root = objective.name == "max_sharpe" and measures.risk_is_square
+    is_root = objective.name != "max_return_to_risk" and measures.risk_is_square
     return math.sqrt(measures.risk) if is_root else measures.risk
 
 
@@ -104,8 +130,9 @@ def objective_value(objective: Objective, measures: Measures) -> float | None:
             return measures.expected_return - objective.risk_aversion / 2 * measures.risk
         case "max_return":
             return measures.expected_return
-        case "max_sharpe" | "max_return_to_risk":
-            return measures.excess_return / _ratio_divisor(objective, measures) if measures.risk > 0 else None
+        case "max_sharpe" | "max_return_to_risk" | "max_information_ratio":
+            gain = ratio_numerator(objective, measures)
+            return gain / _ratio_divisor(objective, measures) if measures.risk > 0 else None
         case unknown:
             assert_never(unknown)
 
@@ -120,7 +147,7 @@ def value_scale(objective: Objective, measures: Measures) -> float:
             return measures.gross_return + objective.risk_aversion / 2 * measures.gross_risk
         case "max_return":
             return measures.gross_return
-        case "max_sharpe" | "max_return_to_risk":
+        case "max_sharpe" | "max_return_to_risk" | "max_information_ratio":
             return measures.gross_return / _ratio_divisor(objective, measures)
         case unknown:
             assert_never(unknown)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,7 +11,8 @@ import numpy as np
 from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import deviations_of
-from optimiser.spec.objective import Objective
+from optimiser.spec.objective import RiskChoice
+from optimiser.tolerances import DUST
 
 # A risk is zero when its terms cancel to this share of their size: the rest is arithmetic.
 ZERO_RISK = 1e-14
@@ -23,6 +24,7 @@ class SplitRisk(NamedTuple):
     terms: Vector  # by position
     gross: float  # the risk with no diversification, which sets its precision
     is_square: bool = True  # if not, it is in the unit of a return, and can be negative
+    columns: Indices | None = None  # of the terms, if those are not the positions
 
     @property
     def total(self) -> float:
@@ -40,6 +42,20 @@ class Positions:
     cash: float
     cash_return: float  # per period
     are_logs: bool
+    _risks: dict[RiskChoice, SplitRisk] = field(default_factory=dict)
+
+    def risk(self, choice: RiskChoice) -> SplitRisk:
+        if choice not in self._risks:
+            self._risks[choice] = FORMULAS[choice.risk](self, choice)
+        return self._risks[choice]
+
+    @cached_property
+    def active(self) -> Vector:
+        """(N,): the weights less the benchmark's."""
+        assert self.estimates.sample.benchmark_weights is not None
+        active = -self.estimates.sample.benchmark_weights
+        active[self.columns] += self.sizes
+        return active
 
     @cached_property
     def history(self) -> tuple[Vector | Matrix, Matrix]:
@@ -70,7 +86,7 @@ class Positions:
         return parts
 
 
-_Formula = Callable[[Positions, Objective], SplitRisk]
+_Formula = Callable[[Positions, RiskChoice], SplitRisk]
 FORMULAS: dict[str, _Formula] = {}  # by the risk's name, which is the function's
 
 
@@ -80,16 +96,14 @@ def _formula(function: _Formula) -> _Formula:
 
 
 @_formula
-def variance(positions: Positions, _: Objective) -> SplitRisk:
+def variance(positions: Positions, _: RiskChoice) -> SplitRisk:
     if positions.estimates.sample.growth is not None:
         return _squares(deviations_of(positions.parts()))
-    columns, sizes = positions.columns, positions.sizes
-    covariance = positions.estimates.covariance[columns[:, None], columns]
-    return SplitRisk(sizes * (covariance @ sizes), float(np.abs(sizes) @ np.sqrt(covariance.diagonal())) ** 2)
+    return _quadratic(positions.estimates.covariance, positions.columns, positions.sizes)
 
 
 @_formula
-def semivariance(positions: Positions, choice: Objective) -> SplitRisk:
+def semivariance(positions: Positions, choice: RiskChoice) -> SplitRisk:
     if choice.target is None:
         return _squares(deviations_of(positions.parts()), ceiling=0.0)
     return _squares(
@@ -98,20 +112,22 @@ def semivariance(positions: Positions, choice: Objective) -> SplitRisk:
 
 
 @_formula
-def cosemivariance(positions: Positions, _: Objective) -> SplitRisk:
+def cosemivariance(positions: Positions, _: RiskChoice) -> SplitRisk:
     shares, returns = positions.history
     return _squares(shares * np.minimum(deviations_of(returns), 0.0))
 
 
 @_formula
-def tracking_variance(positions: Positions, _: Objective) -> SplitRisk:
+def tracking_variance(positions: Positions, _: RiskChoice) -> SplitRisk:
     benchmark = positions.estimates.sample.benchmark
-    assert benchmark is not None
+    if benchmark is None:
+        columns = np.flatnonzero(np.abs(positions.active) > DUST)
+        return _quadratic(positions.estimates.covariance, columns, positions.active[columns])._replace(columns=columns)
     return _squares(deviations_of(positions.parts(less=benchmark[:, None])))
 
 
 @_formula
-def cvar(positions: Positions, choice: Objective) -> SplitRisk:
+def cvar(positions: Positions, choice: RiskChoice) -> SplitRisk:
     """The last date of the tail counts in part."""
     assert choice.confidence is not None
     losses = -positions.parts()
@@ -119,6 +135,16 @@ def cvar(positions: Positions, choice: Objective) -> SplitRisk:
     worst = losses[np.argsort(-losses.sum(axis=1), kind="stable")]
     shares = np.clip(periods - np.arange(len(losses)), 0.0, 1.0) / periods
     return SplitRisk(shares @ worst, float(np.abs(losses).max(axis=0).sum()), is_square=False)
+
+
+def value_at_risk(positions: Positions, confidence: float) -> float:
+    losses = np.sort(-positions.parts().sum(axis=1))[::-1]
+    return float(losses[min(math.floor((1 - confidence) * len(losses) + 1e-9), len(losses) - 1)])
+
+
+def _quadratic(covariance: Matrix, columns: Indices, sizes: Vector) -> SplitRisk:
+    own = covariance if len(columns) == len(covariance) else covariance[columns[:, None], columns]
+    return SplitRisk(sizes * (own @ sizes), float(np.abs(sizes) @ np.sqrt(own.diagonal())) ** 2)
 
 
 def _squares(parts: Matrix, ceiling: float = math.inf) -> SplitRisk:

@@ -65,7 +65,7 @@ class Descent:
         if outcome.weights is not None:
             return outcome
         mandate = replace(model.mandate, rows=tuple(row for row in model.mandate.rows if not row.gain))
-        plain = replace(model.of_least_variance(), hurdle=0.0, must_beat_hurdle=False, mandate=mandate)
+        plain = replace(model.of_least(), hurdle=0.0, must_beat_hurdle=False, mandate=mandate)
         outcome = self._run(replace(plain, goal=Goal.UTILITY))
         if outcome.weights is not None or not mandate.caps:
             return outcome
@@ -121,8 +121,7 @@ class Descent:
     def _aim(self, weights: Vector, columns: Indices) -> Vector | None:
         model = self.series.linearised(weights, columns)
         # With these held, the limits are convex: every point between two portfolios keeps them.
-        pieces = model.mandate.pieces
-        pieces = replace(pieces, required=pieces.required | (pieces.min_size > 0))
+        pieces = model.mandate.pieces.requiring(model.mandate.pieces.min_size > 0)
         sizes = self.solve(replace(model, mandate=replace(model.mandate, pieces=pieces))).weights
         if sizes is None:
             return None

@@ -183,8 +183,8 @@ class _Search:
         for rest, freed in rests:
             if self._monitor.out_of_time():
                 return
-            inside, most = mandate.group_counts
-            entrants = outside[~inside[inside @ (rest > 0) >= most][:, outside].any(axis=0)]
+            full = [count.inside for count in mandate.counts if count.inside[rest > 0].sum() >= count.upper]
+            entrants = outside[~np.any(full, axis=0)[outside]] if full else outside
             figures = self._with_each(rest, entrants, freed)
             moves += [(rest, asset, freed) for asset in entrants.tolist()]
             scores += figures.score.tolist()

@@ -10,6 +10,8 @@ from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.data.estimators import cross_products, deviations_of
 from optimiser.problem import Problem
 from optimiser.problem.kinds import Goal, Shape
+from optimiser.problem.risks import VARIANCE
+from optimiser.problem.risks.form import RiskForm
 from optimiser.tolerances import NO_RISK, RETURN_TOLERANCE, WEIGHT_TOLERANCE
 
 # Half of what the verifier allows: a curved limit is approached from outside.
@@ -34,7 +36,7 @@ class DriftingSeries:
         self.no_risk = NO_RISK * float(np.median(variances[variances > 0])) if variances.any() else 1e-28
         floor = problem.mandate.least_return
         self._floor = floor - _FLOOR_SLACK * max(abs(floor), float(np.abs(problem.mean).max()))
-        self._cap = math.sqrt(problem.max_variance) * (1 + _CAP_SLACK)
+        self._cap = math.sqrt(min((most for _, most in problem.caps), default=math.inf)) * (1 + _CAP_SLACK)
         if problem.risk.shape == Shape.TAIL:
             self.no_risk = math.sqrt(self.no_risk * NO_RISK)
         if problem.is_ratio:
@@ -50,7 +52,7 @@ class DriftingSeries:
         """Of the portfolios whose values by date are the columns."""
         problem, returns = self._problem, self._returns(values)
         mean, volatility = (
-            returns.mean(axis=0) - problem.mandate.start.cost_rate * traded,
+            returns.mean(axis=0) - problem.mandate.start.common_rate * traded,
             returns.std(axis=0, ddof=1),
         )
         risk, excess = self._risk(self._scenarios(returns)), mean - problem.hurdle
@@ -86,6 +88,7 @@ class DriftingSeries:
             mean=returns.mean(axis=0),
             covariance=covariance,
             risk=replace(self._problem.risk, matrix=matrix),
+            capped={VARIANCE: RiskForm(Shape.QUADRATIC, covariance)},
             mandate=self._problem.mandate.restricted(columns),
             drift=None,
         )

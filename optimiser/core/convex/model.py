@@ -1,117 +1,85 @@
-"""A problem scaled for the exact solver, so that returns and risks are near 1 and tolerances mean something."""
+"""A problem as the kernels hold it. `scaling` makes one."""
 
-import math
-from typing import NamedTuple
+from optimiser.arrays import Indices, MaskMatrix, Matrix, Table, Vector
+from optimiser.core.jit import kernel, record, routine
+from optimiser.tolerances import DUST
 
-import numpy as np
-
-from optimiser.arrays import Indices, Mask, Matrix, Vector
-from optimiser.core.jit import in_order, kernel, record
-from optimiser.problem import Problem, typical_variance
-from optimiser.problem.kinds import Goal, Shape
-from optimiser.tolerances import LEVERAGE_LIMIT
+# The piece on which an asset needs no variable.
+REST = 0
+# The first risk is the objective's. The last is the variance, for the history, and those between are capped.
+OBJECTIVE = 0
+COVARIANCE = 0  # among the matrices; the others are in `other_matrices`, one place earlier
 
 
 @record
 class Model:
-    """N assets, T scenarios, R rows and C counted groups.
+    """N assets with P pieces each, K risks over T scenarios in all, R rows and C counts.
 
-    With traded(w) the sum of |w - current| - |current|, which is zero for assets that are not held:
-    the excess return is mean'w - cost_rate x traded(w) - offset, and row r limits
-    rows[r]'w + row_terms[TRADE, r] x traded(w) + row_terms[GROSS, r] x sum|w|. Row 0 is the budget.
+    The variables are x = w - anchor, where an asset's anchor is the weight that it has at rest: its present one
+    if staying there is a piece of its own, and otherwise zero. Most assets rest, and cost the solver nothing.
+    With the kinked functions of `Qp`, the excess return is gains'x + gain_constant - cost(x) - the pieces' fees.
     """
 
     goal: int
-    shape: int  # of the risk
     risk_price: float  # what a unit of risk costs in a utility
-    mean: Vector
-    cost_rate: float
-    offset: float
-    risk_matrix: Matrix  # (N, N) unscaled, since copying it would cost more than most solves
-    own_risk: Vector  # its diagonal, where reading it does not miss the cache
-    risk_scale: float
-    covariance: Matrix  # (N, N) unscaled
-    variance_scale: float
-    max_variance: float
-    by_date: Matrix  # (T, N) scenarios
+    has_origin: bool  # whether scaling a portfolio can leave its ratio as it is
+    gains: Vector
+    gain_constant: float
+    trade_kink: Vector
+    gross_kink: Vector
+    trade_rate: Vector
+    gross_rate: Vector
+    rows: Matrix  # (R, N); row 0 is the budget
+    row_terms: Matrix  # (5, R), as in `Qp`
+    # By risk. A quadratic is scale x (x'Mx + 2 offsets'x + constant), and the others are functions of scenarios.
+    shapes: Indices
+    matrix_of: Indices  # for a risk that is not quadratic, the covariance, which stands in for its curvature
+    scales: Vector
+    offsets: Matrix  # (K, N)
+    constants: Vector
+    first_scenario: Indices  # the tails' scenarios come first
+    last_scenario: Indices  # one beyond
+    tails: Vector
+    # The figures of a portfolio are its risks, and then minus twice its excess return.
+    capped: Indices  # the figures that have a cap
+    ceilings: Vector  # by figure
+    # The matrices are not scaled, since copying one would cost more than most solves.
+    covariance: Matrix
+    other_matrices: Table
+    typical: Vector  # by matrix, a typical entry of its diagonal
+    diagonals: Matrix  # by matrix, where reading it does not miss the cache
+    by_date: Matrix  # (T, N) scenarios, scaled
     by_asset: Matrix  # (N, T) the same
-    tail: float
-    rows: Matrix  # (R, N)
-    row_terms: Matrix  # (4, R), as in `Qp`
-    current: Vector
-    min_size: Vector
-    max_size: Vector
-    allow_short: bool
-    required: Mask
-    min_assets: int
-    max_assets: int
-    counted: Matrix  # (C, N), 1 where the asset is in the group
-    max_counts: Indices  # (C,)
-
-
-class Units(NamedTuple):
-    """The factors that undo a model's scaling."""
-
-    value: float  # from a score, where more is better, to the objective's value
-    excess: float
+    scenario_offsets: Vector
+    # Pieces. Where two cover a weight, the earlier counts and costs no more.
+    piece_lower: Matrix  # (P, N)
+    piece_upper: Matrix
+    piece_valid: MaskMatrix
+    piece_fee: Matrix  # beyond that of resting
+    steps: Table  # (C, P, N): what being on a piece adds to a count, beyond resting
+    room: Vector  # (C,) the most that the steps may add up to
+    most_moved: int  # the most assets that can be away from rest
 
 
 @kernel
-def _new_model(*fields: object) -> Model:
+def new_model(*fields: object) -> Model:
     return Model(*fields)  # type: ignore[arg-type]
 
 
-def build_model(problem: Problem) -> tuple[Model, Units]:
-    mandate, risk, rows = problem.mandate, problem.risk, problem.rows
-    pieces, start = mandate.pieces, mandate.start
-    return_scale, risk_scale = 1.0 / problem.return_unit, 1.0 / problem.typical_risk
-    # The variance only matters near its limit, so that is its unit.
-    max_variance, variance_scale = problem.max_variance, 1.0
-    if max_variance < math.inf:
-        variance_scale = 1.0 / min(max_variance, typical_variance(problem.covariance.diagonal()) * 1e4)
-    by_date = np.empty((0, len(problem.mean)))
-    if risk.shape != Shape.QUADRATIC:
-        by_date = risk.matrix * math.sqrt(risk_scale)
-    scale_of_risk = risk_scale if risk.is_square else math.sqrt(risk_scale)
-    # Beyond what the other limits allow, so that it never binds and makes a corner degenerate.
-    widest = min(LEVERAGE_LIMIT, rows.most_gross + 1.0) if pieces.allow_short else 2.0
-    counted, max_counts = mandate.group_counts
-    model = _new_model(
-        *in_order(
-            Model,
-            goal=int(problem.goal),
-            shape=int(risk.shape),
-            risk_price=problem.risk_aversion / 2 * return_scale / scale_of_risk,
-            # The budget makes the hurdle part of each mean, which keeps small excess returns from cancelling.
-            mean=(problem.mean - problem.hurdle) * return_scale,
-            cost_rate=start.cost_rate * return_scale,
-            offset=start.cost_rate * return_scale * start.gross,
-            risk_matrix=problem.curvature,
-            own_risk=problem.curvature.diagonal().copy(),
-            risk_scale=risk_scale,
-            covariance=problem.covariance,
-            variance_scale=variance_scale,
-            max_variance=max_variance * variance_scale,
-            by_date=by_date,
-            by_asset=np.ascontiguousarray(by_date.T),
-            tail=risk.tail,
-            rows=rows.loadings,
-            row_terms=np.array([rows.trade, rows.gross, rows.lower, rows.upper - rows.trade * start.gross]),
-            current=start.weights,
-            min_size=pieces.min_size,
-            max_size=np.minimum(pieces.max_size, widest),
-            allow_short=pieces.allow_short,
-            required=pieces.required,
-            min_assets=mandate.min_assets,
-            max_assets=mandate.max_assets,
-            counted=counted,
-            max_counts=max_counts,
-        )
-    )
-    value_of_score = {
-        Goal.SHARPE: math.sqrt(scale_of_risk) / return_scale,
-        Goal.RATIO: scale_of_risk / return_scale,
-        Goal.LEAST_RISK: -1.0 / scale_of_risk,
-        Goal.UTILITY: 1.0 / return_scale,
-    }
-    return model, Units(value_of_score[problem.goal], 1.0 / return_scale)
+@routine
+def distance_to(model: Model, asset: int, piece: int, x: float) -> float:
+    return float(max(model.piece_lower[piece, asset] - x, x - model.piece_upper[piece, asset], 0.0))
+
+
+@routine
+def nearest_piece(model: Model, asset: int, x: float, allowed: int) -> int:
+    """Of the valid pieces whose bits are set in `allowed`, the first that covers x, or else the nearest; or -1."""
+    best, least = -1, 0.0
+    for piece in range(len(model.piece_valid)):
+        if allowed >> piece & 1 and model.piece_valid[piece, asset]:
+            distance = distance_to(model, asset, piece, x)
+            if distance <= DUST:
+                return piece
+            if best < 0 or distance < least:
+                best, least = piece, distance
+    return best

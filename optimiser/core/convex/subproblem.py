@@ -1,34 +1,26 @@
 """A model restricted to a few assets: loading them into a `Qp`, measuring the portfolio, pricing the others."""
 
-from enum import IntEnum
-
 import numpy as np
 
-from optimiser.arrays import Indices, Matrix, Vector
-from optimiser.core.convex.model import Model
+from optimiser.arrays import Indices, Matrix, Table, Vector
+from optimiser.core.convex.model import COVARIANCE, Model
 from optimiser.core.jit import allocating, record, routine
 from optimiser.core.numerics.ranking import tail_loss
 from optimiser.core.numerics.simd import add_multiple
-from optimiser.core.qp.state import Qp, grow, new_qp
+from optimiser.core.qp.pricing import kinked_slopes
+from optimiser.core.qp.state import COST, Qp, grow, kinked_change, new_qp
 from optimiser.problem.kinds import Shape
 from optimiser.tolerances import DUST
 
-
-class Stance(IntEnum):
-    """What has been decided about an asset."""
-
-    OPEN = 0
-    OUT = 1
-    HELD = 2  # it counts as a holding; with short selling its side is still open
-    LONG = 3
-    SHORT = 4
+# The columns of a cap's `bracket`, for the share of the objective that is too low for it and the one that is enough.
+SHARE, GAP, OVER, VALUE = range(4)
 
 
 @record
 class Subproblem:
-    """The `Qp` minimises (risk_weight x risk + variance_weight x variance) / 2 - return_weight x excess.
+    """The `Qp` minimises half the sum of the figures, each times its emphasis.
 
-    For the tail risk, variable 0 is the value at risk and each scenario is a soft row (Rockafellar and Uryasev).
+    Each tail risk has a variable for its value at risk, and a soft row for each scenario (Rockafellar and Uryasev).
     """
 
     model: Model
@@ -36,70 +28,101 @@ class Subproblem:
     asset: Indices  # by variable
     variable: Indices  # by asset, or -1
     admitted: int  # how many variables the Hessian and the face know of
-    risk_weight: float
-    variance_weight: float
-    return_weight: float
-    shortfall_gram: Matrix  # the Hessian of the squared shortfalls in the scenarios marked in `in_shortfall`
+    fees: float  # of the loaded pieces
+    emphasis: Vector  # by figure
+    matrix_weights: Vector  # by matrix: its multiple in the Hessian
+    # The squared shortfalls, while the same scenarios fall short, are x'(gram)x + 2 (gram_offset)'x and a constant.
+    gram: Matrix
+    gram_offset: Vector
     gram_size: int
-    in_shortfall: Vector
-    one_scenario: Vector  # scratch, by variable
-    series: Vector  # by scenario: the portfolio's return
+    in_gram: Vector  # by scenario: its emphasis there
+    series: Vector  # by scenario: the return of the portfolio in `qp.x`
+    # Scratch
+    one_scenario: Vector
+    blend_series: Vector
     losses: Vector
     labels: Indices
-    # Of the portfolio in `qp.x`
-    risk: float
-    variance: float
-    excess: float
-    value_at_risk: float
+    # The answer. It is `qp.x`, or under a cap a blend of two such points.
+    point: Vector
+    figures: Vector
+    values_at_risk: Vector  # by risk
     score: float
     violation: float
     certified: bool  # whether the optimality conditions were seen to hold
     reduced: Vector  # by asset
-    # Where the last searches for the weights above ended, as the next ones' first guess
+    # The searches for the caps' multipliers, by cap
+    mixes: Matrix  # the emphasis that each is handed, and then that of the innermost solve
+    shares: Vector
+    brackets: Table
+    bracket_points: Table
+    search_steps: Indices
+    last_sides: Indices
+    # Where the last searches ended, as the next ones' first guess
     tradeoff: float
-    variance_share: float
+    last_shares: Vector
+    binding_shares: Vector  # the last that were not zero
     solves: int
 
 
 @allocating
 def new_subproblem(model: Model, stop_flag: Indices, deadline: float) -> Subproblem:
     assets, scenarios = model.by_asset.shape
-    first = 1 if model.shape == Shape.TAIL else 0
-    qp = new_qp(assets + first, first, scenarios * first, model.row_terms, stop_flag)
+    risks, caps = len(model.shapes), len(model.capped)
+    first = soft_rows = 0
+    for risk in range(risks):
+        if model.shapes[risk] == Shape.TAIL:
+            first, soft_rows = first + 1, model.last_scenario[risk]
+    qp = new_qp(assets + first, first, soft_rows, model.row_terms, stop_flag)
     qp.deadline = deadline
-    qp.has_trade_kinks |= model.cost_rate > 0.0
-    if first:
-        qp.size, qp.lower[0], qp.upper[0] = 1, -np.inf, np.inf
-        for row in range(qp.rows):
-            qp.coefficients[0, row] = 0.0 if row < qp.hard_rows else -1.0
     variable = np.empty(assets, np.int64)
-    variable[:] = -1
+    for asset in range(assets):
+        variable[asset] = -1
+        qp.has_trade_kinks |= model.trade_rate[asset] > 0.0
+        qp.has_gross_kinks |= model.gross_rate[asset] > 0.0
+    for risk in range(risks):
+        if model.shapes[risk] == Shape.TAIL:
+            qp.lower[qp.size], qp.upper[qp.size] = -np.inf, np.inf
+            for row in range(qp.rows):
+                scenario = row - qp.hard_rows
+                is_own = model.first_scenario[risk] <= scenario < model.last_scenario[risk]
+                qp.coefficients[qp.size, row] = -1.0 if is_own else 0.0
+            qp.size += 1
+    for scenario in range(soft_rows):
+        qp.offset[qp.hard_rows + scenario] = -model.scenario_offsets[scenario]
     return Subproblem(
         model=model,
         qp=qp,
         asset=np.empty(assets + first, np.int64),
         variable=variable,
         admitted=0,
-        risk_weight=0.0,
-        variance_weight=0.0,
-        return_weight=0.0,
-        shortfall_gram=np.empty((0, 0)),
+        fees=0.0,
+        emphasis=np.zeros(risks + 1),
+        matrix_weights=np.zeros(len(model.typical)),
+        gram=np.empty((0, 0)),
+        gram_offset=np.zeros(assets + first),
         gram_size=0,
-        one_scenario=np.empty(assets),
-        in_shortfall=np.zeros(scenarios),
+        in_gram=np.zeros(scenarios),
         series=np.zeros(scenarios),
+        one_scenario=np.zeros(assets + first),
+        blend_series=np.zeros(scenarios),
         losses=np.zeros(scenarios),
         labels=np.empty(scenarios, np.int64),
-        risk=0.0,
-        variance=0.0,
-        excess=0.0,
-        value_at_risk=0.0,
+        point=np.zeros(assets + first),
+        figures=np.zeros(risks + 1),
+        values_at_risk=np.zeros(risks),
         score=0.0,
         violation=0.0,
         certified=False,
         reduced=np.zeros(assets),
+        mixes=np.zeros((caps + 1, risks + 1)),
+        shares=np.zeros(caps),
+        brackets=np.zeros((caps, 2, 4)),
+        bracket_points=np.zeros((caps, 2, assets + first)),
+        search_steps=np.zeros(caps, np.int64),
+        last_sides=np.zeros(caps, np.int64),
         tradeoff=1.0,
-        variance_share=0.5,
+        last_shares=np.zeros(caps),
+        binding_shares=np.zeros(caps),
         solves=0,
     )
 
@@ -109,27 +132,22 @@ def clear(sub: Subproblem) -> None:
     qp, asset, variable = sub.qp, sub.asset, sub.variable
     for index in range(qp.first, qp.size):
         variable[asset[index]] = -1
-    qp.size = qp.first
+    qp.size, sub.fees = qp.first, 0.0
     sub.admitted = sub.gram_size = 0
 
 
 @routine
-def include(sub: Subproblem, asset: int, stance: int, weight: float) -> None:
-    """Add an asset, starting as near `weight` as its stance allows."""
+def include(sub: Subproblem, asset: int, lower: float, upper: float, start: float) -> None:
+    """Add an asset, as near `start` as its bounds allow."""
     model, qp = sub.model, sub.qp
     if qp.size == len(qp.hessian):
         grow(qp)
     variable = qp.size
     qp.size += 1
     sub.asset[variable], sub.variable[asset] = asset, variable
-    least, most = model.min_size[asset], model.max_size[asset]
-    lower, upper = -most if model.allow_short else 0.0, most
-    if stance == Stance.LONG or (stance == Stance.HELD and not model.allow_short):
-        lower = least
-    elif stance == Stance.SHORT:
-        upper = -least
-    qp.lower[variable], qp.upper[variable], qp.current[variable] = lower, upper, model.current[asset]
-    qp.x[variable] = min(max(weight, lower), upper)
+    qp.lower[variable], qp.upper[variable], qp.x[variable] = lower, upper, min(max(start, lower), upper)
+    qp.trade_kink[variable], qp.gross_kink[variable] = model.trade_kink[asset], model.gross_kink[asset]
+    qp.trade_rate[variable], qp.gross_rate[variable] = model.trade_rate[asset], model.gross_rate[asset]
     coefficients, rows, by_asset, hard_rows = qp.coefficients, model.rows, model.by_asset, qp.hard_rows
     for row in range(hard_rows):
         coefficients[variable, row] = rows[row, asset]
@@ -139,55 +157,71 @@ def include(sub: Subproblem, asset: int, stance: int, weight: float) -> None:
 
 
 @routine
-def weight_of(qp: Qp, variable: int) -> float:
-    """A variable's value without the method's rounding noise."""
-    weight = 0.0 if abs(qp.x[variable]) <= DUST else qp.x[variable]
-    return float(min(max(weight, qp.lower[variable]), qp.upper[variable]))
+def charge_fees(sub: Subproblem, fees: float) -> None:
+    """Set the fees of the loaded pieces, before their first solve."""
+    sub.fees = fees
+    for row in range(sub.qp.hard_rows):
+        sub.qp.offset[row] = sub.qp.row_terms[COST, row] * fees
 
 
 @routine
-def quadratic_form(sub: Subproblem, matrix: Matrix) -> float:
-    first = sub.qp.first
-    x, asset, total = sub.qp.x[first:], sub.asset[first:], 0.0
+def weight_of(sub: Subproblem, variable: int) -> float:
+    """A variable's value in the answer, without the method's rounding noise."""
+    x = 0.0 if abs(sub.point[variable]) <= DUST else sub.point[variable]
+    return float(min(max(x, sub.qp.lower[variable]), sub.qp.upper[variable]))
+
+
+@routine
+def excess_of(sub: Subproblem) -> float:
+    return float(-sub.figures[-1] / 2)
+
+
+@routine
+def quadratic_risk(sub: Subproblem, risk: int, point: Vector) -> float:
+    """Not scaled. For a risk that is not quadratic, this is the variance of the variables."""
+    model, first = sub.model, sub.qp.first
+    place = model.matrix_of[risk]
+    matrix = model.covariance if place == COVARIANCE else model.other_matrices[place - 1]
+    x, asset, offsets, total = point[first:], sub.asset[first:], model.offsets[risk], model.constants[risk]
     for variable in range(sub.qp.size - first):
         if x[variable] != 0.0:
             row = np.uint64(asset[variable])  # unsigned, or numba checks every index for wrapping round
-            inner = 0.5 * x[variable] * matrix[row, row]
+            inner = 0.5 * x[variable] * matrix[row, row] + offsets[row]
             for other in range(variable):
                 inner += x[other] * matrix[row, np.uint64(asset[other])]
             total += 2.0 * x[variable] * inner
-    return max(total, 0.0)
+    return float(max(total, 0.0))
 
 
 @routine
-def measure(sub: Subproblem) -> None:
-    """Set the risk, the excess return and, if it is limited, the variance of the portfolio in `qp.x`."""
-    model, qp = sub.model, sub.qp
-    x, asset, series, current = qp.x, sub.asset, sub.series, qp.current
-    by_asset, mean, excess = model.by_asset, model.mean, -model.offset
+def measure(sub: Subproblem, x: Vector, series: Vector) -> None:
+    """Set `series`, and all the figures but the history's variance, for these values of the variables."""
+    model, qp, asset, figures = sub.model, sub.qp, sub.asset, sub.figures
+    by_asset, gains, excess = model.by_asset, model.gains, model.gain_constant - sub.fees
     for scenario in range(len(series)):
-        series[scenario] = 0.0
+        series[scenario] = model.scenario_offsets[scenario]
     for variable in range(qp.first, qp.size):
-        weight, own = x[variable], asset[variable]
-        if weight != 0.0:
-            traded = abs(weight - current[variable]) - abs(current[variable])
-            excess += weight * mean[own] - model.cost_rate * traded
-            add_multiple(series, weight, by_asset[own], len(series))
-    sub.excess = excess
-    if model.max_variance < np.inf:
-        sub.variance = model.variance_scale * quadratic_form(sub, model.covariance)
-    if model.shape == Shape.QUADRATIC:
-        sub.risk = model.risk_scale * quadratic_form(sub, model.risk_matrix)
-    elif model.shape == Shape.SHORTFALL:
-        risk = 0.0
-        for scenario in range(len(series)):
-            risk += series[scenario] ** 2 if series[scenario] < 0.0 else 0.0
-        sub.risk = risk
-    else:
-        losses = sub.losses
-        for scenario in range(len(series)):
-            losses[scenario] = -series[scenario]
-        sub.value_at_risk, sub.risk = tail_loss(losses, sub.labels, model.tail)
+        value, own = x[variable], asset[variable]
+        if value != 0.0:
+            excess += value * gains[own]
+            excess -= model.trade_rate[own] * kinked_change(0.0, value, model.trade_kink[own])
+            excess -= model.gross_rate[own] * kinked_change(0.0, value, model.gross_kink[own])
+            add_multiple(series, value, by_asset[own], len(series))
+    figures[-1] = -2 * excess
+    for risk in range(len(model.shapes) - 1):
+        returns = series[model.first_scenario[risk] : model.last_scenario[risk]]
+        if model.shapes[risk] == Shape.QUADRATIC:
+            figures[risk] = model.scales[risk] * quadratic_risk(sub, risk, x)
+        elif model.shapes[risk] == Shape.SHORTFALL:
+            total = 0.0
+            for scenario in range(len(returns)):
+                total += returns[scenario] ** 2 if returns[scenario] < 0.0 else 0.0
+            figures[risk] = total
+        else:
+            losses = sub.losses[: len(returns)]
+            for scenario in range(len(returns)):
+                losses[scenario] = -returns[scenario]
+            sub.values_at_risk[risk], figures[risk] = tail_loss(losses, sub.labels, model.tails[risk])
     qp.work += qp.size * (qp.size + len(series)) + 20 * len(series)
 
 
@@ -202,25 +236,50 @@ def _add_row(total: Vector, factor: float, matrix: Matrix, row: int) -> int:
 @routine
 def price_assets(sub: Subproblem) -> None:
     """Set `sub.reduced` for all N assets from the last solve's multipliers, as `Qp.reduced` is for its own."""
-    model, qp, reduced, mean = sub.model, sub.qp, sub.reduced, sub.model.mean
+    model, qp, reduced, gains = sub.model, sub.qp, sub.reduced, sub.model.gains
+    multiplier, by_date, work = qp.multiplier, model.by_date, 0
     active = 1.0 if qp.violation == 0.0 else 0.0
-    return_weight, risk_weight = active * sub.return_weight, active * sub.risk_weight
-    matrix_weight = risk_weight * model.risk_scale if model.shape == Shape.QUADRATIC else 0.0
-    variance_weight = active * sub.variance_weight * model.variance_scale
+    return_weight = active * sub.emphasis[-1]
     for asset in range(len(reduced)):
-        reduced[asset] = -return_weight * mean[asset]
-    rows, risk_matrix, covariance, by_date = model.rows, model.risk_matrix, model.covariance, model.by_date
-    multiplier, series, work = qp.multiplier, sub.series, 0
+        reduced[asset] = -return_weight * gains[asset]
     for row in range(qp.hard_rows):
-        work += _add_row(reduced, multiplier[row], rows, row)
-    for variable in range(qp.first, qp.size):
-        work += _add_row(reduced, matrix_weight * qp.x[variable], risk_matrix, sub.asset[variable])
-        work += _add_row(reduced, variance_weight * qp.x[variable], covariance, sub.asset[variable])
-    for scenario in range(len(series)):
-        if model.shape == Shape.TAIL:
-            factor = -multiplier[qp.hard_rows + scenario]
-        else:
-            factor = risk_weight * min(series[scenario], 0.0)
-        if factor != 0.0:
-            work += _add_row(reduced, factor, by_date, scenario)
+        work += _add_row(reduced, multiplier[row], model.rows, row)
+    for place in range(len(sub.matrix_weights)):
+        matrix = model.covariance if place == COVARIANCE else model.other_matrices[place - 1]
+        weight = active * sub.matrix_weights[place]
+        for variable in range(qp.first, qp.size):
+            work += _add_row(reduced, weight * qp.x[variable], matrix, sub.asset[variable])
+    for risk in range(len(model.shapes)):
+        emphasis = active * sub.emphasis[risk]
+        if model.shapes[risk] == Shape.QUADRATIC and model.constants[risk] != 0.0:
+            work += _add_row(reduced, emphasis * model.scales[risk], model.offsets, risk)
+        for scenario in range(model.first_scenario[risk], model.last_scenario[risk]):
+            if model.shapes[risk] == Shape.TAIL:
+                factor = -multiplier[qp.hard_rows + scenario]
+            else:
+                factor = emphasis * min(sub.series[scenario], 0.0)
+            if factor != 0.0:
+                work += _add_row(reduced, factor, by_date, scenario)
     qp.work += work
+
+
+@routine
+def kink_prices(sub: Subproblem, asset: int) -> tuple[float, float]:
+    """The Lagrangian's coefficients of an asset's two kinks."""
+    model, qp = sub.model, sub.qp
+    return qp.trade_price + qp.cost_price * model.trade_rate[asset], qp.gross_price + qp.cost_price * model.gross_rate[asset]
+
+
+@routine
+def asset_slopes(sub: Subproblem, asset: int, at: float) -> tuple[float, float]:
+    """The Lagrangian's slope as an asset goes up from `at`, and as it goes down. The assets must be priced."""
+    model, (trade, gross) = sub.model, kink_prices(sub, asset)
+    return kinked_slopes(sub.reduced[asset], at, model.trade_kink[asset], trade, model.gross_kink[asset], gross)
+
+
+@routine
+def linear_change(sub: Subproblem, asset: int, start: float, end: float) -> float:
+    """The least that the Lagrangian changes if an asset moves so. The assets must be priced."""
+    model, (trade, gross) = sub.model, kink_prices(sub, asset)
+    kinks = trade * kinked_change(start, end, model.trade_kink[asset]) + gross * kinked_change(start, end, model.gross_kink[asset])
+    return float(sub.reduced[asset] * (end - start) + kinks)

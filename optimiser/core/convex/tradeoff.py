@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from optimiser.core.convex.risk_cap import solve_capped
-from optimiser.core.convex.subproblem import Subproblem
+from optimiser.core.convex.caps import solve_capped
+from optimiser.core.convex.model import OBJECTIVE
+from optimiser.core.convex.subproblem import Subproblem, excess_of
 from optimiser.core.jit import routine
 from optimiser.core.qp.active_set import Status
 from optimiser.core.qp.kkt import solve_column
@@ -18,37 +19,45 @@ from optimiser.tolerances import LEAST_EXCESS, NO_RISK, TRADEOFF_TOLERANCE
 
 _MOST_TRADEOFF_STEPS = 100
 _LARGEST_LEAP = 1e3
+# Along a ray of equal ratios, the search ends within this factor of the far end.
+_RAY_FACTOR = 4.0
+
+
+@routine
+def _face_line(sub: Subproblem, tradeoff: float) -> tuple[float, float, float]:
+    """e, r and q such that, while the face stands, excess = e + q x tradeoff and risk = r + q x tradeoff^2."""
+    model, qp = sub.model, sub.qp
+    element_in, column, gains, asset, cost_slope = qp.element_in, qp.column, model.gains, sub.asset, qp.cost_slope
+    for slot in range(qp.slots):
+        variable = element_in[slot] - qp.rows
+        column[slot] = gains[asset[variable]] - cost_slope[variable] if variable >= qp.first else 0.0
+    response = max(solve_column(qp, qp.image), 0.0) * sub.emphasis[OBJECTIVE]
+    return excess_of(sub) - response * tradeoff, max(sub.figures[OBJECTIVE] - response * tradeoff**2, 0.0), response
 
 
 @routine
 def _tradeoff_on_face(sub: Subproblem, tradeoff: float) -> float:
-    """The answer if the face stays as it is, where excess = e + q x tradeoff and risk = r + q x tradeoff^2."""
-    model, qp = sub.model, sub.qp
-    element_in, column, mean, asset, trade_sign = (
-        qp.element_in,
-        qp.column,
-        model.mean,
-        sub.asset,
-        qp.trade_sign,
-    )
-    for slot in range(qp.slots):
-        variable = element_in[slot] - qp.rows
-        column[slot] = (
-            mean[asset[variable]] - model.cost_rate * trade_sign[variable] if variable >= 0 else 0.0
-        )
-    response = max(solve_column(qp, qp.image), 0.0)
-    excess, risk = sub.excess - response * tradeoff, max(sub.risk - response * tradeoff**2, 0.0)
-    if model.goal == Goal.RATIO:
+    excess, risk, response = _face_line(sub, tradeoff)
+    if sub.model.goal == Goal.RATIO:
         excess += math.sqrt(excess**2 + response * risk)
     return risk / excess if excess > 0.0 else 0.0 if risk == 0.0 else np.inf
 
 
 @routine
 def _is_riskless(sub: Subproblem) -> bool:
-    if sub.risk > NO_RISK:
+    risk = sub.figures[OBJECTIVE]
+    if risk > NO_RISK:
         return False
     # A sliver of a risky portfolio beside cash has tiny risk too, but its Sharpe ratio is an ordinary one.
-    return sub.model.goal == Goal.RATIO or sub.excess > 1e3 * math.sqrt(sub.risk)
+    return sub.model.goal == Goal.RATIO or excess_of(sub) > 1e3 * math.sqrt(risk)
+
+
+@routine
+def _has_binding_cap(sub: Subproblem) -> bool:
+    total = 0.0
+    for share in sub.shares:
+        total += share
+    return total > 0.0
 
 
 @routine
@@ -66,35 +75,40 @@ def _search_tradeoff(sub: Subproblem) -> Status:
         status = solve_capped(sub, risk_weight, tradeoff)
         if sub.violation > 0.0:
             return status
+        risk, excess = sub.figures[OBJECTIVE], excess_of(sub)
         if not is_ratio:
-            sub.score = (
-                -sub.risk if model.goal == Goal.LEAST_RISK else sub.excess - model.risk_price * sub.risk
-            )
+            sub.score = -risk if model.goal == Goal.LEAST_RISK else excess - model.risk_price * risk
             return status
         if _is_riskless(sub):
             sub.score = np.inf
             return Status.UNBOUNDED
-        risk = max(sub.risk, 1e-300)
-        sub.score = sub.excess / (math.sqrt(risk) if model.goal == Goal.SHARPE else risk)
+        risk = max(risk, 1e-300)
+        sub.score = excess / (math.sqrt(risk) if model.goal == Goal.SHARPE else risk)
         if status != Status.SOLVED:
             return status
-        if sub.excess < 2 * LEAST_EXCESS and high == np.inf and tradeoff < _LARGEST_LEAP:
+        if excess < 2 * LEAST_EXCESS and high == np.inf and tradeoff < _LARGEST_LEAP:
             # Come at the answer from above, lest a tie leave nearly everything in an asset that never moves.
             tradeoff = _LARGEST_LEAP
             continue
-        implied = risk / (power * sub.excess)
+        implied = risk / (power * excess)
         miss = implied - tradeoff
+        if model.has_origin and model.goal == Goal.SHARPE and abs(miss) <= 1e-4 * tradeoff:
+            # Near the origin the figures cancel, so a tie along a ray is settled far out on it.
+            if high > _RAY_FACTOR * tradeoff and abs(_face_line(sub, tradeoff)[0]) <= 1e-4 * excess:
+                low, tradeoff = tradeoff * (1 - 1e-3), min(_RAY_FACTOR * tradeoff, math.sqrt(tradeoff * high))
+                continue
         if abs(miss) <= TRADEOFF_TOLERANCE * tradeoff or high - low <= 1e-12 * low:
             sub.tradeoff = min(max(tradeoff, 1 / _LARGEST_LEAP), _LARGEST_LEAP)
             return status
         low, high = (tradeoff, high) if miss > 0.0 else (low, tradeoff)
         guess = implied
-        if sub.variance_weight == 0.0 and model.shape != Shape.TAIL:
+        if not _has_binding_cap(sub) and model.shapes[OBJECTIVE] != Shape.TAIL:
             guess = _tradeoff_on_face(sub, tradeoff)
             guess = guess if guess < np.inf else 2 * implied
         elif model.goal == Goal.SHARPE and last_miss != 0.0 and last_miss != miss:
             guess = tradeoff - miss * (tradeoff - last_tradeoff) / (miss - last_miss)
-        guess = min(max(guess, tradeoff / _LARGEST_LEAP), tradeoff * _LARGEST_LEAP)
+        # With an origin, a face's line often leads straight to it, past the far end of the ray.
+        guess = min(max(guess, tradeoff / (_RAY_FACTOR if model.has_origin else _LARGEST_LEAP)), tradeoff * _LARGEST_LEAP)
         if not low < guess < high:
             guess = implied if low < implied < high and high > 4 * low else (low + high) / 2
         last_tradeoff, last_miss, tradeoff = tradeoff, miss, guess

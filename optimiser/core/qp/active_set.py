@@ -14,7 +14,7 @@ from optimiser.core.numerics.simd import add_multiple, combine_rows
 from optimiser.core.qp.face import admit, enter_segment, has_drifted, place_rows, undo_drift
 from optimiser.core.qp.kkt import border, exchange, solve_column, toggle
 from optimiser.core.qp.pricing import steepest, update_gradient
-from optimiser.core.qp.state import GROSS, LOWER, TRADE, UPPER, Qp, must_stop
+from optimiser.core.qp.state import GROSS, LOWER, TRADE, UPPER, Qp, must_stop, row_slope
 from optimiser.tolerances import OVERSHOOT
 
 _NOISE_MARGIN = 100.0
@@ -80,18 +80,19 @@ def _move(qp: Qp, scale: float, released: int, direction: float, limit: float) -
     `released` is the element being released, or -1; if it is a variable, `direction` is its rate.
     """
     rows, size, rate, value, floor, ceiling = qp.rows, qp.size, qp.rate, qp.value, qp.floor, qp.ceiling
-    image, slot, coefficients, terms = qp.image, qp.slot, qp.coefficients, qp.row_terms
-    trade_sign, gross_sign = qp.trade_sign, qp.gross_sign
-    traded = gross = 0.0
+    image, slot, coefficients = qp.image, qp.slot, qp.coefficients
+    trade_sign, gross_sign, cost_slope = qp.trade_sign, qp.gross_sign, qp.cost_slope
+    traded = gross = cost = 0.0
     for variable in range(size):
         element = rows + variable
         speed = direction if element == released else 0.0
         rate[element] = speed = scale * image[slot[element]] if slot[element] >= 0 else speed
         traded += speed * trade_sign[variable]
         gross += speed * gross_sign[variable]
+        cost += speed * cost_slope[variable]
     combine_rows(rate, rate[rows:], coefficients, size, rows)
     for row in range(qp.hard_rows):
-        rate[row] += terms[TRADE, row] * traded + terms[GROSS, row] * gross
+        rate[row] += row_slope(qp, row, traded, gross, cost)
 
     step, blocker = _ratio_test(qp, released, limit)
     if step >= _FAR:
@@ -164,7 +165,7 @@ def _release(qp: Qp, element: int, direction: float, slope: float) -> float:
     if blocker == element:
         return step
     if is_row:
-        qp.multiplier[element] = qp.soft_price if element >= qp.hard_rows and direction > 0 else 0.0
+        qp.multiplier[element] = qp.soft_price[element] if element >= qp.hard_rows and direction > 0 else 0.0
     if blocker < 0:
         toggle(qp, element, curvature)
     elif not exchange(qp, element, curvature, blocker):

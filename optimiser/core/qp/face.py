@@ -3,9 +3,9 @@
 import numpy as np
 
 from optimiser.core.jit import routine
-from optimiser.core.numerics.simd import combine_rows
+from optimiser.core.numerics.simd import add_multiple, combine_rows
 from optimiser.core.qp.kkt import border, solve_column, toggle
-from optimiser.core.qp.state import GROSS, LOWER, TRADE, UPPER, Qp, must_stop
+from optimiser.core.qp.state import GROSS, LOWER, TRADE, UPPER, Qp, kinked_change, must_stop, row_slope
 from optimiser.tolerances import OVERSHOOT, ROW_TOLERANCE
 
 # A starting face takes only elements that keep it well conditioned. Pricing finds the rest.
@@ -20,12 +20,14 @@ def enter_segment(qp: Qp, variable: int, direction: float) -> None:
     x, floor, ceiling = qp.x[variable], qp.lower[variable], qp.upper[variable]
     trade_sign = gross_sign = 0.0
     if qp.has_trade_kinks and variable >= qp.first:
-        kink = qp.current[variable]
+        kink = qp.trade_kink[variable]
         trade_sign = 1.0 if x > kink else -1.0 if x < kink else direction
         floor, ceiling = (max(floor, kink), ceiling) if trade_sign > 0 else (floor, min(ceiling, kink))
     if qp.has_gross_kinks and variable >= qp.first:
-        gross_sign = 1.0 if x > 0.0 else -1.0 if x < 0.0 else direction
-        floor, ceiling = (max(floor, 0.0), ceiling) if gross_sign > 0 else (floor, min(ceiling, 0.0))
+        kink = qp.gross_kink[variable]
+        gross_sign = 1.0 if x > kink else -1.0 if x < kink else direction
+        floor, ceiling = (max(floor, kink), ceiling) if gross_sign > 0 else (floor, min(ceiling, kink))
+    qp.cost_slope[variable] = qp.trade_rate[variable] * trade_sign + qp.gross_rate[variable] * gross_sign
     qp.trade_sign[variable], qp.gross_sign[variable] = trade_sign, gross_sign
     qp.floor[qp.rows + variable], qp.ceiling[qp.rows + variable] = floor, ceiling
 
@@ -33,15 +35,18 @@ def enter_segment(qp: Qp, variable: int, direction: float) -> None:
 @routine
 def evaluate_rows(qp: Qp, rows: int) -> None:
     """Compute the first `rows` rows' values afresh."""
-    value, x, current, coefficients, terms = qp.value, qp.x, qp.current, qp.coefficients, qp.row_terms
-    combine_rows(value, x, coefficients, qp.size, rows)
-    traded = gross = 0.0
+    value, x = qp.value, qp.x
+    combine_rows(value, x, qp.coefficients, qp.size, rows)
+    add_multiple(value, 1.0, qp.offset, rows)
     if qp.has_trade_kinks or qp.has_gross_kinks:
+        traded = gross = cost = 0.0
         for variable in range(qp.first, qp.size):
-            traded += abs(x[variable] - current[variable]) - abs(current[variable])
-            gross += abs(x[variable])
-    for row in range(qp.hard_rows):
-        value[row] += terms[TRADE, row] * traded + terms[GROSS, row] * gross
+            trade = kinked_change(0.0, x[variable], qp.trade_kink[variable])
+            size = kinked_change(0.0, x[variable], qp.gross_kink[variable])
+            traded, gross = traded + trade, gross + size
+            cost += qp.trade_rate[variable] * trade + qp.gross_rate[variable] * size
+        for row in range(qp.hard_rows):
+            value[row] += row_slope(qp, row, traded, gross, cost)
     qp.work += qp.size * rows
 
 
@@ -66,10 +71,10 @@ def place_rows(qp: Qp) -> None:
             else:
                 floor[row], ceiling[row], multiplier[row] = lower, upper, 0.0
     qp.violation = violation
-    price = qp.soft_price if violation == 0.0 else 0.0
+    soft_price = qp.soft_price
     for row in range(qp.hard_rows, qp.rows):
         if slot[row] < 0:
-            above = value[row] > 0.0
+            above, price = value[row] > 0.0, soft_price[row] if violation == 0.0 else 0.0
             floor[row] = 0.0 if above and price > 0.0 else -np.inf
             ceiling[row] = 0.0 if not above and price > 0.0 else np.inf
             multiplier[row] = price if above else 0.0

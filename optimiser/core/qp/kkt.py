@@ -9,15 +9,15 @@ always judged from the programme's own data.
 from optimiser.arrays import Vector
 from optimiser.core.jit import routine
 from optimiser.core.numerics.simd import add_multiple, combine_rows, dot
-from optimiser.core.qp.state import GROSS, TRADE, Qp
+from optimiser.core.qp.state import GROSS, TRADE, Qp, row_slope
 
 
 @routine
 def _fill_column(qp: Qp, element: int, elements: int) -> None:
     """Set `qp.column` to the KKT entries between `element` and the first `elements` of `qp.element_in`."""
     rows, element_in, column = qp.rows, qp.element_in, qp.column
-    hessian, coefficients, terms = qp.hessian, qp.coefficients, qp.row_terms
-    trade_sign, gross_sign = qp.trade_sign, qp.gross_sign
+    hessian, coefficients = qp.hessian, qp.coefficients
+    trade_sign, gross_sign, cost_slope = qp.trade_sign, qp.gross_sign, qp.cost_slope
     for slot in range(elements):
         row, variable = min(element, element_in[slot]), max(element, element_in[slot]) - rows
         if variable < 0:
@@ -27,9 +27,7 @@ def _fill_column(qp: Qp, element: int, elements: int) -> None:
         else:
             column[slot] = coefficients[variable, row]
             if row < qp.hard_rows:
-                column[slot] += (
-                    terms[TRADE, row] * trade_sign[variable] + terms[GROSS, row] * gross_sign[variable]
-                )
+                column[slot] += row_slope(qp, row, trade_sign[variable], gross_sign[variable], cost_slope[variable])
 
 
 @routine

@@ -6,7 +6,7 @@ import numpy as np
 
 from optimiser.core.jit import routine
 from optimiser.core.numerics.simd import combine_rows, dot
-from optimiser.core.qp.state import GROSS, LOWER, TRADE, UPPER, Qp
+from optimiser.core.qp.state import COST, GROSS, LOWER, TRADE, UPPER, Qp
 from optimiser.tolerances import SLOPE_TOLERANCE
 
 _ROUNDING = 4e-15
@@ -30,11 +30,13 @@ def update_gradient(qp: Qp) -> float:
                 spread += abs(x[variable]) * math.sqrt(max(hessian[variable, variable], 0.0))
                 largest = max(largest, abs(reduced[variable]), abs(linear[variable]))
             reduced[variable] += linear[variable]
-    trade_price, gross_price = qp.trade_rate if feasible else 0.0, 0.0
+    trade_price, gross_price, cost_price = 0.0, 0.0, qp.cost_weight if feasible else 0.0
     for row in range(qp.hard_rows):
         trade_price += multiplier[row] * terms[TRADE, row]
         gross_price += multiplier[row] * terms[GROSS, row]
-    qp.trade_price, qp.gross_price = trade_price, gross_price
+        cost_price += multiplier[row] * terms[COST, row]
+    qp.trade_price, qp.gross_price, qp.cost_price = trade_price, gross_price, cost_price
+    cost_slope = qp.cost_slope
     slot, trade_sign, gross_sign, column = qp.slot, qp.trade_sign, qp.gross_sign, qp.column
     for own in range(qp.slots):
         column[own] = 0.0
@@ -46,9 +48,10 @@ def update_gradient(qp: Qp) -> float:
             slope = (
                 reduced[variable] + trade_price * trade_sign[variable] + gross_price * gross_sign[variable]
             )
+            slope += cost_price * cost_slope[variable]
             column[slot[rows + variable]] = -slope
             left = np.inf if math.isnan(slope) else max(left, abs(slope))
-            pull = max(pull, abs(from_rows))
+            pull = max(pull, abs(from_rows) + abs(cost_price * cost_slope[variable]))
     noise = spread * math.sqrt(widest) + pull + abs(trade_price) + abs(gross_price)
     qp.tolerance = SLOPE_TOLERANCE * largest + _ROUNDING * noise + 1e-22
     qp.work += size * (size + rows) + 300
@@ -57,11 +60,11 @@ def update_gradient(qp: Qp) -> float:
 
 @routine
 def kinked_slopes(
-    reduced: float, at: float, current: float, trade_price: float, gross_price: float
+    reduced: float, at: float, trade_kink: float, trade: float, gross_kink: float, gross: float
 ) -> tuple[float, float]:
-    """The Lagrangian's slope as a weight goes up from `at`, and as it goes down."""
-    up = (trade_price if at >= current else -trade_price) + (gross_price if at >= 0.0 else -gross_price)
-    down = (trade_price if at <= current else -trade_price) + (gross_price if at <= 0.0 else -gross_price)
+    """The Lagrangian's slope as a weight goes up from `at`, and as it goes down, with each kink at its price."""
+    up = (trade if at >= trade_kink else -trade) + (gross if at >= gross_kink else -gross)
+    down = (trade if at <= trade_kink else -trade) + (gross if at <= gross_kink else -gross)
     return up + reduced, down - reduced
 
 
@@ -72,8 +75,8 @@ def steepest(qp: Qp, shuffle: int) -> tuple[int, float, float]:
     A positive `shuffle` scrambles the choice among those that help, which breaks cycles at a degenerate corner.
     """
     rows, x, reduced, slot, terms = qp.rows, qp.x, qp.reduced, qp.slot, qp.row_terms
-    lower, upper, current, inverse, element_in = qp.lower, qp.upper, qp.current, qp.inverse, qp.element_in
-    value, multiplier = qp.value, qp.multiplier
+    lower, upper, inverse, element_in = qp.lower, qp.upper, qp.inverse, qp.element_in
+    value, multiplier, has_kinks = qp.value, qp.multiplier, qp.has_trade_kinks or qp.has_gross_kinks
     best, best_direction, best_slope, best_merit = -1, 0.0, 0.0, 0.0
     for index in range(qp.size + qp.slots):
         up = down = np.inf
@@ -81,15 +84,18 @@ def steepest(qp: Qp, shuffle: int) -> tuple[int, float, float]:
             element = rows + index
             if slot[element] >= 0:
                 continue
-            trade, gross = (qp.trade_price, qp.gross_price) if index >= qp.first else (0.0, 0.0)
-            up, down = kinked_slopes(reduced[index], x[index], current[index], trade, gross)
+            up, down = reduced[index], -reduced[index]
+            if has_kinks and index >= qp.first:
+                trade = qp.trade_price + qp.cost_price * qp.trade_rate[index]
+                gross = qp.gross_price + qp.cost_price * qp.gross_rate[index]
+                up, down = kinked_slopes(up, x[index], qp.trade_kink[index], trade, qp.gross_kink[index], gross)
             up, down = up if x[index] < upper[index] else np.inf, down if x[index] > lower[index] else np.inf
         else:
             element = element_in[index - qp.size]
             if element >= rows:
                 continue
             if element >= qp.hard_rows:
-                up = (qp.soft_price if qp.violation == 0.0 else 0.0) - multiplier[element]
+                up = (qp.soft_price[element] if qp.violation == 0.0 else 0.0) - multiplier[element]
                 down = multiplier[element]
             elif terms[LOWER, element] < terms[UPPER, element]:
                 if value[element] - terms[LOWER, element] < terms[UPPER, element] - value[element]:

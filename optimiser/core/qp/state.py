@@ -1,10 +1,11 @@
 """The small convex programme that the active-set method works on, and the method's state.
 
-    minimise    x'Hx / 2 + linear'x + trade_rate x traded(x) + soft_price x the sum of max(0, soft row)
+    minimise    x'Hx / 2 + linear'x + cost_weight x cost(x) + the sum of soft_price x max(0, soft row)
     subject to  lower <= x <= upper, and each hard row within its limits
 
-H is positive semidefinite and may be zero. Hard rows may hold traded(x) and sum|x| as in `Model`; those kinks
-are handled as breakpoints of the variables, so turnover, costs and gross exposure add no variables.
+H is positive semidefinite and may be zero. Three functions have kinks, and each is measured from its value at 0:
+traded(x) sums |x - trade_kink|, gross(x) sums |x - gross_kink|, and cost(x) sums both at each variable's own
+rates. A hard row may add any of them. The kinks are breakpoints of the variables, so they add no variables.
 
 Rows and variables are both *elements*: row r is element r, and variable v is element `rows + v`.
 """
@@ -15,8 +16,8 @@ from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.core.jit import allocating, record, routine
 from optimiser.core.jit.clock import now
 
-# The rows of `row_terms`: for each hard row, its coefficients of traded(x) and of sum|x|, and its limits.
-TRADE, GROSS, LOWER, UPPER = range(4)
+# The rows of `row_terms`: for each hard row, its coefficients of the three functions, and its limits.
+TRADE, GROSS, COST, LOWER, UPPER = range(5)
 _FIRST_CAPACITY = 32
 _WORK_BETWEEN_CLOCK_READS = 2_000_000
 
@@ -30,13 +31,17 @@ class Qp:
     hard_rows: int  # the rows after these are soft
     hessian: Matrix  # (capacity, capacity)
     linear: Vector
-    trade_rate: float
-    soft_price: float
+    cost_weight: float
+    soft_price: Vector  # by row
     lower: Vector
     upper: Vector
-    current: Vector
+    trade_kink: Vector
+    gross_kink: Vector
+    trade_rate: Vector
+    gross_rate: Vector
     coefficients: Matrix  # (capacity, rows)
-    row_terms: Matrix  # (4, hard_rows)
+    offset: Vector  # by row: its value at 0
+    row_terms: Matrix  # (5, hard_rows)
     has_trade_kinks: bool
     has_gross_kinks: bool
     # The point, by element
@@ -45,14 +50,16 @@ class Qp:
     floor: Vector  # with `ceiling`, how far the element moves before something changes
     ceiling: Vector
     rate: Vector  # the direction of the step in hand
-    trade_sign: Vector  # by variable: the slope of |x - current| in its segment
-    gross_sign: Vector  # by variable: the slope of |x| in its segment
+    trade_sign: Vector  # by variable, the slopes of the three functions in its segment
+    gross_sign: Vector
+    cost_slope: Vector
     violation: float  # by how much the hard rows are broken; while positive, it is all that is minimised
     # The proof
     multiplier: Vector  # by row
     reduced: Vector  # by variable: the Lagrangian's gradient without its kinks
-    trade_price: float  # the Lagrangian's coefficient of traded(x)
-    gross_price: float  # the Lagrangian's coefficient of sum|x|
+    trade_price: float  # the Lagrangian's coefficients of the three functions
+    gross_price: float
+    cost_price: float
     tolerance: float  # slopes smaller than this are rounding noise
     # The face: free variables and active rows, each in a slot of the inverse KKT matrix
     slots: int
@@ -89,12 +96,16 @@ def new_qp(variables: int, first: int, soft_rows: int, row_terms: Matrix, stop_f
         hard_rows=hard_rows,
         hessian=np.empty((capacity, capacity)),
         linear=np.zeros(variables),
-        trade_rate=0.0,
-        soft_price=0.0,
+        cost_weight=0.0,
+        soft_price=np.zeros(rows),
         lower=np.zeros(variables),
         upper=np.zeros(variables),
-        current=np.zeros(variables),
+        trade_kink=np.zeros(variables),
+        gross_kink=np.zeros(variables),
+        trade_rate=np.zeros(variables),
+        gross_rate=np.zeros(variables),
         coefficients=np.empty((capacity, rows)),
+        offset=np.zeros(rows),
         row_terms=row_terms,
         has_trade_kinks=has_trade_kinks,
         has_gross_kinks=has_gross_kinks,
@@ -105,11 +116,13 @@ def new_qp(variables: int, first: int, soft_rows: int, row_terms: Matrix, stop_f
         rate=np.zeros(elements),
         trade_sign=np.zeros(variables),
         gross_sign=np.zeros(variables),
+        cost_slope=np.zeros(variables),
         violation=0.0,
         multiplier=np.zeros(rows),
         reduced=np.zeros(variables),
         trade_price=0.0,
         gross_price=0.0,
+        cost_price=0.0,
         tolerance=0.0,
         slots=0,
         element_in=np.empty(elements + 2, np.int64),
@@ -152,3 +165,15 @@ def must_stop(qp: Qp) -> bool:
         qp.next_clock_read = qp.work + _WORK_BETWEEN_CLOCK_READS
         qp.interrupted = qp.stop_flag[0] != 0 or now() >= qp.deadline
     return qp.interrupted
+
+
+@routine
+def kinked_change(start: float, end: float, kink: float) -> float:
+    return abs(end - kink) - abs(start - kink)
+
+
+@routine
+def row_slope(qp: Qp, row: int, trade_sign: float, gross_sign: float, cost_slope: float) -> float:
+    """What the three functions add to a hard row's slope, given theirs."""
+    terms = qp.row_terms
+    return float(terms[TRADE, row] * trade_sign + terms[GROSS, row] * gross_sign + terms[COST, row] * cost_slope)

@@ -7,7 +7,11 @@ from optimiser.core.jit import kernel, routine
 from optimiser.core.numerics.rng import below, uniform
 from optimiser.core.qp.state import must_stop
 from optimiser.core.supports.local_search import climb
-from optimiser.core.supports.screening import fits_groups
+from optimiser.core.supports.assembly import assemble, propose
+from optimiser.core.convex.model import REST, nearest_piece
+from optimiser.core.qp.state import UPPER
+from optimiser.core.supports.search import ANY_PIECE
+from optimiser.problem.rows import BUDGET
 from optimiser.core.supports.search import (
     BEST,
     BROKEN,
@@ -23,21 +27,10 @@ _IMMIGRANT_SHARE = 0.2
 # Where buy-ins nearly fill the budget, no single move leads to one more holding. So some children may get
 # more than they can afford, and have to swap their way to smaller buy-ins.
 _STRETCHED_SHARE, _NEARLY_FULL = 0.6, 0.6
+_FLIPPED_SHARE = 0.2  # of the assets that must move, and can move either way
 _CERTAIN = 1e9  # a priority above any weight
 # Seconds past the time limit that may go into finding a first feasible portfolio.
 GRACE = 1.0
-
-
-@routine
-def _propose(search: Search, count: int, asset: int, weight: float, priority: float) -> int:
-    """Add to the candidates in `labels`, with start weights in `proposed` and priorities in `priority`."""
-    if search.sub.model.max_size[asset] == 0.0:
-        return count
-    if search.proposed[asset] == 0.0:
-        search.labels[count], search.proposed[asset], search.priority[asset] = asset, weight, priority
-        return count + 1
-    search.priority[asset] += priority
-    return count
 
 
 @routine
@@ -52,50 +45,6 @@ def _stranger(search: Search) -> int:
 
 
 @routine
-def _assemble(search: Search, count: int, target: int, stretched: bool) -> bool:
-    """Make the child of about `target` candidates by priority. False if the limits on counts cannot be met."""
-    model = search.sub.model
-    labels, proposed, priority_of, group_counts = (
-        search.labels,
-        search.proposed,
-        search.priority,
-        search.group_counts,
-    )
-    assets, weights = search.assets[CHILD], search.weights[CHILD]
-    group_counts[:] = 0.0
-    positions, least, most, total, complete = 0, 0.0, 0.0, 0.0, True
-    for _ in range(count):
-        asset = labels[0]
-        for index in range(count):
-            asset = labels[index] if priority_of[labels[index]] > priority_of[asset] else asset
-        priority_of[asset] = -1.0
-        side = 1.0 if proposed[asset] > 0.0 else -1.0
-        needed = model.required[asset] or positions < model.min_assets
-        affordable = stretched or model.allow_short or least + model.min_size[asset] <= 1.0 + 1e-9
-        wanted = needed or (affordable and (positions < target or (most < 1.0 - 1e-9 and side > 0.0)))
-        if wanted and positions < model.max_assets and fits_groups(search, -1, asset):
-            assets[positions], weights[positions] = asset, proposed[asset]
-            positions += 1
-            least += model.min_size[asset]
-            most += model.max_size[asset] if side > 0.0 else -model.min_size[asset]
-            total += proposed[asset]
-            for group in range(len(group_counts)):
-                group_counts[group] += model.counted[group, asset]
-        elif model.required[asset]:
-            complete = False
-        elif positions == model.max_assets:
-            break
-    for index in range(count):
-        proposed[labels[index]] = 0.0
-    # Weights that sit on the current book stay there, or the solve would begin by trading them all back.
-    if total > 0.1 and not search.sub.qp.has_trade_kinks:
-        for index in range(positions):
-            weights[index] /= total
-    search.counts[CHILD] = positions
-    return complete and positions >= model.min_assets
-
-
-@routine
 def _conceive(search: Search, seeding: bool, stretched: bool) -> bool:
     """Make the child from two parents, or by rounding the relaxation: first plainly, then at random."""
     model, rng, relaxed = search.sub.model, search.rng, search.relaxed
@@ -105,8 +54,8 @@ def _conceive(search: Search, seeding: bool, stretched: bool) -> bool:
         for asset in range(len(relaxed)):
             if relaxed[asset] != 0.0:
                 luck = 1.0 if is_first else uniform(rng) ** 2
-                count = _propose(search, count, asset, relaxed[asset], abs(relaxed[asset]) * luck)
-        target = min(count, model.max_assets) if search.population == 0 else counts[BEST]
+                count = propose(search, count, asset, relaxed[asset], abs(relaxed[asset]) * luck)
+        target = min(count, model.most_moved) if search.population == 0 else counts[BEST]
         lineage[CHILD] = 0.0
         lineage[CHILD, Operator.RELAXATION.value] = 1.0
     else:
@@ -116,32 +65,35 @@ def _conceive(search: Search, seeding: bool, stretched: bool) -> bool:
         )
         for parent in (mother, father):
             for index in range(counts[parent]):
-                count = _propose(search, count, assets[parent, index], weights[parent, index], uniform(rng))
+                count = propose(search, count, assets[parent, index], weights[parent, index], uniform(rng))
         target = counts[mother]
         fitter = mother if search.merits[mother] > search.merits[father] else father
         for operator in range(OPERATORS):
             lineage[CHILD, operator] = lineage[fitter, operator]
         lineage[CHILD, Operator.CROSSOVER.value] += 1.0
-    target = max(target + (stretched and uniform(rng) < 0.5), model.min_assets)
+    target = max(target + (stretched and uniform(rng) < 0.5), 1)
     strangers = (
         0
         if is_first
         else int(uniform(rng) ** 2 * (2 + min(target, 24) / 2)) + (search.population < 3 or stretched)
     )
     lineage[CHILD, Operator.MUTATION.value] += strangers > 0
-    # Fillers have no priority: they only fill a child that would be too small.
-    fillers = 4 * model.min_assets if count < 2 * model.min_assets else 0
-    for index in range(strangers + fillers):
+    # A stranger starts about as far from rest as the others are.
+    usual = 1.0 / target
+    if model.row_terms[UPPER, BUDGET] < 0.5 and count > 0:
+        usual = abs(search.proposed[search.labels[below(rng, count)]])
+    for _ in range(strangers):
         asset = _stranger(search)
-        count = _propose(
-            search, count, asset, search.entry_side[asset] / target, _CERTAIN * (index < strangers)
-        )
+        count = propose(search, count, asset, search.entry_side[asset] * usual, _CERTAIN)
     for asset in range(len(relaxed)):
-        if model.required[asset]:
-            flip = -1.0 if model.allow_short and not is_first and uniform(rng) < 0.2 else 1.0
-            count = _propose(search, count, asset, search.entry_side[asset] / target, _CERTAIN**2)
-            search.proposed[asset] *= flip
-    return _assemble(search, count, target, stretched)
+        if not model.piece_valid[REST, asset]:
+            count = propose(search, count, asset, search.entry_side[asset] * usual, _CERTAIN)
+            has_choice = nearest_piece(model, asset, -search.proposed[asset], ANY_PIECE) != nearest_piece(
+                model, asset, search.proposed[asset], ANY_PIECE
+            )
+            if has_choice and not is_first and uniform(rng) < _FLIPPED_SHARE:
+                search.proposed[asset] *= -1.0
+    return assemble(search, count, target, stretched)
 
 
 @kernel
@@ -159,7 +111,7 @@ def breed(search: Search, seeding: bool, suggested: bool, discarded: Matrix) -> 
             break
         buy_ins = 0.0
         for index in range(search.counts[BEST]):
-            buy_ins += search.sub.model.min_size[search.assets[BEST, index]]
+            buy_ins += search.sub.model.piece_lower[search.pieces[BEST, index], search.assets[BEST, index]]
         stretched = buy_ins > _NEARLY_FULL and uniform(search.rng) < _STRETCHED_SHARE
         conceived = suggested or _conceive(search, seeding, stretched)
         suggested = False

@@ -2,23 +2,15 @@
 
 import numpy as np
 
-from optimiser.core.convex.subproblem import Stance, clear, include, price_assets
+from optimiser.core.convex.model import REST
+from optimiser.core.convex.subproblem import charge_fees, clear, include, price_assets
 from optimiser.core.convex.tradeoff import solve_weights
 from optimiser.core.jit import allocating, routine
 from optimiser.core.qp.state import must_stop
 from optimiser.core.supports.local_model import build_local_model
+from optimiser.core.supports.moves import ASSET, NOBODY, OTHER_ASSET, OTHER_PIECE, PIECE
 from optimiser.core.supports.screening import screen
-from optimiser.core.supports.search import (
-    BEST,
-    CHILD,
-    Operator,
-    Search,
-    improves,
-    keep_if_best,
-    merit_of,
-    position_key,
-    store,
-)
+from optimiser.core.supports.search import BEST, CHILD, Operator, Search, improves, keep_if_best, merit_of, piece_key, store
 
 # Moves tried at each step, and how many of them may be ones that the model says will not help.
 _MOVES, _DOUBTFUL_MOVES = 12, 3
@@ -27,19 +19,46 @@ _MOVES_AT_BEST, _DOUBTFUL_MOVES_AT_BEST = 60, 40
 
 
 @routine
-def _solve_changed(search: Search, sold: int, bought: int, weight: float) -> float:
-    """Solve the child without its holding at place `sold` and with asset `bought`; return the merit."""
-    sub = search.sub
-    positions, assets, weights = search.counts[CHILD], search.assets[CHILD], search.weights[CHILD]
-    min_size = sub.model.min_size
-    if sold >= 0 and weight * weights[sold] > 0.0:
-        weight = weights[sold]  # the budget then holds from the start
+def _place_in_child(search: Search, asset: int) -> int:
+    for place in range(search.counts[CHILD]):
+        if search.assets[CHILD, place] == asset:
+            return place
+    return NOBODY
+
+
+@routine
+def _piece_in_child(search: Search, asset: int) -> int:
+    place = _place_in_child(search, asset)
+    return REST if place == NOBODY else int(search.pieces[CHILD, place])
+
+
+@routine
+def _load(search: Search, asset: int, piece: int, start: float) -> float:
+    """Returns the piece's fee."""
+    model = search.sub.model
+    if asset == NOBODY or piece == REST:
+        return 0.0
+    include(search.sub, asset, model.piece_lower[piece, asset], model.piece_upper[piece, asset], start)
+    return float(model.piece_fee[piece, asset])
+
+
+@routine
+def _solve_changed(search: Search, asset: int, piece: int, weight: float, other: int, other_piece: int, other_weight: float) -> float:
+    """Solve the child with these two assets, either of which may be nobody, on these pieces. Returns the merit."""
+    sub, fees = search.sub, 0.0
+    assets, pieces, weights = search.assets[CHILD], search.pieces[CHILD], search.weights[CHILD]
     clear(sub)
-    for place in range(positions + (bought >= 0)):
-        asset, start = (assets[place], weights[place]) if place < positions else (bought, weight)
-        if place != sold:
-            stance = Stance.HELD if min_size[asset] == 0.0 else Stance.SHORT if start < 0.0 else Stance.LONG
-            include(sub, asset, stance.value, start)
+    is_new, freed = True, 0.0
+    for place in range(search.counts[CHILD]):
+        is_new &= assets[place] != asset
+        if assets[place] == other:
+            freed = weights[place] - other_weight
+        elif assets[place] != asset:
+            fees += _load(search, assets[place], pieces[place], weights[place])
+    fees += _load(search, other, other_piece, other_weight)
+    # If a newcomer takes just what the other gave up, the budget holds from the start.
+    fees += _load(search, asset, piece, freed if is_new and freed * weight > 0.0 else weight)
+    charge_fees(sub, fees)
     solve_weights(sub)
     return merit_of(sub)
 
@@ -55,16 +74,12 @@ def _remember(search: Search, key: int, merit: float) -> int:
 @allocating
 def climb(search: Search, keep_count: bool) -> bool:
     """Solve the child's support and improve it. Returns false if it joined a path that was climbed before."""
-    sub, tried_keys, tried_merits, climbed = (
-        search.sub,
-        search.tried_keys,
-        search.tried_merits,
-        search.climbed,
-    )
-    model, assets, weights = sub.model, search.assets[CHILD], search.weights[CHILD]
-    _solve_changed(search, -1, -1, 0.0)
+    sub, tried_keys, tried_merits, climbed = search.sub, search.tried_keys, search.tried_merits, search.climbed
+    _solve_changed(search, NOBODY, REST, 0.0, NOBODY, REST, 0.0)
     while True:
-        store(search, CHILD)
+        # An asset that ended at rest has paid a fee for nothing.
+        while store(search, CHILD) < sub.fees * (1 - 1e-9):
+            _solve_changed(search, NOBODY, REST, 0.0, NOBODY, REST, 0.0)
         keep_if_best(search)
         merit = search.merits[CHILD]
         if merit == np.inf or must_stop(sub.qp):
@@ -75,33 +90,29 @@ def climb(search: Search, keep_count: bool) -> bool:
         climbed[entry] = 1
         at_best = search.keys[CHILD] == search.keys[BEST]
         price_assets(sub)
-        moves = screen(
-            search,
-            build_local_model(search),
-            _MOVES_AT_BEST if at_best else _MOVES,
-            keep_count and not at_best,
-        )
+        moves = screen(search, build_local_model(search), _MOVES_AT_BEST if at_best else _MOVES, keep_count and not at_best)
         doubts = _DOUBTFUL_MOVES_AT_BEST if at_best else _DOUBTFUL_MOVES
         moved = False
         for move in range(moves.count):
-            sold, bought, weight = moves.sold[move], moves.bought[move], moves.weight[move]
+            what = moves.what[move]
+            asset, piece, other, other_piece = what[ASSET], what[PIECE], what[OTHER_ASSET], what[OTHER_PIECE]
             doubts -= moves.change[move] >= 0.0
             if doubts < 0 or must_stop(sub.qp):
                 break
-            key = search.keys[CHILD]
-            key ^= position_key(model, assets[sold], weights[sold]) if sold >= 0 else 0
-            key ^= position_key(model, bought, weight) if bought >= 0 else 0
+            old = _piece_in_child(search, asset)
+            key = search.keys[CHILD] ^ piece_key(asset, old) ^ piece_key(asset, piece)
+            key ^= piece_key(other, _piece_in_child(search, other)) ^ piece_key(other, other_piece)
             entry = key & (len(tried_keys) - 1)
-            if tried_keys[entry] == key:
+            if tried_keys[entry] == key and key != 0:
                 if not improves(tried_merits[entry], merit):
                     continue
                 if climbed[entry]:
                     return False
-            trial = _solve_changed(search, sold, bought, weight)
+            trial = _solve_changed(search, asset, piece, moves.weight[move], other, other_piece, moves.other_weight[move])
             _remember(search, key, trial)
             if improves(trial, merit):
-                operator = Operator.ADD if sold < 0 else Operator.DROP if bought < 0 else Operator.SWAP
-                search.lineage[CHILD, operator.value] += 1.0
+                alone = Operator.ADD if old == REST else Operator.DROP if piece == REST else Operator.SWAP
+                search.lineage[CHILD, (alone if other == NOBODY else Operator.SWAP).value] += 1.0
                 moved = True
                 break
         if not moved:

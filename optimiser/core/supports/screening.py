@@ -1,96 +1,56 @@
-"""Ranking every add, drop and swap of the child's holdings by the local model, in O(K^2 N).
+"""Ranking every add, drop and swap in the child's support by the local model, in O(K^2 N).
 
-With P the model's inverse, c a newcomer's column, u = Pc and s its curvature less c'u, giving it weight t and
-selling holding i changes the objective by  slope x t + s t^2 / 2 + (t u_i - w_i)^2 / (2 P_ii).
+With P the model's inverse, c a newcomer's column, u = Pc and s its curvature less c'u, moving it by t and
+asset i of the child by d changes the objective by  slope x t + s t^2 / 2 + (t u_i + d)^2 / (2 P_ii).
 """
 
 import numpy as np
 
-from optimiser.arrays import Indices, Matrix, Vector
-from optimiser.core.jit import allocating, record, routine
+from optimiser.arrays import Indices, Matrix
+from optimiser.core.convex.model import COVARIANCE, OBJECTIVE, REST
+from optimiser.core.convex.subproblem import asset_slopes
+from optimiser.core.jit import allocating, routine
 from optimiser.core.numerics.ranking import largest_first
 from optimiser.core.numerics.simd import combine_rows
-from optimiser.core.qp.state import GROSS, TRADE
-from optimiser.core.supports.local_model import LocalModel
-from optimiser.core.supports.search import CHILD, Search
+from optimiser.core.qp.state import UPPER, kinked_change
+from optimiser.core.supports.local_model import LocalModel, row_entry
+from optimiser.core.supports.moves import NOBODY, Exits, Moves, find_exits, least_of_kinked, new_moves, note, note_exits, ordered_kinks
+from optimiser.core.supports.search import CHILD, Search, fits_counts
+from optimiser.problem.rows import BUDGET
 
 _BLOCK = 64  # newcomers judged at once: a fixed width that vectorises and stays in cache
-_NONE_SOLD = -1
 _MOST_WORK = 4_000_000
-_SLOPE, _CURVATURE, _CURRENT, _LEAST, _MOST, _SIDE = range(6)
-
-
-@record
-class Moves:
-    """The most promising moves, best first."""
-
-    count: int
-    sold: Indices  # the holding's place in the child, or -1
-    bought: Indices  # the asset, or -1
-    weight: Vector  # the weight it is likely to get
-    change: Vector  # predicted; negative is better
+_SLOPE, _CURVATURE, _LOWER, _UPPER, _FEE, _LEFT, _LEFT_PRICE, _RIGHT, _RIGHT_PRICE = range(9)
+# A newcomer is an asset and a piece, as one label.
+_PIECE_BITS = 4
+_PIECE_MASK = (1 << _PIECE_BITS) - 1
 
 
 @routine
-def _note(moves: Moves, sold: int, bought: int, weight: float, change: float) -> float:
-    """Insert a move, and return the change that the next one has to beat."""
-    all_sold, all_bought, weights, changes = moves.sold, moves.bought, moves.weight, moves.change
-    place = min(moves.count, len(changes) - 1)
-    moves.count = place + 1
-    while place > 0 and changes[place - 1] > change:
-        all_sold[place], all_bought[place] = all_sold[place - 1], all_bought[place - 1]
-        weights[place], changes[place] = weights[place - 1], changes[place - 1]
-        place -= 1
-    all_sold[place], all_bought[place], weights[place], changes[place] = sold, bought, weight, change
-    return float(changes[-1]) if moves.count == len(changes) else np.inf
-
-
-@routine
-def fits_groups(search: Search, sold: int, bought: int) -> bool:
-    """Whether `search.group_counts` allows buying one asset while selling another, or none if `sold` is -1."""
-    counted, max_counts, counts = search.sub.model.counted, search.sub.model.max_counts, search.group_counts
-    for group in range(len(counts)):
-        if (
-            counts[group] + counted[group, bought] - (counted[group, sold] if sold >= 0 else 0.0)
-            > max_counts[group]
-        ):
-            return False
-    return True
-
-
-@routine
-def _newcomers(search: Search, local: LocalModel, sides: Vector) -> int:
-    """List in `search.labels` the assets whose entry could help. By convexity the others cannot."""
-    sub = search.sub
-    model, qp = sub.model, sub.qp
-    positions, assets, held = search.counts[CHILD], search.assets[CHILD], search.held
-    reduced, gains, appeal, labels = sub.reduced, search.entry_gain, search.appeal, search.labels
-    min_size, max_size, currents = model.min_size, model.max_size, model.current
-    trade_price, gross_price, count = qp.trade_price, qp.gross_price, 0
-    cheapest_exit = 0.0
-    for slot in range(positions):
-        held[assets[slot]] = True
-        cheapest_exit = min(cheapest_exit, local.slope_to_zero[slot])
-    for asset in range(len(reduced)):
-        gains[asset], sides[asset] = -np.inf, 1.0
-    for side in (1.0, -1.0):
-        if side < 0.0 and not model.allow_short:
-            break
+def _newcomers(search: Search, local: LocalModel, exits: Exits) -> int:
+    """List in `search.labels` the moves from rest that could help. By convexity the others cannot."""
+    sub, in_child, appeal, labels = search.sub, search.in_child, search.appeal, search.labels
+    model, qp, reduced, count, cheapest_exit = sub.model, sub.qp, sub.reduced, 0, 0.0
+    for index in range(exits.count):
+        cheapest_exit = min(cheapest_exit, exits.linear[index])
+    for slot in range(search.counts[CHILD]):
+        in_child[search.assets[CHILD, slot]] = True
+    has_kinks, tolerance, cost_price = qp.has_trade_kinks or qp.has_gross_kinks, qp.tolerance, qp.cost_price
+    for piece in range(1, len(model.piece_valid)):
+        lower, upper, valid, fee = model.piece_lower[piece], model.piece_upper[piece], model.piece_valid[piece], model.piece_fee[piece]
         for asset in range(len(reduced)):
-            least, most = min_size[asset], max_size[asset]
-            slope, current = side * reduced[asset] + gross_price, side * currents[asset]
-            size = most if slope + trade_price < 0.0 else least if slope > trade_price else current
-            size = min(max(size, least), most)
-            gain = -slope * size - trade_price * (abs(size - current) - abs(current))
-            sides[asset] = side if gain > gains[asset] else sides[asset]
-            gains[asset] = max(gain, gains[asset])
-    tolerance = qp.tolerance
-    for asset in range(len(reduced)):
-        gain, most = gains[asset], max_size[asset]
-        appeal[np.uint64(count)], labels[np.uint64(count)] = gain, asset
-        count += (gain > cheapest_exit + tolerance * most) & (not held[asset]) & (most > 0.0)
-    for slot in range(positions):
-        held[assets[slot]] = False
+            slope = reduced[asset]
+            loss = min(slope * lower[asset], slope * upper[asset])
+            if has_kinks:
+                left, left_price, right, right_price = ordered_kinks(sub, asset)
+                best = least_of_kinked(slope, 1e-100, left, left_price, right, right_price)
+                best = min(max(best, lower[asset]), upper[asset])
+                loss = slope * best + left_price * kinked_change(0.0, best, left) + right_price * kinked_change(0.0, best, right)
+            gain, reach = -loss - cost_price * fee[asset], max(upper[asset], -lower[asset])
+            appeal[np.uint64(count)], labels[np.uint64(count)] = gain, asset << _PIECE_BITS | piece
+            count += (gain > cheapest_exit + tolerance * reach) & valid[asset] & ~in_child[asset]
+    for slot in range(search.counts[CHILD]):
+        in_child[search.assets[CHILD, slot]] = False
     affordable = max(_BLOCK, _MOST_WORK // (len(local.inverse) ** 2 + 1))
     if count > affordable:
         largest_first(appeal, labels, count, affordable)
@@ -99,115 +59,94 @@ def _newcomers(search: Search, local: LocalModel, sides: Vector) -> int:
 
 
 @routine
-def _load_block(
-    search: Search,
-    local: LocalModel,
-    block: Indices,
-    sides: Vector,
-    columns: Matrix,
-    images: Matrix,
-    facts: Matrix,
-) -> None:
-    """Fill `images` and `facts` for a block of newcomers, each seen from the side it would enter on."""
+def _load_block(search: Search, local: LocalModel, block: Indices, columns: Matrix, images: Matrix, facts: Matrix) -> None:
+    """Fill `images` and `facts` for a block of newcomers."""
     sub = search.sub
-    model, inverse, pinned, curvature = sub.model, local.inverse, local.pinned, local.curvature
+    model, inverse, curvature, active = sub.model, local.inverse, local.curvature, local.rows
     positions, assets, size, width = search.counts[CHILD], search.assets[CHILD], len(inverse), len(block)
-    risk_matrix, rows, terms, reduced = model.risk_matrix, model.rows, model.row_terms, sub.reduced
-    min_size, max_size, currents, active = model.min_size, model.max_size, model.current, local.rows
+    risk_matrix = model.covariance if local.matrix == COVARIANCE else model.other_matrices[local.matrix - 1]
     for index in range(width):
-        asset = np.uint64(block[index])
-        side = facts[_SIDE, index] = sides[asset]
-        facts[_SLOPE, index] = side * reduced[asset] + sub.qp.gross_price
-        facts[_CURVATURE, index] = curvature * model.own_risk[asset]
-        facts[_CURRENT, index] = side * currents[asset]
-        facts[_LEAST, index], facts[_MOST, index] = min_size[asset], max_size[asset]
+        asset, piece = block[index] >> _PIECE_BITS, block[index] & _PIECE_MASK
+        lower, upper = model.piece_lower[piece, asset], model.piece_upper[piece, asset]
+        facts[_SLOPE, index], facts[_LOWER, index], facts[_UPPER, index] = sub.reduced[asset], lower, upper
+        facts[_CURVATURE, index] = curvature * model.diagonals[local.matrix, asset]
+        facts[_FEE, index] = sub.qp.cost_price * model.piece_fee[piece, asset]
+        facts[_LEFT, index], facts[_LEFT_PRICE, index], facts[_RIGHT, index], facts[_RIGHT_PRICE, index] = ordered_kinks(sub, asset)
+        up, down = asset_slopes(sub, asset, 0.0)
+        first_step = 1e-9 if lower >= 0.0 or (upper > 0.0 and up <= down) else -1e-9
+        for slot in range(len(active)):
+            columns[positions + slot, index] = row_entry(sub, active[slot], asset, first_step)
     for slot in range(positions):
         own = risk_matrix[assets[slot]]
         for index in range(width):
-            columns[slot, index] = curvature * facts[_SIDE, index] * own[np.uint64(block[index])]
-    for slot in range(positions, positions + len(active)):
-        row = active[slot - positions]
-        for index in range(width):
-            trade = -terms[TRADE, row] if facts[_CURRENT, index] > 0.0 else terms[TRADE, row]
-            columns[slot, index] = facts[_SIDE, index] * rows[row, block[index]] + trade + terms[GROSS, row]
+            columns[slot, index] = curvature * own[np.uint64(block[index] >> _PIECE_BITS)]
     if size > positions + len(active):
-        combine_rows(columns[size - 1], pinned, columns, positions, _BLOCK)
+        combine_rows(columns[size - 1], local.pinned, columns, positions, _BLOCK)
+        for index in range(width):
+            columns[size - 1, index] += curvature * model.offsets[OBJECTIVE, block[index] >> _PIECE_BITS]
     for slot in range(size):
         combine_rows(images[slot], inverse[slot], columns, size, _BLOCK)
         for index in range(_BLOCK):
             facts[_CURVATURE, index] -= images[slot, index] * columns[slot, index]
-    least_curvature = 1e-9 * curvature / model.risk_scale
+    least_curvature = 1e-9 * curvature * model.typical[local.matrix]
     for index in range(_BLOCK):
         facts[_CURVATURE, index] = max(facts[_CURVATURE, index], least_curvature)
 
 
+@routine
+def _take_stock(search: Search) -> float:
+    """Set `search.room`, and return what the child's least weights leave of the budget."""
+    model, spare = search.sub.model, search.sub.model.row_terms[UPPER, BUDGET] + 1e-9
+    for count in range(len(search.room)):
+        search.room[count] = model.room[count]
+    for slot in range(search.counts[CHILD]):
+        asset, piece = search.assets[CHILD, slot], search.pieces[CHILD, slot]
+        spare -= model.piece_lower[piece, asset]
+        for count in range(len(search.room)):
+            search.room[count] -= model.steps[count, piece, asset]
+    return np.inf if spare < 0.0 else float(spare)
+
+
 @allocating
 def screen(search: Search, local: LocalModel, wanted: int, keep_count: bool) -> Moves:
-    """The `wanted` best moves that keep the limits on counts, and leave the buy-ins affordable if they were."""
-    model, qp = search.sub.model, search.sub.qp
-    positions, assets, weights = search.counts[CHILD], search.assets[CHILD], search.weights[CHILD]
-    inverse, removal, required, counted = local.inverse, local.removal, model.required, model.counted
-    moves = Moves(
-        count=0,
-        sold=np.empty(wanted, np.int64),
-        bought=np.empty(wanted, np.int64),
-        weight=np.empty(wanted),
-        change=np.empty(wanted),
-    )
-    for group in range(len(counted)):
-        search.group_counts[group] = 0.0
-        for slot in range(positions):
-            search.group_counts[group] += counted[group, assets[slot]]
-    to_beat = limit = 0.0 if local.exact else np.inf
-    min_size, spare = model.min_size, 1.0 + 1e-9
-    for slot in range(positions):
-        spare -= min_size[assets[slot]]
-        change = removal[slot]
-        if keep_count:  # drop only to become feasible, and then only if no swap helps
-            change = np.inf if search.sub.violation == 0.0 else max(change, -1e-300)
-        can_drop = (
-            positions > model.min_assets and min_size[assets[slot]] > 0.0 and not required[assets[slot]]
-        )
-        if can_drop and change < to_beat:
-            to_beat = min(limit, _note(moves, slot, -1, 0.0, change))
-    spare = np.inf if model.allow_short or spare < 0.0 else spare
-
-    sides = np.empty(len(model.mean))
-    count, size, trade_price = _newcomers(search, local, sides), len(inverse), qp.trade_price
-    columns, images, facts = np.zeros((size, _BLOCK)), np.zeros((size, _BLOCK)), np.zeros((6, _BLOCK))
-    changes, sizes, no_image = np.empty(_BLOCK), np.empty(_BLOCK), np.zeros(_BLOCK)
+    """The `wanted` best moves that keep the counts, and leave the buy-ins affordable if they were."""
+    model, qp, inverse = search.sub.model, search.sub.qp, local.inverse
+    assets, pieces, weights = search.assets[CHILD], search.pieces[CHILD], search.weights[CHILD]
+    spare, moves, exits = _take_stock(search), new_moves(wanted, 0.0 if local.exact else np.inf), find_exits(search, local)
+    note_exits(search, local, exits, moves, keep_count)
+    count, size, has_kinks = _newcomers(search, local, exits), len(inverse), qp.has_trade_kinks or qp.has_gross_kinks
+    columns, images, facts = np.zeros((size, _BLOCK)), np.zeros((size, _BLOCK)), np.zeros((9, _BLOCK))
+    changes, ends, no_image = np.empty(_BLOCK), np.empty(_BLOCK), np.zeros(_BLOCK)
     for start in range(0, count, _BLOCK):
         block = search.labels[start : min(start + _BLOCK, count)]
-        _load_block(search, local, block, sides, columns, images, facts)
-        for slot in range(_NONE_SOLD, positions):
-            if positions >= model.max_assets if slot == _NONE_SOLD else required[assets[slot]]:
+        _load_block(search, local, block, columns, images, facts)
+        for way in range(NOBODY, exits.count):
+            leaver, old, new, image, stiffness, step, base, room = NOBODY, REST, REST, no_image, 0.0, 0.0, 0.0, spare
+            leaver_end = 0.0
+            if way != NOBODY:
+                slot, new, step, base = exits.slots[way, 0], exits.slots[way, 1], exits.step[way], exits.change[way]
+                leaver, old, image, stiffness = assets[slot], pieces[slot], images[slot], 1.0 / inverse[slot, slot]
+                room += model.piece_lower[old, leaver] - model.piece_lower[new, leaver]
+                leaver_end = weights[slot] + step
+            if search.counts[CHILD] == model.most_moved and (way == NOBODY or new != REST):
                 continue
-            image = no_image if slot == _NONE_SOLD else images[slot]
-            stiffness, weight, base, room = 0.0, 0.0, 0.0, spare
-            if slot >= 0:
-                stiffness, weight, base = 1.0 / inverse[slot, slot], weights[slot], removal[slot]
-                room += min_size[assets[slot]]
-            promising = 0
+            promising, to_beat = 0, moves.to_beat
             for index in range(_BLOCK):
-                pull, current = image[index] * stiffness, facts[_CURRENT, index]
-                slope, curvature = (
-                    facts[_SLOPE, index] - pull * weight,
-                    facts[_CURVATURE, index] + pull * image[index],
-                )
-                reach = -1.0 / curvature
-                best = max((slope + trade_price) * reach, min((slope - trade_price) * reach, current))
-                sizes[index] = best = min(max(best, facts[_LEAST, index]), facts[_MOST, index])
-                traded = abs(best - current) - abs(current)
-                change = base + best * (slope + 0.5 * curvature * best) + trade_price * traded
-                changes[index] = change = change if facts[_LEAST, index] <= room else np.inf
+                pull = image[index] * stiffness
+                slope, curvature = facts[_SLOPE, index] + pull * step, facts[_CURVATURE, index] + pull * image[index]
+                left, left_price, right, right_price = facts[_LEFT, index], facts[_LEFT_PRICE, index], facts[_RIGHT, index], facts[_RIGHT_PRICE, index]
+                end = least_of_kinked(slope, curvature, left, left_price, right, right_price) if has_kinks else -slope / curvature
+                ends[index] = end = min(max(end, facts[_LOWER, index]), facts[_UPPER, index])
+                change = base + facts[_FEE, index] + end * (slope + 0.5 * curvature * end)
+                if has_kinks:
+                    change += left_price * kinked_change(0.0, end, left) + right_price * kinked_change(0.0, end, right)
+                changes[index] = change = change if facts[_LOWER, index] <= room else np.inf
                 promising += change < to_beat
             if not promising:
                 continue
             for index in range(len(block)):
-                if changes[index] < to_beat and fits_groups(
-                    search, assets[slot] if slot >= 0 else -1, block[index]
-                ):
-                    entry = facts[_SIDE, index] * max(sizes[index], 1e-9)
-                    to_beat = min(limit, _note(moves, slot, block[index], entry, changes[index]))
-    qp.work += (count + _BLOCK) * size * (size + 20) // 3 + 10 * len(sides)
+                asset, piece = block[index] >> _PIECE_BITS, block[index] & _PIECE_MASK
+                if changes[index] < moves.to_beat and fits_counts(search, asset, REST, piece, leaver, old, new):
+                    note(moves, asset, piece, ends[index], leaver, new, leaver_end, changes[index])
+    qp.work += (count + _BLOCK) * size * (size + 20) // 3 + 10 * len(search.relaxed)
     return moves

@@ -1,4 +1,7 @@
-"""The state that evolution and branching share: a subproblem, the portfolios found, and the supports tried."""
+"""The state that evolution and branching share: a subproblem, the portfolios found, and the supports tried.
+
+A portfolio's support is the assets that are away from rest, each with its piece.
+"""
 
 import math
 from enum import IntEnum
@@ -6,8 +9,8 @@ from enum import IntEnum
 import numpy as np
 
 from optimiser.arrays import IndexMatrix, Indices, Mask, Matrix, Vector
-from optimiser.core.convex.model import Model
-from optimiser.core.convex.subproblem import Subproblem, new_subproblem, quadratic_form, weight_of
+from optimiser.core.convex.model import REST, Model, nearest_piece
+from optimiser.core.convex.subproblem import Subproblem, excess_of, new_subproblem, quadratic_risk, weight_of
 from optimiser.core.jit import kernel, record, routine
 from optimiser.core.numerics.rng import Rng, new_rng, scramble
 
@@ -15,6 +18,8 @@ from optimiser.core.numerics.rng import Rng, new_rng, scramble
 BEST, CHILD, POPULATION = 0, 1, 2
 # A portfolio that breaks a limit has a merit below this, and lower the more it breaks.
 BROKEN = -1e100
+# As sets of pieces, by their bits
+ANY_PIECE, ANY_BUT_REST = -1, -2
 
 
 class Operator(IntEnum):
@@ -38,11 +43,12 @@ class Search:
     # The pool of portfolios, a row each
     population: int  # how many rows from POPULATION on are in use
     assets: IndexMatrix
-    weights: Matrix
+    pieces: IndexMatrix
+    weights: Matrix  # from the anchors
     counts: Indices
     merits: Vector
-    certified: Mask  # whether the weights are proven the best for these assets
-    keys: Indices  # a hash of the assets held and their sides
+    certified: Mask  # whether the weights are proven the best for these pieces
+    keys: Indices  # a hash of the support
     lineage: Matrix  # how often each `Operator` has acted
     points: Matrix  # volatility and excess return
     # A cache of the supports solved, by key
@@ -51,16 +57,15 @@ class Search:
     climbed: Indices  # 1 where a local search has passed through
     # The root relaxation, by asset
     relaxed: Vector
-    entry_slope: Vector  # how little an asset adds, on its better side
+    entry_slope: Vector  # how little moving an asset adds, in its better direction
     entry_side: Vector
     # Scratch
-    labels: Indices  # a list of assets
+    labels: Indices  # a list of assets, or of assets with pieces
     appeal: Vector  # the figure by which to rank each of that list
     priority: Vector  # by asset: its claim to a place in the child
     proposed: Vector  # by asset: its starting weight in the child; zero between uses
-    entry_gain: Vector  # by asset: the most that adding it to the child could gain
-    held: Mask  # by asset, in the child; false between uses
-    group_counts: Vector  # by counted group, in the child
+    in_child: Mask  # by asset; false between uses
+    room: Vector  # by count: what the child leaves
     local_optima: int
     idle_children: int
     work_at_best: int
@@ -68,7 +73,7 @@ class Search:
 
 @kernel
 def new_search(model: Model, population: int, seed: int, stop_flag: Indices, deadline: float) -> Search:
-    assets, rows = len(model.mean), POPULATION + population
+    (pieces, assets), rows = model.piece_valid.shape, POPULATION + population
     merits = np.empty(rows)
     merits[:] = -np.inf
     cache_size = 1 << 12 if assets <= 300 else 1 << 15
@@ -77,8 +82,9 @@ def new_search(model: Model, population: int, seed: int, stop_flag: Indices, dea
         rng=new_rng(seed),
         deadline=deadline,
         population=0,
-        assets=np.empty((rows, model.max_assets), np.int64),
-        weights=np.empty((rows, model.max_assets)),
+        assets=np.empty((rows, model.most_moved), np.int64),
+        pieces=np.empty((rows, model.most_moved), np.int64),
+        weights=np.empty((rows, model.most_moved)),
         counts=np.zeros(rows, np.int64),
         merits=merits,
         certified=np.zeros(rows, np.bool_),
@@ -91,13 +97,12 @@ def new_search(model: Model, population: int, seed: int, stop_flag: Indices, dea
         relaxed=np.zeros(assets),
         entry_slope=np.zeros(assets),
         entry_side=np.zeros(assets),
-        appeal=np.zeros(assets),
-        labels=np.zeros(assets, np.int64),
+        labels=np.zeros(pieces * assets, np.int64),
+        appeal=np.zeros(pieces * assets),
         priority=np.zeros(assets),
         proposed=np.zeros(assets),
-        entry_gain=np.zeros(assets),
-        held=np.zeros(assets, np.bool_),
-        group_counts=np.zeros(len(model.max_counts)),
+        in_child=np.zeros(assets, np.bool_),
+        room=np.zeros(len(model.room)),
         local_optima=0,
         idle_children=0,
         work_at_best=0,
@@ -105,10 +110,11 @@ def new_search(model: Model, population: int, seed: int, stop_flag: Indices, dea
 
 
 @routine
-def position_key(model: Model, asset: int, weight: float) -> int:
-    """One position's part of a support's key. The side matters only where a buy-in separates long from short."""
-    short = weight < 0.0 and model.min_size[asset] > 0.0
-    return np.int64(scramble(np.uint64(2 * asset + 2 + short)) >> np.uint64(1))  # type: ignore[return-value]
+def piece_key(asset: int, piece: int) -> int:
+    """One asset's part of a support's key."""
+    if piece == REST:
+        return 0
+    return np.int64(scramble(np.uint64(16 * asset + piece)) >> np.uint64(1))  # type: ignore[return-value]
 
 
 @routine
@@ -123,30 +129,42 @@ def improves(merit: float, other: float) -> bool:
 
 
 @routine
-def store(search: Search, row: int) -> None:
-    """Put the subproblem's portfolio in a row of the pool."""
+def fits_counts(search: Search, asset: int, old: int, new: int, other: int, other_old: int, other_new: int) -> bool:
+    """Whether `search.room` allows moving an asset between pieces, together with another unless that is -1."""
+    steps, room = search.sub.model.steps, search.room
+    for count in range(len(room)):
+        step = steps[count, new, asset] - steps[count, old, asset]
+        if other >= 0:
+            step += steps[count, other_new, other] - steps[count, other_old, other]
+        if step > max(room[count], 0.0):
+            return False
+    return True
+
+
+@routine
+def store(search: Search, row: int) -> float:
+    """Put the subproblem's portfolio in a row of the pool. Returns the fees of the pieces that it is on."""
     sub = search.sub
-    model, qp, assets, weights = sub.model, sub.qp, search.assets, search.weights
-    count = key = 0
+    model, qp, assets, pieces, weights = sub.model, sub.qp, search.assets, search.pieces, search.weights
+    count, key, fees = 0, 0, 0.0
     for variable in range(qp.first, qp.size):
-        weight = weight_of(qp, variable)
-        if weight != 0.0:
-            assets[row, count], weights[row, count] = sub.asset[variable], weight
-            key ^= position_key(model, sub.asset[variable], weight)
-            count += 1
+        asset, weight = sub.asset[variable], weight_of(sub, variable)
+        if (piece := nearest_piece(model, asset, weight, ANY_PIECE)) != REST:
+            assets[row, count], pieces[row, count], weights[row, count] = asset, piece, weight
+            count, key, fees = count + 1, key ^ piece_key(asset, piece), fees + model.piece_fee[piece, asset]
     search.counts[row], search.keys[row], search.merits[row] = count, key, merit_of(sub)
     search.certified[row] = sub.certified
-    search.points[row, 0], search.points[row, 1] = (
-        math.sqrt(quadratic_form(sub, model.covariance)),
-        sub.excess,
-    )
+    search.points[row, 0] = math.sqrt(quadratic_risk(sub, len(model.shapes) - 1, sub.point))
+    search.points[row, 1] = excess_of(sub)
+    return fees
 
 
 @routine
 def copy_row(search: Search, source: int, target: int) -> None:
-    assets, weights, lineage, points = search.assets, search.weights, search.lineage, search.points
+    assets, pieces, weights, lineage, points = search.assets, search.pieces, search.weights, search.lineage, search.points
     for index in range(search.counts[source]):
         assets[target, index], weights[target, index] = assets[source, index], weights[source, index]
+        pieces[target, index] = pieces[source, index]
     for operator in range(OPERATORS):
         lineage[target, operator] = lineage[source, operator]
     points[target, 0], points[target, 1] = points[source, 0], points[source, 1]
@@ -164,17 +182,20 @@ def keep_if_best(search: Search) -> None:
 
 
 @kernel
+def place(search: Search, row: int, x: Vector) -> None:
+    """Put a portfolio that keeps the counts in a row of the pool, without solving it."""
+    count = 0
+    for asset in range(len(x)):
+        if (piece := nearest_piece(search.sub.model, asset, x[asset], ANY_PIECE)) != REST:
+            search.assets[row, count], search.pieces[row, count], search.weights[row, count] = asset, piece, x[asset]
+            count += 1
+    search.counts[row] = count
+
+
+@kernel
 def pool_of(search: Search) -> tuple[IndexMatrix, Matrix, Indices, Vector, Mask, Matrix, Matrix]:
     """Live views of the pool's assets, weights, counts, merits, certificates, lineage and points."""
-    return (
-        search.assets,
-        search.weights,
-        search.counts,
-        search.merits,
-        search.certified,
-        search.lineage,
-        search.points,
-    )
+    return search.assets, search.weights, search.counts, search.merits, search.certified, search.lineage, search.points
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The nodes of a branch and bound. Each is its parent with one more stance; the open ones are in a heap."""
+"""The nodes of a branch and bound. Each is its parent with one more asset held to some of its pieces; the open ones are in a heap."""
 
 import numpy as np
 
@@ -6,14 +6,14 @@ from optimiser.arrays import IndexMatrix, Indices, Vector
 from optimiser.core.jit import allocating, kernel, record, routine
 
 ROOT = 0
-PARENT, ASSET, STANCE = range(3)
+PARENT, ASSET, PIECES = range(3)
 _FIRST_CAPACITY = 256
 
 
 @record
 class Tree:
     nodes: int
-    decisions: IndexMatrix  # by node: PARENT, ASSET, STANCE
+    decisions: IndexMatrix  # by node: PARENT, ASSET, PIECES
     bounds: Vector  # by node: no portfolio below it scores more
     heap: Indices  # open nodes, highest bound first
     open_nodes: int
@@ -36,7 +36,7 @@ def new_tree() -> Tree:
 
 
 @allocating
-def add_node(tree: Tree, parent: int, asset: int, stance: int) -> int:
+def add_node(tree: Tree, parent: int, asset: int, pieces: int) -> int:
     node = tree.nodes
     if node == len(tree.bounds):
         decisions, bounds, heap = (
@@ -49,10 +49,10 @@ def add_node(tree: Tree, parent: int, asset: int, stance: int) -> int:
                 decisions[old, field] = tree.decisions[old, field]
             bounds[old], heap[old] = tree.bounds[old], tree.heap[old]
         tree.decisions, tree.bounds, tree.heap = decisions, bounds, heap
-    tree.decisions[node, PARENT], tree.decisions[node, ASSET], tree.decisions[node, STANCE] = (
+    tree.decisions[node, PARENT], tree.decisions[node, ASSET], tree.decisions[node, PIECES] = (
         parent,
         asset,
-        stance,
+        pieces,
     )
     tree.bounds[node] = tree.bounds[parent]
     tree.nodes = node + 1

@@ -6,7 +6,7 @@ from optimiser.data.estimates import Estimates
 from optimiser.problem.kinds import Shape
 from optimiser.problem.risks import cosemivariance, cvar, semivariance, tracking_variance, variance
 from optimiser.problem.risks.form import RiskForm
-from optimiser.spec import Objective
+from optimiser.spec.objective import RiskChoice
 
 
 class Risk(Protocol):
@@ -16,7 +16,8 @@ class Risk(Protocol):
     SHAPE: Shape
     NEEDS_SERIES: bool  # whether it is taken from returns by date, and not from the covariance
 
-    def form(self, choice: Objective, estimates: Estimates, /) -> RiskForm: ...
+    def form(self, choice: RiskChoice, estimates: Estimates, cash_rate: float | None, /) -> RiskForm:
+        """`cash_rate` is per period, and None if the weights sum to 1."""
 
 
 RISKS: dict[str, Risk] = {
@@ -26,8 +27,8 @@ RISKS: dict[str, Risk] = {
     "cvar": cvar,
     "tracking_variance": tracking_variance,
 }
-VARIANCE = Objective(name="min_risk", risk="variance")
+VARIANCE = RiskChoice("variance")
 
 
-def form_of(choice: Objective, estimates: Estimates) -> RiskForm:
-    return RISKS[choice.risk].form(choice, estimates)
+def form_of(choice: RiskChoice, estimates: Estimates, cash_rate: float | None) -> RiskForm:
+    return RISKS[choice.risk].form(choice, estimates, cash_rate)

@@ -4,13 +4,13 @@ from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import cross_products, deviations_of
 from optimiser.problem.kinds import Shape
 from optimiser.problem.risks.form import RiskForm
-from optimiser.spec import Objective
+from optimiser.spec.objective import RiskChoice
 
 TITLE = "co-semivariance"
 SHAPE = Shape.QUADRATIC
 NEEDS_SERIES = True
 
 
-def form(_: Objective, estimates: Estimates) -> RiskForm:
+def form(_: RiskChoice, estimates: Estimates, _cash_rate: float | None) -> RiskForm:
     shortfalls = deviations_of(estimates.series).clip(max=0.0)
     return RiskForm(SHAPE, cross_products(shortfalls, len(shortfalls) - 1))

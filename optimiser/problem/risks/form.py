@@ -13,11 +13,29 @@ from optimiser.problem.kinds import Shape
 
 @dataclass(frozen=True)
 class RiskForm:
-    """A risk per period. It is homogeneous in the weights: a target or a benchmark is folded in by the budget."""
+    """A risk per period: w'Mw + 2 offset'w + constant for a quadratic, and otherwise a function of Mw + offset."""
 
     shape: Shape
     matrix: Matrix
+    offset: Vector | None = None
+    constant: float = 0.0
     tail: float = math.nan  # in scenarios, for `Shape.TAIL`
+
+    @classmethod
+    def of_scenarios(
+        cls, shape: Shape, assets: Matrix, cash: Vector | float | None, tail: float = math.nan
+    ) -> Self:
+        """From what each asset, and cash, earns in each scenario. A quadratic is the sum of their squares.
+
+        `cash` is None if there is none. Otherwise it is what the weights leave of 1.
+        """
+        if cash is None or not np.any(cash):
+            return cls(shape, cross_products(assets, 1) if shape == Shape.QUADRATIC else assets, tail=tail)
+        offset = np.zeros(len(assets)) + cash
+        assets = assets - offset[:, None]
+        if shape == Shape.QUADRATIC:
+            return cls(shape, cross_products(assets, 1), offset @ assets, float(offset @ offset))
+        return cls(shape, assets, offset, tail=tail)
 
     @property
     def is_square(self) -> bool:
@@ -33,24 +51,52 @@ class RiskForm:
             cross_products(deviations_of(self.matrix), 1), SINGULAR_ESTIMATED
         )
 
+    def homogeneous(self) -> Self:
+        """The same risk with no offset, for weights that sum to 1."""
+        if self.offset is None:
+            return self
+        matrix = self.matrix + self.offset[:, None]
+        if self.shape == Shape.QUADRATIC:
+            matrix = self.matrix + (self.offset[:, None] + self.offset) + self.constant
+        return replace(self, matrix=matrix, offset=None, constant=0.0)
+
+    def shifted(self, origin: Vector) -> Self:
+        """As a function of w - origin."""
+        if not origin.any():
+            return self
+        constant = self.value(origin) if self.shape == Shape.QUADRATIC else 0.0
+        return replace(self, offset=self.image(origin), constant=constant)
+
     def restricted(self, columns: Indices) -> Self:
-        is_quadratic = self.shape == Shape.QUADRATIC
-        return replace(
-            self, matrix=self.matrix[np.ix_(columns, columns)] if is_quadratic else self.matrix[:, columns]
-        )
+        if self.shape != Shape.QUADRATIC:
+            return replace(self, matrix=self.matrix[:, columns])
+        offset = None if self.offset is None else self.offset[columns]
+        return replace(self, matrix=self.matrix[np.ix_(columns, columns)], offset=offset)
+
+    def image(self, weights: Vector) -> Vector:
+        """Mw + offset"""
+        columns = np.flatnonzero(weights)
+        if self.shape == Shape.QUADRATIC:
+            image: Vector = weights[columns] @ self.matrix[columns]
+        else:
+            image = self.matrix[:, columns] @ weights[columns]
+        return image if self.offset is None else image + self.offset
+
+    def slopes(self, image: Vector) -> Vector:
+        """The risk's derivative by each scenario's return."""
+        if self.shape == Shape.SHORTFALL:
+            return image.clip(max=0.0) * 2.0
+        slopes: Vector = -np.clip(self.tail - np.argsort(np.argsort(image)), 0.0, 1.0) / self.tail
+        return slopes
 
     def gradient(self, weights: Vector) -> Vector:
-        image: Vector = self.matrix @ weights
-        if self.shape == Shape.QUADRATIC:
-            return 2 * image
-        if self.shape == Shape.SHORTFALL:
-            by_scenario = 2 * image.clip(max=0.0)
-        else:
-            by_scenario = -np.clip(self.tail - np.argsort(np.argsort(image)), 0.0, 1.0) / self.tail
-        gradient: Vector = by_scenario @ self.matrix
+        image = self.image(weights)
+        gradient: Vector = 2 * image if self.shape == Shape.QUADRATIC else self.slopes(image) @ self.matrix
         return gradient
 
     def value(self, weights: Vector) -> float:
-        """By Euler's theorem on homogeneous functions."""
-        product = float(self.gradient(weights) @ weights)
-        return max(product / 2, 0.0) if self.is_square else product
+        image = self.image(weights)
+        if self.shape != Shape.QUADRATIC:
+            return float(self.slopes(image) @ image) / (2 if self.is_square else 1)
+        linear = 0.0 if self.offset is None else float(self.offset @ weights)
+        return max(float(image @ weights) + linear + self.constant, 0.0)

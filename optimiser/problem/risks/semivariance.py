@@ -6,15 +6,17 @@ from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import deviations_of
 from optimiser.problem.kinds import Shape
 from optimiser.problem.risks.form import RiskForm
-from optimiser.spec import Objective
+from optimiser.spec.objective import RiskChoice
 
 TITLE = "semivariance"
 SHAPE = Shape.SHORTFALL
 NEEDS_SERIES = True
 
 
-def form(choice: Objective, estimates: Estimates) -> RiskForm:
-    returns, periods = estimates.series, estimates.sample.periods_per_year
-    scenarios = deviations_of(returns) if choice.target is None else returns - choice.target / periods
-    scenarios /= math.sqrt(len(returns) - 1)
-    return RiskForm(SHAPE, scenarios)
+def form(choice: RiskChoice, estimates: Estimates, cash_rate: float | None) -> RiskForm:
+    returns, root = estimates.series, math.sqrt(len(estimates.series) - 1)
+    if choice.target is None:
+        return RiskForm(SHAPE, deviations_of(returns) / root)
+    target = choice.target / estimates.sample.periods_per_year
+    cash = None if cash_rate is None else (cash_rate - target) / root
+    return RiskForm.of_scenarios(SHAPE, (returns - target) / root, cash)

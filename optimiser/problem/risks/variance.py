@@ -3,12 +3,12 @@
 from optimiser.data.estimates import Estimates
 from optimiser.problem.kinds import Shape
 from optimiser.problem.risks.form import RiskForm
-from optimiser.spec import Objective
+from optimiser.spec.objective import RiskChoice
 
 TITLE = "variance"
 SHAPE = Shape.QUADRATIC
 NEEDS_SERIES = False
 
 
-def form(_: Objective, estimates: Estimates) -> RiskForm:
+def form(_: RiskChoice, estimates: Estimates, _cash_rate: float | None) -> RiskForm:
     return RiskForm(SHAPE, estimates.covariance)

@@ -8,7 +8,7 @@ from optimiser.arrays import Indices
 from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import RETURN_NOISE
 from optimiser.data.wording import listing
-from optimiser.problem.forms import Pieces
+from optimiser.problem.pieces import PieceTable
 from optimiser.spec import Notice
 from optimiser.spec.studies.rank import Selection
 from optimiser.studies.rank.least_sum import least_subset
@@ -31,7 +31,7 @@ class Subset:
 class Selector:
     """Every subset has the required assets, and none that is barred."""
 
-    def __init__(self, estimates: Estimates, pieces: Pieces) -> None:
+    def __init__(self, estimates: Estimates, pieces: PieceTable) -> None:
         self._sample = sample = estimates.sample
         deviations = np.sqrt(estimates.covariance.diagonal())
         self._constant = deviations == 0

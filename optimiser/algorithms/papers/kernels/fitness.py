@@ -71,7 +71,7 @@ def _new_fitness(*fields: object) -> Fitness:
 
 def build_fitness(problem: Problem, monitor: Monitor) -> Fitness:
     mandate, count, holding = problem.mandate, len(problem.mean), problem.drift
-    pieces, start, risk = mandate.pieces, mandate.start, problem.risk
+    pieces, start, risk = mandate.pieces, mandate.start, problem.risk.homogeneous()
     none = np.empty((count, 0))
     scenarios = none if risk.shape == Shape.QUADRATIC or holding else np.ascontiguousarray(risk.matrix.T)
     growth = np.ascontiguousarray(holding.growth.T) if holding else none
@@ -86,11 +86,11 @@ def build_fitness(problem: Problem, monitor: Monitor) -> Fitness:
             risk_aversion=problem.risk_aversion,
             tail=risk.tail,
             mean=problem.mean,
-            cost_rate=start.cost_rate,
+            cost_rate=start.common_rate,
             current=start.weights,
             traded_if_empty=start.gross,
             covariance=problem.covariance,
-            risk_matrix=problem.curvature,
+            risk_matrix=risk.matrix if risk.shape == Shape.QUADRATIC else problem.covariance,
             scenarios=scenarios,
             growth=growth,
             logs=bool(holding and holding.logs),

@@ -1,0 +1,104 @@
+"""The optimality conditions at a portfolio, which are linear in the multipliers of the limits that bind.
+
+Each unknown has a column: the slope, for each asset, of a function that the Lagrangian subtracts. The objective's
+own terms are one more column, whose multiplier is 1.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from optimiser.arrays import Matrix, Vector
+from optimiser.problem import Problem
+from optimiser.problem.forms import Row
+from optimiser.problem.kinds import Goal, Shape
+from optimiser.problem.risks.form import RiskForm
+
+# Wider than the solver's tolerances, and than those within which a result says that a limit binds.
+_NEAR = 1e-6
+_TIED = 1e-7  # losses, as a share of the largest
+
+
+@dataclass
+class Conditions:
+    """With y the unknowns, moving asset i up gains -(smooth + kinks)_i y, and down (smooth - kinks)_i y."""
+
+    smooth: list[Vector] = field(default_factory=list)
+    kinks: list[Vector] = field(default_factory=list)
+    is_free: list[bool] = field(default_factory=list)  # otherwise it is not negative
+    # Each tail has unknowns for the scenarios tied at its edge: (the risk's unknown, theirs, their sum, their most).
+    ties: list[tuple[int, range, float, float]] = field(default_factory=list)
+    # By a limit's path and name: its unknown, and what one unit of loosening is worth for each unit of that.
+    limits: dict[tuple[str, str], tuple[int, float]] = field(default_factory=dict)
+
+    def add(self, smooth: Vector, kinks: Vector | float = 0.0, is_free: bool = False) -> int:
+        self.smooth.append(smooth)
+        self.kinks.append(kinks + 0 * smooth)
+        self.is_free.append(is_free)
+        return len(self.smooth) - 1
+
+    def add_risk(self, form: RiskForm, weights: Vector, factor: float, others: tuple[Vector, Vector] | None = None) -> int:
+        """Of this multiple of a risk, plus any other slopes and kinks."""
+        smooth, kinks = others or (np.zeros(len(weights)), 0.0)
+        if form.shape != Shape.TAIL or not factor:
+            return self.add(smooth + factor * form.gradient(weights), kinks)
+        losses = -form.image(weights)
+        beyond = losses - np.sort(losses)[-math.ceil(form.tail - 1e-9)]
+        is_tied = np.abs(beyond) <= _TIED * np.abs(losses).max()
+        is_worse, most = (beyond > 0) & ~is_tied, factor / form.tail
+        own = self.add(smooth - most * form.matrix[is_worse].sum(axis=0), kinks)
+        for scenario in form.matrix[is_tied]:
+            self.add(-scenario)
+        self.ties.append((own, range(own + 1, len(self.smooth)), factor - most * int(is_worse.sum()), most))
+        return own
+
+    def matrices(self) -> tuple[Matrix, Matrix]:
+        return np.array(self.smooth).T, np.array(self.kinks).T
+
+
+def conditions_at(problem: Problem, weights: Vector) -> Conditions:
+    start, conditions = problem.mandate.start, Conditions()
+    trade_sign, gross_sign = np.sign(weights - start.weights), np.sign(weights)
+
+    def kinked(trade: Vector | float, gross: Vector | float) -> tuple[Vector, Vector]:
+        return trade * trade_sign + gross * gross_sign, trade * (trade_sign == 0) + gross * (gross_sign == 0)
+
+    cost_slopes, cost_kinks = kinked(start.trade_rate, start.gross_rate)
+    losing, (of_excess, of_risk) = cost_slopes - problem.gains[0], _partial_derivatives(problem, weights)
+    conditions.add_risk(problem.risk, weights, of_risk, (of_excess * losing, of_excess * cost_kinks))
+    rows = list(problem.mandate.rows)
+    if not any(row.is_budget for row in rows):
+        conditions.add(np.ones(len(weights)), is_free=True)
+    for row in rows:
+        if row.gain and row.floor:
+            room = problem.excess(weights) + problem.hurdle - row.lower / row.gain
+            if room <= _NEAR * problem.return_unit:
+                conditions.limits[row.floor.path, ""] = conditions.add(losing, cost_kinks), 1 / row.gain
+        else:
+            _add_row(conditions, row, problem, weights, kinked(row.trade, row.gross))
+    for cap in problem.mandate.caps:
+        form, (rule,) = problem.capped[cap.risk], cap.rules
+        if form.value(weights) >= cap.most - _NEAR * abs(cap.most):
+            slope = cap.upper ** (1 / cap.power - 1) / (cap.power * cap.scale)
+            conditions.limits[rule.path, rule.owner] = conditions.add_risk(form, weights, 1.0), slope
+    return conditions
+
+
+def _add_row(conditions: Conditions, row: Row, problem: Problem, weights: Vector, kinked: tuple[Vector, Vector]) -> None:
+    loadings = np.zeros(len(weights)) if row.loadings is None else row.loadings
+    value = loadings @ weights + row.offset + row.trade * problem.mandate.start.traded(weights)
+    value += row.gross * np.abs(weights).sum()
+    near = _NEAR * (float(np.abs(loadings).max()) or 1.0)
+    if binding := [rule for rule in row.rules if rule.looser * (rule.value - value) <= near]:
+        sign = binding[0].looser
+        own = conditions.add(sign * (loadings + kinked[0]), kinked[1], is_free=len(binding) > 1)
+        conditions.limits |= {(rule.path, row.name): (own, sign * rule.looser) for rule in binding}
+
+
+def _partial_derivatives(problem: Problem, weights: Vector) -> tuple[float, float]:
+    """What the objective gains for a unit of excess return, and loses for a unit of risk."""
+    if not problem.is_ratio:
+        return (0.0, 1.0) if problem.goal == Goal.LEAST_RISK else (1.0, problem.risk_aversion / 2)
+    risk, power = problem.risk.value(weights), 0.5 if problem.goal == Goal.SHARPE else 1.0
+    return risk**-power, power * problem.excess(weights) * risk ** (-power - 1)
