@@ -3,10 +3,11 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from time import monotonic
 
 from optimiser.data.dataset import Dataset
+from optimiser.data.further import with_datasets_inline
 from optimiser.monitor import Monitor
 from optimiser.spec import Failure, Job
 from optimiser.spec.studies.base import StudyResult
@@ -71,12 +72,12 @@ def run_batch(context: Context, batch: Batch) -> Batch | Lease | None:
 def _solve_members(context: Context, batch: Batch, monitor: Monitor) -> Iterator[Finished]:
     """The batch's members, and then any stages of one member, which gain nothing from a trip to the queue."""
     request = json.loads(batch.request)
-    dataset = cache(partial(context.datasets.of(batch.tenant).load, batch.dataset_id))
+    load = cache(context.datasets.of(batch.tenant).load)
 
     def solve(changes: str) -> Finished:
         def work() -> Finished:
-            member = Job.model_validate(request | json.loads(changes))
-            return solve_member(dataset(), member, context.estimates, monitor)
+            member = with_datasets_inline(Job.model_validate(request | json.loads(changes)), load)
+            return solve_member(load(batch.dataset_id), member, context.estimates, monitor)
 
         outcome = or_failure(batch.job_id, work)
         return Finished(status="failed", error=outcome) if isinstance(outcome, Failure) else outcome
@@ -89,14 +90,14 @@ def _solve_members(context: Context, batch: Batch, monitor: Monitor) -> Iterator
     job, done = Job.model_validate(request), context.done(batch.job_id)
     if len(done) != batch.members[0].position:
         return  # The lease was lost, and the study has moved on.
-    study = cache(lambda: open_study(dataset(), job))
+    study = cache(lambda: open_study(load(batch.dataset_id), with_datasets_inline(job, load)))
     while True:
         done.append(latest)
         # A fault in planning comes up again under the study's own lease, where it can fail the study.
         stage = or_failure(batch.job_id, lambda: study().plan(done))
         if isinstance(stage, Failure) or len(stage) != 1:
             return
-        latest = solve(_changes(job, stage[0]))
+        latest = solve(_changes(study().job, stage[0]))
         yield latest
 
 

@@ -4,10 +4,12 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from optimiser.data.further import with_datasets_inline
 from optimiser.errors import CancelledError
 from optimiser.monitor import Monitor
 from optimiser.pipeline import solve_estimated
 from optimiser.spec import Failure, Job, Result
+from optimiser.spec.job import STUDY_KINDS
 from optimiser.spec.studies.base import StudyResult
 from service.logs import log_activity
 from service.store.database import OUTAGES
@@ -90,10 +92,8 @@ def _run_leased(context: Context, lease: Lease) -> None:
 
 
 def _solve(context: Context, lease: Lease, monitor: Monitor) -> Result | StudyResult | Stage:
-    dataset, job = (
-        context.datasets.of(lease.tenant).load(lease.dataset_id),
-        Job.model_validate_json(lease.request),
-    )
-    if job.kind != "optimise":
+    load = context.datasets.of(lease.tenant).load
+    dataset, job = load(lease.dataset_id), with_datasets_inline(Job.model_validate_json(lease.request), load)
+    if job.kind in STUDY_KINDS:
         return advance(dataset, job, context.done(lease.job_id), monitor)
     return solve_estimated(dataset, job, context.estimates.estimate(dataset, job), monitor)

@@ -22,10 +22,13 @@ from optimiser.data.series_checks import check_series
 from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
 from optimiser.spec.base import Name
-from optimiser.spec.dataset import MomentsJson, SeriesJson
+from optimiser.spec.dataset import AttributesJson, DatasetJson, MomentsJson, SeriesJson
 from optimiser.spec.result import Notice
 
 SeriesKind = Literal["prices", "returns"]
+FileKind = Literal["prices", "returns", "attributes"]
+DatasetKind = Literal["prices", "returns", "moments", "attributes"]
+Cell = float | str | None
 
 _ARRAYS = ("dates", "values", "dividends", "mean", "covariance")
 _LONGEST_PATH = 100
@@ -34,12 +37,12 @@ _NAMES = TypeAdapter(tuple[Name, ...])
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
-    """Prices or returns of N assets on T dates, or their moments. Its arrays are read-only.
+    """Prices or returns of N assets on T dates, their moments, or their attributes. Its arrays are read-only.
 
     Make one with `read_dataset` or `Dataset.from_json`, which check the data; the constructor does not.
     """
 
-    kind: Literal["prices", "returns", "moments"]
+    kind: DatasetKind
     assets: tuple[str, ...]
     dates: Dates | None = None  # (T,) days, rising
     values: Matrix | None = None  # (T, N); NaN is a gap
@@ -49,6 +52,7 @@ class Dataset:
     periods_per_year: float | None = None  # as given with moments; otherwise each job finds it from its dates
     read_as: dict[str, Any] = field(default_factory=dict)  # the choices made in reading it
     warnings: tuple[Notice, ...] = ()
+    columns: Mapping[str, tuple[Cell, ...]] | None = None  # attributes: N numbers or N texts; None is a gap
 
     def __post_init__(self) -> None:
         for array in self._arrays().values():
@@ -64,6 +68,8 @@ class Dataset:
         arrays = self._arrays()
         layout = {name: array.shape for name, array in arrays.items()}
         digest = hashlib.sha256(json.dumps([self.kind, self.assets, self.periods_per_year, layout]).encode())
+        if self.columns is not None:
+            digest.update(json.dumps(self.columns).encode())
         for array in arrays.values():
             digest.update(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).view(np.uint8).data)
         return f"ds_{digest.hexdigest()[:32]}"
@@ -84,10 +90,21 @@ class Dataset:
         frequency = infer_frequency(self.dates[~np.isnan(self.values).all(axis=1)])
         return frequency.name if frequency else None
 
+    @property
+    def column_types(self) -> dict[str, Literal["numbers", "text"]] | None:
+        """What each column of attributes holds. One that is all gaps counts as numbers."""
+        if self.columns is None:
+            return None
+        return {
+            name: "text" if str in map(type, cells) else "numbers" for name, cells in self.columns.items()
+        }
+
     @classmethod
-    def from_json(cls, document: SeriesJson | MomentsJson | Mapping[str, Any]) -> "Dataset":
+    def from_json(cls, document: DatasetJson | Mapping[str, Any]) -> "Dataset":
         """Check dataset JSON. Raises `JobError` with the code `invalid_data`."""
-        model = document if isinstance(document, SeriesJson | MomentsJson) else _parse(document)
+        model = document if isinstance(document, DatasetJson) else _parse(document)
+        if isinstance(model, AttributesJson):
+            return _attributes_dataset(model)
         if isinstance(model, MomentsJson):
             return _moments_dataset(model)
         width = len(model.assets)
@@ -96,10 +113,13 @@ class Dataset:
         dividends = None if paid is None else _table("dividends", paid, model.dates, "date", width)
         return series_dataset(model.kind, model.dates, model.assets, values, dividends, {"format": "json"})
 
-    def to_json(self) -> SeriesJson | MomentsJson:
+    def to_json(self) -> DatasetJson:
         # The numbers were checked on the way in, so pydantic need not visit each again.
         fields: dict[str, Any] = {name: _with_nulls(array) for name, array in self._arrays().items()}
         fields |= {"kind": self.kind, "assets": list(self.assets)}
+        if self.columns is not None:
+            fields["columns"] = {name: list(cells) for name, cells in self.columns.items()}
+            return AttributesJson.model_construct(**fields)
         if self.kind == "moments":
             fields["periods_per_year"] = self.periods_per_year
             return MomentsJson.model_construct(**fields)
@@ -109,6 +129,8 @@ class Dataset:
         """The stored form, which `from_bytes` of this and every later version reads."""
         fields = {name: getattr(self, name) for name in ("kind", "assets", "periods_per_year", "read_as")}
         fields["warnings"] = [notice.model_dump() for notice in self.warnings]
+        if self.columns is not None:
+            fields["columns"] = self.columns
         return storage.pack(fields, self._arrays())
 
     @classmethod
@@ -116,6 +138,8 @@ class Dataset:
         fields, arrays = storage.unpack(bytes(content))
         fields["assets"] = tuple(fields["assets"])
         fields["warnings"] = tuple(Notice(**notice) for notice in fields["warnings"])
+        if "columns" in fields:
+            fields["columns"] = {name: tuple(cells) for name, cells in fields["columns"].items()}
         return cls(**fields, **arrays)
 
     def _arrays(self) -> dict[str, np.ndarray]:
@@ -161,9 +185,21 @@ def _moments_dataset(model: MomentsJson) -> Dataset:
     )
 
 
-def _parse(document: Mapping[str, Any]) -> SeriesJson | MomentsJson:
-    is_moments = isinstance(document, Mapping) and document.get("kind") == "moments"
+def _attributes_dataset(model: AttributesJson) -> Dataset:
+    # Adding zero turns -0.0 into 0.0, so that equal numbers hash alike.
+    columns = {
+        name: tuple(cell if cell is None or isinstance(cell, str) else cell + 0.0 for cell in cells)
+        for name, cells in model.columns.items()
+    }
+    return Dataset("attributes", _asset_names(model.assets), columns=columns, read_as={"format": "json"})
+
+
+def _parse(document: Mapping[str, Any]) -> DatasetJson:
+    kind = document.get("kind") if isinstance(document, Mapping) else None
+    is_moments = kind == "moments"
     try:
+        if kind == "attributes":
+            return AttributesJson.model_validate(document)
         return MomentsJson.model_validate(document) if is_moments else SeriesJson.model_validate(document)
     except ValidationError as error:
         faults = error.errors(include_url=False, include_input=False)

@@ -48,7 +48,7 @@ class AttributesJson(RequestModel):
     assets: Names
     """One name for each row."""
     columns: dict[Name, LongList[Number | Text | None]]
-    """By heading, a number or a text for each asset. Null is a gap."""
+    """By heading, a value for each asset: all numbers, or all text. Null is a gap."""
 
     @model_validator(mode="after")
     def _has_a_value_for_each_asset(self) -> Self:
@@ -58,5 +58,17 @@ class AttributesJson(RequestModel):
                 raise field_error("columns", message)
         return self
 
+    @model_validator(mode="after")
+    def _has_columns_of_one_type(self) -> Self:
+        for heading, values in self.columns.items():
+            if {str, float} <= set(map(type, values)):
+                at = next(at for at, value in enumerate(values) if isinstance(value, str))
+                message = (
+                    f"the column {heading} mixes numbers and text, such as {str(values[at])[:40]!r} for "
+                    f"{self.assets[at]}; write a gap as null, or all of the column as text"
+                )
+                raise field_error("columns", message)
+        return self
 
-DatasetJson = SeriesJson | MomentsJson
+
+DatasetJson = SeriesJson | MomentsJson | AttributesJson

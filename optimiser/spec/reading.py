@@ -27,6 +27,8 @@ class ReadOptions(RequestModel):
     """The column that names the assets: its heading, or its number from 1."""
     date_column: Name | None = None
     """The column of dates: its heading, or its number from 1."""
+    id_column: Name | None = None
+    """In a table of attributes, the column that names the assets: its heading, or its number from 1."""
     gap_values: Annotated[list[Name], Field(max_length=100)] | None = None
     """Numbers or words that stand for a missing value, such as `0` or `C`. Commas separate several."""
     percent: bool | None = None

@@ -3,9 +3,11 @@
 from typing import Any
 
 from optimiser.data.dataset import Dataset
+from optimiser.data.further import FurtherDatasets
 from optimiser.preflight.memory import estimate_memory
 from optimiser.spec import Job
 from optimiser.spec.algorithms.base import AlgorithmParameters
+from optimiser.spec.job import STUDY_KINDS
 from optimiser.studies.registry import open_study
 from optimiser.submission import check_submission
 from service.api.bodies import parse_json
@@ -39,18 +41,19 @@ def parse_job(body: bytes) -> Any:
     return document
 
 
-def admit(dataset: Dataset, job: Job, settings: Settings) -> Job:
-    """The job as it will run, if it is within the operator's limits. Raises `JobError` as `check_submission` does."""
+def admit(dataset: Dataset, further: FurtherDatasets, job: Job, settings: Settings) -> Job:
+    """The job as it is stored, if it is within the operator's limits. Raises `JobError` as `check_submission` does."""
     job = _within_time(job, settings.max_time_limit_seconds)
-    if len(job.model_dump_json().encode()) > MOST_REQUEST_BYTES:
+    if len(further.as_ids(job).model_dump_json().encode()) > MOST_REQUEST_BYTES:
         detail = f"Without its dataset, the job is larger than the limit of {MOST_REQUEST_BYTES >> 20} MiB."
         raise ProblemError(413, "too_large", detail)
+    job = further.inline(job)
     _check_memory(dataset, job, 1, settings)
     job = check_submission(dataset, job)
-    if job.kind != "optimise":
+    if job.kind in STUDY_KINDS:
         # Only a study that has been checked can tell its size.
         _check_memory(dataset, job, open_study(dataset, job).size, settings)
-    return job
+    return further.as_ids(job)
 
 
 def too_many_jobs(most: int) -> ProblemError:

@@ -13,7 +13,7 @@ from service.api.cursors import before
 from service.api.openapi import DATASET_BODY
 from service.api.parameters import DEFAULT_LIMIT, Cursor, Limit
 from service.api.problems import Problem, ProblemError
-from service.api.schemas import DatasetSummary, DatasetView, Page
+from service.api.schemas import DatasetView, Page, summary_of
 from service.api.uploads import UploadQuery, read_upload, spooled
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
@@ -65,6 +65,6 @@ def delete_dataset(backend: BackendDep, dataset_id: str) -> None:
 
 def store_dataset(backend: Backend, dataset: Dataset, name: str | None) -> DatasetView:
     """The answer describes this reading, though the same values may first have come in another form."""
-    summary = DatasetSummary.model_validate(dataset, from_attributes=True)
+    summary = summary_of(dataset)
     row = backend.datasets.add(dataset, summary.model_dump_json(), name)
     return DatasetView.model_validate(dict(row) | dict(summary))

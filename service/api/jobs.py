@@ -8,7 +8,6 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import RowMapping
 
-from optimiser.data.dataset import Dataset
 from optimiser.spec import Job
 from optimiser.spec.base import Name
 from service.api.admission import admit, parse_job, too_many_jobs
@@ -17,9 +16,9 @@ from service.api.bodies import refusing_job_errors, validate
 from service.api.cursors import before
 from service.api.datasets import store_dataset
 from service.api.idempotency import REPLAYED, IdempotencyKey, submit_once
+from service.api.job_datasets import JobDatasets
 from service.api.openapi import JOB_BODY
 from service.api.parameters import DEFAULT_LIMIT, Cursor, Limit
-from service.api.problems import Fault, ProblemError, unprocessable
 from service.api.schemas import JobRequest, JobView, Page, ResolvedRequest
 from service.api.waiting import WaitDep
 from service.api.webhooks import admitted_url
@@ -104,42 +103,37 @@ def _queue(backend: Backend, document: Any, job_id: str, idempotency: Idempotenc
         and backend.jobs.is_full(most)
     ):
         raise too_many_jobs(most)
-    dataset, job, inline, webhook_url = _check(backend, document)
-    if inline:
+    datasets, job, webhook_url = _check(backend, document)
+    for dataset in datasets.given_inline:
         store_dataset(backend, dataset, None)
     try:
         row = backend.jobs.add(
-            dataset.id, job, settings.republish_seconds, idempotency, webhook_url, most, job_id
+            datasets.main.id,
+            job,
+            settings.republish_seconds,
+            idempotency,
+            webhook_url,
+            most,
+            job_id,
+            datasets.further_ids,
         )
     except QueueFullError:
         raise too_many_jobs(most) from None
     except NotFoundError as error:
-        raise _no_such_dataset(error) from None
+        raise datasets.deleted_meanwhile(error) from None
     backend.dispatcher.publish(row["id"])
     return row
 
 
 def _validate(backend: Backend, body: bytes) -> ResolvedRequest:
-    dataset, job, *_ = _check(backend, parse_job(body))
-    return ResolvedRequest(dataset=dataset.id, **dict(job))
+    datasets, job, _ = _check(backend, parse_job(body))
+    return ResolvedRequest(dataset=datasets.main.id, **dict(job))
 
 
-def _check(backend: Backend, document: Any) -> tuple[Dataset, Job, bool, str | None]:
-    """The dataset, the resolved job, whether the dataset came inline, and where its webhook goes."""
+def _check(backend: Backend, document: Any) -> tuple[JobDatasets, Job, str | None]:
+    """The job's datasets, the resolved job, and where its webhook goes."""
     request = validate(JobRequest, document)
-    source, webhook_url = request.dataset, admitted_url(backend.settings, request.webhook_url)
+    job, webhook_url = request.job(), admitted_url(backend.settings, request.webhook_url)
     with refusing_job_errors(document):
-        try:
-            dataset = backend.datasets.load(source) if isinstance(source, str) else Dataset.from_json(source)
-        except NotFoundError as error:
-            raise _no_such_dataset(error) from None
-        return (
-            dataset,
-            admit(dataset, request.job(), backend.settings),
-            not isinstance(source, str),
-            webhook_url,
-        )
-
-
-def _no_such_dataset(error: NotFoundError) -> ProblemError:
-    return unprocessable("dataset_not_found", Fault.at(["dataset"], str(error)))
+        datasets = JobDatasets(backend.datasets, request.dataset, job)
+        return datasets, admit(datasets.main, datasets.further, job, backend.settings), webhook_url

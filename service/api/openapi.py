@@ -23,7 +23,7 @@ in UTC. Unknown fields are refused. Every error is an RFC 9457 problem with a st
 TAGS = [
     {"name": name, "description": description}
     for name, description in {
-        "datasets": "Prices, returns or moments, stored once for any number of jobs.",
+        "datasets": "Prices, returns, moments or attributes, stored once for any number of jobs.",
         "jobs": "Submit an optimisation or a study, watch it, and end it.",
         "results": "What a job produced.",
         "algorithms": "The searches that a job can ask for.",
@@ -59,7 +59,9 @@ DATASET_BODY = _body(
     "A dataset as JSON, one file under any content type (CSV, Excel, Parquet, a zip), or several in a form.",
     {
         "application/json": {
-            "schema": {"anyOf": [_schema_of("SeriesJson"), _schema_of("MomentsJson")]},
+            "schema": {
+                "anyOf": [_schema_of(form) for form in ("SeriesJson", "MomentsJson", "AttributesJson")]
+            },
             "examples": examples.JSON_DATASETS,
         },
         "application/octet-stream": {"schema": _FILE, "examples": examples.CSV_DATASETS},

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 from pydantic import AfterValidator, Discriminator, StringConstraints, Tag
 from sqlalchemy import RowMapping
 
+from optimiser.data.dataset import Dataset, DatasetKind
 from optimiser.spec import Failure, Job, MomentsJson, Notice, Progress, SeriesJson
 from optimiser.spec.base import Name, ResultModel
 from service.api.cursors import cursor_at
@@ -112,20 +113,27 @@ class JobView(ResultModel):
 class DatasetSummary(ResultModel):
     """What a dataset holds, and how it was read."""
 
-    kind: Literal["prices", "returns", "moments"]
+    kind: DatasetKind
     """What its values are."""
     assets: list[str]
     """The assets' names."""
+    columns: dict[str, Literal["numbers", "text"]] | None = None
+    """For attributes, what each column holds; otherwise null."""
     start: date | None
-    """The first date; null for moments."""
+    """The first date; null for moments and attributes."""
     end: date | None
-    """The last date; null for moments."""
+    """The last date; null for moments and attributes."""
     frequency: str | None
-    """How far apart the dates lie; null for moments."""
+    """How far apart the dates lie; null for moments and attributes."""
     read_as: dict[str, Any]
     """How the upload was understood."""
     warnings: list[Notice]
     """What to check before using it."""
+
+
+def summary_of(dataset: Dataset) -> DatasetSummary:
+    fields = {name: getattr(dataset, name) for name in DatasetSummary.model_fields}
+    return DatasetSummary(**fields | {"columns": dataset.column_types})
 
 
 class DatasetView(DatasetSummary):

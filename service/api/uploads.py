@@ -12,10 +12,11 @@ from fastapi.concurrency import run_in_threadpool
 from starlette.datastructures import Headers, UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from optimiser.data.dataset import Dataset, SeriesKind
+from optimiser.data.dataset import Dataset, FileKind
 from optimiser.data.reading import quotas, read_dataset
 from optimiser.data.reading.formats.json_tables import JSON_LINES, JSON_START, is_dataset_json, nan_as_gap
 from optimiser.errors import JobError
+from optimiser.spec import AttributesJson
 from optimiser.spec.base import Name
 from optimiser.spec.reading import ReadOptions
 from service.api.bodies import parse_json, refusing_job_errors, validate
@@ -32,7 +33,7 @@ class UploadQuery(ReadOptions):
 
     name: Name | None = None
     """The caller's own label. It also stands for the file name of a raw body, and so may name its asset."""
-    kind: SeriesKind | None = None
+    kind: FileKind | None = None
     """What the values are; prices by default."""
 
 
@@ -114,7 +115,7 @@ def _lost_its_line_breaks(body: bytes) -> bool:
     return is_text and b"\n" not in body and b"\r" not in body
 
 
-def _point_at_json_faults(body: bytes, kind: SeriesKind | None) -> None:
+def _point_at_json_faults(body: bytes, kind: FileKind | None) -> None:
     """Dataset JSON is refused like any other JSON body, with a pointer to each bad field."""
     if (
         JSON_START.match(body)
@@ -122,4 +123,4 @@ def _point_at_json_faults(body: bytes, kind: SeriesKind | None) -> None:
         and is_dataset_json(document := parse_json(body, nan_as_gap))
     ):
         document = {"kind": kind or "prices"} | document
-        validate(dataset_model(document), document)
+        validate(AttributesJson if document["kind"] == "attributes" else dataset_model(document), document)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from service.cli.attributes import attribute_files
 from service.cli.display import announce, print_result, showing_progress
 from service.cli.failure import CommandError, reporting_errors
 from service.cli.files import reading_of
@@ -46,7 +47,9 @@ def solve(
         from service.cli.local import solve_here
 
         with showing_progress() as show:
-            result = solve_here(files or [], reading_of(kind, flags), request, show, page)
+            result = solve_here(
+                files or [], reading_of(kind, flags), request, show, page, attribute_files(flags)
+            )
         print_result(result, as_json)
     if page:
         page.announce()
@@ -70,7 +73,16 @@ def submit(
         from service.cli.remote import solve_remotely
 
         with showing_progress() as show:
-            result = solve_remotely(url, api_key, files or [], reading_of(kind, flags), request, show, page)
+            result = solve_remotely(
+                url,
+                api_key,
+                files or [],
+                reading_of(kind, flags),
+                request,
+                show,
+                page,
+                attribute_files(flags),
+            )
         print_result(result, as_json)
     if page:
         page.announce()

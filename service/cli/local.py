@@ -8,11 +8,15 @@ from pydantic import BaseModel, ValidationError
 from threadpoolctl import threadpool_limits
 
 from optimiser.data.dataset import Dataset
+from optimiser.data.further import FurtherDatasets, Mention
 from optimiser.data.reading import read_dataset
+from optimiser.errors import JobError
 from optimiser.monitor import Monitor
 from optimiser.spec import Job
+from optimiser.spec.job import STUDY_KINDS
 from optimiser.studies.registry import open_study
 from optimiser.submission import check_submission
+from service.cli.attributes import AttributeFile, with_attribute_flag_hint, with_attributes
 from service.cli.display import ShowProgress, announce, show_search
 from service.cli.failure import CommandError
 from service.cli.files import describe_reading
@@ -24,14 +28,21 @@ _SERVICE_FIELDS = ("dataset", "webhook_url")
 
 
 def solve_here(
-    files: Sequence[Path], reading: Json, request: Json, show: ShowProgress, report: ReportFile | None = None
+    files: Sequence[Path],
+    reading: Json,
+    request: Json,
+    show: ShowProgress,
+    report: ReportFile | None = None,
+    attributes: Sequence[AttributeFile] = (),
 ) -> Json:
+    request = with_attributes(request, [_read_attributes(file).to_json() for file in attributes])
     job = _parse_job({name: value for name, value in request.items() if name not in _SERVICE_FIELDS})
     show("Reading the data", None)
     dataset = read_dataset(*files, **reading) if files else _inline_dataset(request["dataset"])
     if choices := describe_reading(dataset.read_as):
         announce(choices)
-    job = check_submission(dataset, job)
+    further = FurtherDatasets(job, _refuse_id)
+    job = check_submission(dataset, further.inline(job))
 
     # Imported only now, so that a mistake in the input is reported without waiting for numba.
     from optimiser.pipeline import solve
@@ -40,7 +51,7 @@ def solve_here(
 
     show("Loading the solver", None)
     warm_up(announce, _algorithms(dataset, job))
-    run: Callable[[Dataset, Job, Monitor], BaseModel] = solve if job.kind == "optimise" else run_study
+    run: Callable[[Dataset, Job, Monitor], BaseModel] = run_study if job.kind in STUDY_KINDS else solve
     monitor = Monitor()
     # One BLAS thread, as in a worker: more would round differently, and could change the weights.
     with threadpool_limits(1), ThreadPoolExecutor(1) as thread:
@@ -56,8 +67,28 @@ def solve_here(
         show("Drawing the report", None)
         from service.report.page import render_report
 
-        report.write(lambda: render_report(dataset.id, job, result.model_dump_json(), monitor.history()))
+        shown = further.as_ids(job)
+        report.write(lambda: render_report(dataset.id, shown, result.model_dump_json(), monitor.history()))
     return result.model_dump(mode="json")
+
+
+def _read_attributes(file: AttributeFile) -> Dataset:
+    try:
+        dataset = read_dataset(file.path, **file.reading)
+    except JobError as error:
+        raise CommandError(error.code, with_attribute_flag_hint(error.detail, error.field)) from None
+    warnings = [notice.model_dump() for notice in dataset.warnings]
+    for line in file.describe(dataset.assets, dataset.column_types or {}, dataset.read_as, warnings):
+        announce(line)
+    return dataset
+
+
+def _refuse_id(mention: Mention) -> Dataset:
+    detail = (
+        f"{mention.field}: only a service knows a dataset by its id. Give the table inline or as a file "
+        "(--attributes FILE), or use evofolio submit."
+    )
+    raise CommandError("invalid_request", detail)
 
 
 def _algorithms(dataset: Dataset, job: Job) -> list[str]:

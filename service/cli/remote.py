@@ -2,18 +2,21 @@
 
 import json
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import httpx
 
+from service.cli.attributes import AttributeFile, with_attribute_flag_hint, with_attributes
 from service.cli.display import ShowProgress, announce, show_search
 from service.cli.failure import CommandError
 from service.cli.files import describe_reading, with_flag_hint
 from service.cli.report_file import ReportFile
 from service.cli.request import Json, describe_faults
+
+Hint = Callable[[str, str | None], str]
 
 _UNFINISHED = ("queued", "running")
 _OUTAGE_SECONDS = 60.0
@@ -30,11 +33,16 @@ def solve_remotely(
     request: Json,
     show: ShowProgress,
     report: ReportFile | None = None,
+    attributes: Sequence[AttributeFile] = (),
 ) -> Json:
     with _open_client(url, api_key) as client:
+        request = with_attributes(request, [_upload_attributes(client, file) for file in attributes])
         if files:
             show("Uploading", None)
-            request = request | {"dataset": _upload(client, files, reading)}
+            dataset = _upload(client, files, reading, with_flag_hint)
+            if choices := describe_reading(dataset["read_as"]):
+                announce(choices)
+            request = request | {"dataset": dataset["id"]}
         # Encoded here so that a NaN from a job file reaches the service, which names the field.
         headers = {"Content-Type": "application/json"}
         job = _call(client, "POST", "v1/jobs", content=json.dumps(request), headers=headers)
@@ -76,15 +84,19 @@ def _open_client(url: str, api_key: str | None) -> httpx.Client:
     return httpx.Client(base_url=base, headers=headers, timeout=_TIMEOUT, trust_env=not is_local)
 
 
-def _upload(client: httpx.Client, files: Sequence[Path], reading: Json) -> str:
+def _upload(client: httpx.Client, files: Sequence[Path], reading: Json, hint: Hint) -> Json:
     names = [path.name.encode(errors="replace").decode() for path in files]
     try:
         parts = [("files", (name, path.read_bytes())) for name, path in zip(names, files, strict=True)]
     except OSError as error:
         raise CommandError("invalid_data", f"Cannot read {error.filename}: {error.strerror}.") from error
-    dataset = _call(client, "POST", "v1/datasets", params={"name": names[0][:200]} | reading, files=parts)
-    if choices := describe_reading(dataset["read_as"]):
-        announce(choices)
+    return _call(client, "POST", "v1/datasets", hint, params={"name": names[0][:200]} | reading, files=parts)
+
+
+def _upload_attributes(client: httpx.Client, file: AttributeFile) -> str:
+    dataset = _upload(client, [file.path], file.reading, with_attribute_flag_hint)
+    for line in file.describe(dataset["assets"], dataset["columns"], dataset["read_as"], dataset["warnings"]):
+        announce(line)
     return str(dataset["id"])
 
 
@@ -121,7 +133,9 @@ def _cancel(client: httpx.Client, path: str) -> None:
         raise CommandError("cancelled", f"Stopped waiting, but could not cancel /{path}: {error}") from error
 
 
-def _call(client: httpx.Client, method: str, path: str, **arguments: Any) -> Json:
+def _call(
+    client: httpx.Client, method: str, path: str, hint: Hint = with_flag_hint, **arguments: Any
+) -> Json:
     address = client.base_url.copy_with(userinfo=b"")
     try:
         response = client.request(method, path, **arguments)
@@ -144,7 +158,7 @@ def _call(client: httpx.Client, method: str, path: str, **arguments: Any) -> Jso
         )
         raise CommandError("key_required", detail + "makes one.")
     faults = describe_faults(
-        (fault.get("field", ""), with_flag_hint(fault["detail"], fault.get("parameter")))
+        (fault.get("field", ""), hint(fault["detail"], fault.get("parameter")))
         for fault in body.get("errors", [])
     )
     code = "unavailable" if response.is_server_error else body["code"]

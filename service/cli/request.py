@@ -12,6 +12,7 @@ import typer
 from optimiser.spec import ALGORITHMS
 from optimiser.spec.job import STUDY_KINDS
 from optimiser.spec.objective import ObjectiveName, RiskName
+from service.cli.attributes import ATTRIBUTE_FLAGS
 from service.cli.failure import CommandError
 from service.cli.files import READING_FLAGS, option_of
 
@@ -39,6 +40,9 @@ def _choices(names: Iterable[str], default: str) -> str:
 
 _PANEL = "The job (these override --job)"
 _READING_PANEL = "Reading the files (by default, worked out from their content)"
+_ATTRIBUTES_PANEL = "Facts about assets (give a reading flag once for all files, or once for each)"
+_ATTRIBUTES_HELP = "A table with a row for each asset, whose columns the job may name. Repeatable."
+_ID_HELP = "The column that names the assets: its heading, or its number from 1."
 _SET_HELP = "Any other field, such as portfolio.cost_rate=0.001. The value is JSON or a word. Repeatable."
 
 FLAGS = (
@@ -90,7 +94,7 @@ FLAGS = (
 
 
 def with_request_flags(command: Command) -> Command:
-    """Declare `READING_FLAGS`, `FLAGS` and `--set` to Typer in place of the command's `**flags`."""
+    """Declare the flags for reading, for attributes and for the job to Typer, in place of `**flags`."""
     signature = inspect.signature(command)
     parameters = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
     setting = typer.Option("--set", metavar="PATH=VALUE", help=_SET_HELP, rich_help_panel=_PANEL)
@@ -99,6 +103,12 @@ def with_request_flags(command: Command) -> Command:
         spelling = option_of(name) + (f"/{option_of(f'no_{name}')}" if value_type is bool else "")
         reading = typer.Option(spelling, help=text, rich_help_panel=_READING_PANEL)
         annotations[name] = Annotated[value_type | None, reading]
+    tables = typer.Option(metavar="FILE", help=_ATTRIBUTES_HELP, rich_help_panel=_ATTRIBUTES_PANEL)
+    annotations["attributes"] = Annotated[list[Path] | None, tables]
+    for override, name in ATTRIBUTE_FLAGS.items():
+        text = f"As {option_of(override)}, for these files." if override in READING_FLAGS else _ID_HELP
+        reading = typer.Option(option_of(name), help=text, rich_help_panel=_ATTRIBUTES_PANEL)
+        annotations[name] = Annotated[list[str] | None, reading]
     for flag in FLAGS:
         option = typer.Option(flag.option, help=flag.help, rich_help_panel=_PANEL)
         annotations[flag.name] = Annotated[
@@ -124,7 +134,7 @@ def build_request(job_file: Path | None, flags: Mapping[str, Any], files: Sequen
             _set_field(request, flag.field, value, flag.option)
     for setting in flags["settings"] or ():
         _set_field(request, *_parse_setting(setting), f"--set {setting}")
-    for path in files:
+    for path in (*files, *(flags.get("attributes") or ())):
         if path.is_dir():
             raise CommandError("invalid_data", f"{path} is a folder. Name its files, as in {path / '*.csv'}.")
         if not path.exists():

@@ -15,6 +15,8 @@ from service.store.rows import Position, Rows, read_one, read_page
 from service.store.tables import DEFAULT_TENANT, datasets
 
 _OVERHEAD_BYTES = 4096
+# Attributes are loaded as Python objects, where arrays are used in place.
+_BYTES_PER_CELL = 64
 _DESCRIPTION = (datasets.c.id, datasets.c.name, datasets.c.summary, datasets.c.created_at)
 # Built once, as every job runs it twice.
 _NUMBER = select(datasets.c.number).where(
@@ -64,6 +66,7 @@ class DatasetStore:
                 return kept[0]
         row = read_one(self.engine, _NUMBER.add_columns(datasets.c.content), "dataset", dataset_id, key)
         dataset, size = Dataset.from_bytes(row["content"]), len(row["content"]) + _OVERHEAD_BYTES
+        size += _BYTES_PER_CELL * len(dataset.assets) * len(dataset.columns or ())
         if size <= self._kept.maxsize:
             with self._lock:
                 self._kept[row["number"]] = dataset, size

@@ -6,7 +6,7 @@ class NotFoundError(LookupError):
 
     def __init__(self, resource: str, identifier: str) -> None:
         super().__init__(f"there is no {resource} with the id {identifier[:80]!r}")
-        self.resource = resource
+        self.resource, self.identifier = resource, identifier
 
 
 class KeyTakenError(Exception):

@@ -1,6 +1,7 @@
 """Jobs as their caller sees them. What workers and the sweeper do to them is in `leases`."""
 
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cache
@@ -22,14 +23,14 @@ from sqlalchemy import (
     select,
     update,
 )
-from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.dialects.postgresql import ARRAY, insert
 from sqlalchemy.exc import IntegrityError
 
 from optimiser.spec import Job
 from service.store.errors import KeyTakenError, NotFoundError, QueueFullError
 from service.store.outbox import DELIVERY
 from service.store.rows import Position, Rows, read_one, read_page
-from service.store.tables import DEFAULT_TENANT, UNFINISHED, Status, jobs
+from service.store.tables import DEFAULT_TENANT, UNFINISHED, Status, further_datasets, jobs
 
 _COLUMNS = jobs.c[
     "id",
@@ -64,14 +65,23 @@ _HAS_ROOM = select(func.count()).where(_OWNED, _IS_UNFINISHED).scalar_subquery()
 
 
 @cache
-def _insertion(columns: tuple[str, ...], limited: bool, keyed: bool) -> Executable:
+def _insertion(columns: tuple[str, ...], limited: bool, keyed: bool, has_further: bool) -> Executable:
     due = func.now() + bindparam("republish_after", type_=Interval)
     row = select(*(bindparam(f"new_{name}", type_=Text) for name in columns), due)
     if limited:
         # Counted without a lock, so submissions of the same instant may each take the last place.
         row = row.where(_HAS_ROOM)
     statement = insert(jobs).from_select([*columns, "republish_at"], row)
-    return (statement.on_conflict_do_nothing() if keyed else statement).returning(*_DESCRIPTION)
+    adding = (statement.on_conflict_do_nothing() if keyed else statement).returning(*_DESCRIPTION)
+    if not has_further:
+        return adding
+    # One statement, so that no job is ever stored without its hold on them.
+    added = adding.cte("added")
+    needs = select(
+        added.c.id, bindparam("owner", type_=Text), func.unnest(bindparam("further", type_=ARRAY(Text)))
+    )
+    holding = insert(further_datasets).from_select(["job_id", "tenant", "dataset_id"], needs)
+    return select(added).add_cte(holding.cte("holding"))
 
 
 def new_job_id() -> str:
@@ -101,6 +111,7 @@ class JobStore:
         webhook_url: str | None = None,
         most_unfinished: int | None = None,
         job_id: str | None = None,
+        further_ids: Sequence[str] = (),
     ) -> RowMapping:
         """Commit a queued job. From here on it will end, whether or not its message is sent."""
         job_id = job_id or new_job_id()
@@ -114,10 +125,13 @@ class JobStore:
             "idempotency_key": idempotency.key if idempotency else None,
             "body_digest": idempotency.body_digest if idempotency else None,
         }
-        statement = _insertion(tuple(given), most_unfinished is not None, idempotency is not None)
+        statement = _insertion(
+            tuple(given), most_unfinished is not None, idempotency is not None, bool(further_ids)
+        )
         parameters = {f"new_{name}": value for name, value in given.items()} | {
             "owner": self.tenant,
             "most": most_unfinished,
+            "further": list(further_ids),
             "republish_after": timedelta(seconds=republish_seconds),
         }
         try:
@@ -127,7 +141,9 @@ class JobStore:
             raise (KeyTakenError if taken else QueueFullError) from None
         except IntegrityError as error:
             if isinstance(error.orig, ForeignKeyViolation):
-                raise NotFoundError("dataset", dataset_id) from error
+                key = error.orig.diag.message_detail or ""
+                missing = next((each for each in further_ids if each in key), dataset_id)
+                raise NotFoundError("dataset", missing) from error
             raise
 
     def is_full(self, most_unfinished: int) -> bool:

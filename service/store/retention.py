@@ -5,7 +5,7 @@ from datetime import timedelta
 from sqlalchemy import Engine, delete, func, select, tuple_
 from sqlalchemy.exc import IntegrityError
 
-from service.store.tables import datasets, jobs, outbox
+from service.store.tables import datasets, further_datasets, jobs, outbox
 
 JOB_BATCH = 500
 # Fewer, as each may hold hundreds of megabytes.
@@ -33,9 +33,13 @@ def delete_unused_datasets(engine: Engine, age: timedelta) -> int:
     """Delete datasets that for `age` were neither uploaded nor needed by a job. Returns how many."""
     key = datasets.c.tenant, datasets.c.id
     needing = select(jobs.c.id).where(tuple_(jobs.c.tenant, jobs.c.needed_dataset_id) == tuple_(*key))
+    further = further_datasets.c
+    naming = select(further.job_id).where(tuple_(further.tenant, further.dataset_id) == tuple_(*key))
     batch = (
         select(*key)
-        .where(datasets.c.used_at < func.now() - (age + _USE_NOTED_EVERY), ~needing.exists())
+        .where(
+            datasets.c.used_at < func.now() - (age + _USE_NOTED_EVERY), ~needing.exists(), ~naming.exists()
+        )
         .order_by(datasets.c.used_at)
         .limit(DATASET_BATCH)
         .with_for_update(skip_locked=True)

@@ -132,6 +132,24 @@ jobs = Table(
     Index("jobs_by_dataset", "needed_dataset_id", postgresql_where=text("needed_dataset_id IS NOT NULL")),
 )
 
+# The datasets that an unfinished job needs beside its own. A trigger deletes the rows when the job ends.
+further_datasets = Table(
+    "further_datasets",
+    metadata,
+    Column(
+        "job_id",
+        Text,
+        ForeignKey("jobs.id", name="needs_go_with_their_job", ondelete="CASCADE"),
+        primary_key=True,
+    ),
+    Column("dataset_id", Text, primary_key=True),
+    Column("tenant", Text, nullable=False),
+    ForeignKeyConstraint(
+        ["tenant", "dataset_id"], ["datasets.tenant", "datasets.id"], "jobs_need_further_datasets"
+    ),
+    Index("further_datasets_by_dataset", "tenant", "dataset_id"),
+)
+
 # How often each thing has happened to jobs, and how long it took in all. See `statistics`.
 job_counts = Table(
     "job_counts",

@@ -1,10 +1,11 @@
 from sqlalchemy import text
 
 from optimiser import Dataset
+from optimiser.spec import Job
 from service.api.datasets import store_dataset
 from service.store import retention
 from service.sweeper import tidy
-from tests.support.small_market import PRICES
+from tests.support.small_market import MOMENTS, PRICES
 
 
 def run(backend, statement):
@@ -58,3 +59,21 @@ def test_a_dataset_stays_while_it_is_used(backend, queue_job):
     assert kept() == {needed}
     age_everything(backend)
     assert kept() == set()
+
+
+def test_a_further_dataset_stays_while_it_is_used(backend):
+    table = Dataset.from_json({"kind": "attributes", "assets": ["A"], "columns": {"beta": [1]}})
+    prices, unused = Dataset.from_json(PRICES), Dataset.from_json(MOMENTS)
+    for dataset in (table, prices, unused):
+        store_dataset(backend, dataset, None)
+    job_id = backend.jobs.add(prices.id, Job(attributes=table.id), 60, further_ids=[table.id])["id"]
+    age_everything(backend)
+    keep_a_day(backend)
+    assert run(backend, "SELECT id FROM datasets") == {table.id, prices.id}
+
+    backend.jobs.cancel(job_id)
+    keep_a_day(backend)
+    assert run(backend, "SELECT id FROM datasets") == {table.id, prices.id}
+    age_everything(backend)
+    keep_a_day(backend)
+    assert run(backend, "SELECT id FROM datasets") == set()

@@ -1,6 +1,7 @@
 """From files to a dataset. What cannot be read with certainty is refused, with the cause."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -9,10 +10,10 @@ from typing import Any, get_args
 import numpy as np
 from pydantic import ValidationError
 
-from optimiser.data.dataset import Dataset, SeriesKind, series_dataset
+from optimiser.data.dataset import Dataset, FileKind, SeriesKind, series_dataset
 from optimiser.data.reading import quotas
 from optimiser.data.reading.containers import File, naming, unpack
-from optimiser.data.reading.formats import read_file
+from optimiser.data.reading.formats import read_attributes_file, read_file
 from optimiser.data.reading.join import Part, join
 from optimiser.data.reading.table import Table
 from optimiser.data.wording import listing
@@ -24,39 +25,79 @@ __all__ = ["Source", "read_dataset"]
 
 Source = str | PathLike[str] | tuple[str, bytes]
 
+_SERIES_OVERRIDES = ("date_format", "price_column", "ticker_column", "date_column", "percent")
 
-def read_dataset(*sources: Source, kind: SeriesKind = "prices", **overrides: Any) -> Dataset:
+
+def read_dataset(*sources: Source, kind: FileKind = "prices", **overrides: Any) -> Dataset:
     """Read files, each a path or a `(filename, content)` pair, and join them on their dates.
 
-    `kind` says what the numbers are, unless dataset JSON says so itself. The overrides are the fields of
-    `ReadOptions`. Raises `JobError`: `invalid_data`, or `invalid_request` for a bad argument.
+    `kind` says what the files hold, unless dataset JSON says so itself. Attributes come in one file. The
+    overrides are the fields of `ReadOptions`.
+    Raises `JobError`: `invalid_data`, or `invalid_request` for a bad argument.
     """
-    if kind not in get_args(SeriesKind):
-        raise JobError("invalid_request", f"kind must be prices or returns, not {kind!r}.", "kind")
+    if kind not in get_args(FileKind):
+        raise JobError(
+            "invalid_request", f"kind must be prices, returns or attributes, not {kind!r}.", "kind"
+        )
     options = _options(overrides)
+    _refuse_unused(options, kind)
     given = _load(sources)
     allowance = quotas.Allowance(sum(len(file.content) for file in given))
     allowance.count_files(len(given))
     skipped: list[str] = []
+    # Unlike a file of prices, a table of sectors need not hold a digit.
+    files = (each for outer in given for each in unpack(outer, allowance, skipped, kind != "attributes"))
+    if kind == "attributes":
+        dataset = _read_attributes(files, options, allowance)
+    else:
+        dataset = _read_series(files, kind, options, allowance)
+    if dataset is None:
+        others = f" It holds only {listing(skipped, len(skipped))}." if skipped else ""
+        raise JobError("invalid_data", f"There is no file of data in the upload.{others}")
+    return _noting_skipped(dataset, sorted(skipped)) if skipped else dataset
+
+
+def _read_attributes(
+    files: Iterator[File], options: ReadOptions, allowance: quotas.Allowance
+) -> Dataset | None:
+    if (file := next(files, None)) is None:
+        return None
+    if other := next(files, None):
+        detail = (
+            f"A dataset of attributes is one table, and there are both {file.path} and {other.path}. "
+            "Send each by itself: a job takes a list of them."
+        )
+        raise JobError("invalid_data", detail)
+    with naming(file.path):
+        return read_attributes_file(file, options, allowance)
+
+
+def _read_series(
+    files: Iterator[File], kind: SeriesKind, options: ReadOptions, allowance: quotas.Allowance
+) -> Dataset | None:
     parts: list[tuple[str, Table | Dataset]] = []
     values = 0
-    for file in (inner for outer in given for inner in unpack(outer, allowance, skipped)):
+    for file in files:
         with naming(file.path):
             part = read_file(file, kind, options, allowance)
         values += 0 if part.values is None else part.values.size
         quotas.check_count(values, quotas.MAX_VALUES, "values or more")
         parts.append((file.path, part))
     if not parts:
-        others = f" It holds only {listing(skipped, len(skipped))}." if skipped else ""
-        raise JobError("invalid_data", f"There is no file of data in the upload.{others}")
+        return None
     path, whole = parts[0] if len(parts) == 1 else ("", join([_as_part(*each, kind) for each in parts], kind))
     with naming(path):
-        dataset = whole if isinstance(whole, Dataset) else _checked(whole, kind)
-    return _noting_skipped(dataset, sorted(skipped)) if skipped else dataset
+        return whole if isinstance(whole, Dataset) else _checked(whole, kind)
+
+
+def _refuse_unused(options: ReadOptions, kind: FileKind) -> None:
+    for name in _SERIES_OVERRIDES if kind == "attributes" else ("id_column",):
+        if getattr(options, name) is not None:
+            raise JobError("invalid_request", f"{name} does not apply where kind is {kind}.", name)
 
 
 def _options(overrides: dict[str, Any]) -> ReadOptions:
-    for name in ("sheet", "price_column", "ticker_column", "date_column"):
+    for name in ("sheet", "price_column", "ticker_column", "date_column", "id_column"):
         if type(overrides.get(name)) is int:
             overrides[name] = str(overrides[name])
     if (gaps := overrides.get("gap_values")) is not None:

@@ -47,15 +47,15 @@ def naming(path: str) -> Iterator[None]:
         raise JobError(error.code, detail, error.field) from None
 
 
-def unpack(file: File, allowance: Allowance, skipped: list[str]) -> Iterator[File]:
+def unpack(file: File, allowance: Allowance, skipped: list[str], needs_digits: bool = True) -> Iterator[File]:
     """One at a time, so that only one is in memory. Members that hold no data are added to `skipped`."""
     if file.content.startswith(_GZIP_MARK):
         with _opening(file, "gzip"):
             inner = _gunzip(file, allowance)
-        yield from unpack(inner, allowance, skipped)
+        yield from unpack(inner, allowance, skipped, needs_digits)
     elif file.content.startswith(ZIP_MARKS):
-        yield from _unzip(file, allowance, skipped)
-    elif "zip" in file.containers and not _DIGIT.search(file.content):
+        yield from _unzip(file, allowance, skipped, needs_digits)
+    elif needs_digits and "zip" in file.containers and not _DIGIT.search(file.content):
         skipped.append(file.path)
     else:
         yield file
@@ -86,7 +86,7 @@ def _gunzip(file: File, allowance: Allowance) -> File:
     return File(file.path, name, content.getvalue(), (*file.containers, "gzip"))
 
 
-def _unzip(file: File, allowance: Allowance, skipped: list[str]) -> Iterator[File]:
+def _unzip(file: File, allowance: Allowance, skipped: list[str], needs_digits: bool) -> Iterator[File]:
     with _opening(file, "zip"):
         archive = ZipFile(BytesIO(file.content))
         entries = {entry: entry.filename.replace("\\", "/") for entry in archive.infolist()}
@@ -116,7 +116,10 @@ def _unzip(file: File, allowance: Allowance, skipped: list[str]) -> Iterator[Fil
         with _opening(inner, "zip"):
             content = _extract(archive, entry)
         yield from unpack(
-            replace(inner, content=content, containers=(*file.containers, "zip")), allowance, skipped
+            replace(inner, content=content, containers=(*file.containers, "zip")),
+            allowance,
+            skipped,
+            needs_digits,
         )
 
 

@@ -22,6 +22,7 @@ class Grid:
     text: pa.Array  # large strings, row after row, trimmed; "" where there is none
     numbers: Matrix | None = None  # (rows, columns), NaN where the cell is no number
     read_as: dict[str, Any] = field(default_factory=dict)  # format, encoding, separator, sheet and the like
+    lengths: Indices | None = None  # of a text file: how many cells each line has
 
     def block(self, rows: Indices, columns: Indices) -> "Cells":
         places = (rows[:, None] * self.columns + columns).ravel()

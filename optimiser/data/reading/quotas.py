@@ -10,6 +10,9 @@ MAX_CELLS = 80_000_000  # rows by columns of one file, whatever they hold
 MAX_ASSETS = 20_000
 MAX_DATES = 50_000
 MAX_VALUES = 30_000_000  # dates by assets
+# Attributes are held as Python objects, which take far more memory than arrays.
+MAX_ATTRIBUTE_CELLS = 3_000_000
+MAX_ATTRIBUTE_ROWS = 100_000
 
 # Prices pack up to some tens to one, and a deflate bomb a thousand to one.
 MAX_PACKING_RATIO = 250

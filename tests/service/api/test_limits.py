@@ -6,9 +6,11 @@ import pytest
 from pydantic import ValidationError
 
 from optimiser import Dataset
+from optimiser.data.further import FurtherDatasets
 from optimiser.data.synthetic import sample_market
 from optimiser.spec import Job, SeriesJson
-from service.api.admission import admit, parse_job
+from service.api import admission
+from service.api.admission import parse_job
 from service.api.backend import Backend
 from service.api.problems import ProblemError
 from service.settings import Settings
@@ -24,6 +26,10 @@ def strict_api(database_url, valkey):
     limits = {"max_job_megabytes": 1, "max_time_limit_seconds": 10, "max_unfinished_jobs": 2}
     with threaded_api(Backend(Settings(database_url=database_url, broker_url=valkey.url, **limits))) as api:
         yield api
+
+
+def admit(dataset, job, settings):
+    return admission.admit(dataset, FurtherDatasets(job, load=None), job, settings)
 
 
 def refusal(call, *arguments):

@@ -231,3 +231,40 @@ def test_files_are_joined_and_read_as_the_flags_say(run, tmp_path):
     answer = run(*arguments, "--date-format", "dmy")
     assert "2 files joined on their dates; price column 'Close'" in answer.stderr
     assert json.loads(answer.stdout)["inputs"]["end"] == "2024-01-04"
+
+
+def test_files_of_attributes_are_read_by_their_own_flags(run, tmp_path):
+    (tmp_path / "held.csv").write_text("Ticker;Shares\nA;1.200\n;5\n")
+    (tmp_path / "facts.csv").write_text("Ticker,Own,Beta\nX,A,1.5\n")
+    given = ["moments.json", "--separator", "|", "--attributes", "held.csv", "--attributes", "facts.csv"]
+    refused = run(*given)
+    assert refused.exit_code == 2
+    assert "(The flag is --attributes-decimal.)" in refused.stderr
+
+    for_each = [
+        "--attributes-decimal",
+        ",",
+        "--attributes-decimal",
+        "",
+        "--id-column",
+        "",
+        "--id-column",
+        "Own",
+    ]
+    outcome = run(*given, *for_each)
+    assert outcome.exit_code == 0, outcome.stderr
+    assert "held.csv: Warning (rows_left_out)" in outcome.stderr
+    assert (
+        "facts.csv: Attributes of 1 asset, named by 'Own'. As numbers: Beta. As text: Ticker."
+        in outcome.stderr
+    )
+
+
+def test_files_of_attributes_join_those_of_the_job(tmp_path, monkeypatch):
+    seen = []
+    monkeypatch.setattr(local, "check_submission", lambda _, job: seen.extend(job.attributes) or job)
+    (tmp_path / "facts.csv").write_text("Ticker,Beta\nA,1.5\n")
+    stated = json.dumps({"kind": "attributes", "assets": ["A"], "columns": {"Sector": ["Oil"]}})
+    evofolio("solve", "moments.json", "--set", f"attributes={stated}", "--attributes", "facts.csv")
+    assert [table.columns for table in seen] == [{"Sector": ["Oil"]}, {"Beta": [1.5]}]
+    assert "only a service knows" in evofolio("solve", "moments.json", "--set", "attributes=ds_1").stderr

@@ -17,6 +17,8 @@ TRIGGERS = {
     ("members", "member_counted", "count_member"),
     ("jobs", "job_ended", "announce_job_ended"),
     ("jobs", "study_ended", "delete_members"),
+    ("jobs", "needs_ended", "release_further_datasets"),
+    ("further_datasets", "further_dataset_used", "note_dataset_use"),
     ("jobs", "webhook_due", "fill_outbox"),
 }
 

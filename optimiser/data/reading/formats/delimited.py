@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from io import BytesIO
 from itertools import chain
 
@@ -28,14 +28,20 @@ _MOST_SPARSE = 50
 _ANY_SPARSITY_UP_TO_CELLS = 2_000_000
 
 
-def read_delimited(name: str, content: bytes, override: str | None, notices: list[Notice]) -> Grid:
+def read_delimited(
+    name: str,
+    content: bytes,
+    override: str | None,
+    notices: list[Notice],
+    find: Callable[[bytes], str] = find_separator,
+) -> Grid:
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     separator = override and named_separator(override)
     if declared := _SEP_LINE.match(content):
         content, separator = content[declared.end() :], separator or declared[1].decode()
     content = content.rstrip(b"\n")
-    separator = separator or find_separator(content)
+    separator = separator or find(content)
     if separator != " " or len(content) > 2 * MAX_CELLS:
         runs = content.count(separator.encode()) - (content.count(b"  ") * 2 if separator == " " else 0)
         check_count(content.count(b"\n") + runs, MAX_CELLS, "cells")
@@ -50,7 +56,7 @@ def read_delimited(name: str, content: bytes, override: str | None, notices: lis
         detail = f"Line {lengths.argmax() + 1:,} has {columns:,} cells, far more than the others."
         raise JobError("invalid_data", detail)
     read_as = {"format": "csv", "separator": separator}
-    return Grid(name, rows, columns, _padded(cells, lengths, columns), read_as=read_as)
+    return Grid(name, rows, columns, _padded(cells, lengths, columns), read_as=read_as, lengths=lengths)
 
 
 def _lengths(lines: pa.Array) -> Indices:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from optimiser.data.dataset import Dataset, SeriesKind
+from optimiser.data.dataset import Dataset, FileKind
 from optimiser.data.reading.dates import date_like
 from optimiser.data.reading.formats.columns import Column, grid_of_columns
 from optimiser.data.reading.grid import Cells, Grid
@@ -33,7 +33,7 @@ def is_dataset_json(document: Any) -> bool:
     )
 
 
-def read_json(name: str, content: bytes, kind: SeriesKind) -> Grid | Dataset:
+def read_json(name: str, content: bytes, kind: FileKind) -> Grid | Dataset:
     document = _parse(content)
     if is_dataset_json(document):
         dates, assets = (document.get(key) for key in ("dates", "assets"))

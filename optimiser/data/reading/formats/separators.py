@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +19,7 @@ _NEVER = '".-+/\n'
 _SPELT = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 _SAMPLED_LINES = 24
 _SAMPLED_BYTES = 600
+_LONGEST_LINE = 100_000  # within what the csv module takes as one cell
 
 
 def named_separator(name: str) -> str:
@@ -52,6 +54,18 @@ def find_separator(content: bytes) -> str:
         scores[separator] = digits if separator in _USUAL else digits / 2
     best = max(scores, key=scores.__getitem__)
     return best if scores[best] else next((each for each in _USUAL[:-1] if each in text), ",")
+
+
+def find_separator_of_words(content: bytes) -> str:
+    """For a table that may hold no number: the one that cuts the most cells from lines of one length."""
+    lines = [line.decode(errors="ignore")[:_LONGEST_LINE] for line in content.split(b"\n", 200)[:200]]
+
+    def score(separator: str) -> int:
+        cuts = Counter(len(_split(line, separator)) - 1 for line in lines if line)
+        return max((count * times for count, times in cuts.items() if times > 1), default=0)
+
+    best = max(_USUAL[:-1], key=score)
+    return best if score(best) else find_separator(content)
 
 
 def _split(line: str, separator: str) -> list[str]:

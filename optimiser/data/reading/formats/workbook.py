@@ -4,6 +4,7 @@ import marshal
 import os
 import subprocess
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ _MEMORY_PER_BYTE, _BYTES_PER_SECOND = 30, 2**21
 _CORNER = 200
 
 
-def read_workbook(file: File, wanted: str | None) -> Grid:
+def read_workbook(file: File, wanted: str | None, holds_a_table: Callable[[Grid], bool]) -> Grid:
     dump = _dump(file, wanted)
     if wanted and not dump["sheets"]:
         names = listing(map(repr, dump["names"]), len(dump["names"]))
@@ -37,7 +38,7 @@ def read_workbook(file: File, wanted: str | None) -> Grid:
         detail = f"The sheet {wanted!r} is empty." if wanted else "Every visible sheet is empty."
         has_others = len(dump["names"]) > len(dump["sheets"])
         raise JobError("invalid_data", detail, "sheet" if has_others else None)
-    tables = [grid for grid in grids if _holds_a_table(grid)] if len(grids) > 1 else grids
+    tables = [grid for grid in grids if holds_a_table(grid)] if len(grids) > 1 else grids
     if len(tables) > 1:
         names = listing((repr(grid.read_as["sheet"]) for grid in tables), len(tables))
         raise JobError("invalid_data", f"Several sheets hold data: {names}. Set sheet to one.", "sheet")
@@ -88,7 +89,7 @@ def _format(content: bytes) -> str:
     return "ods" if b"opendocument" in content[:200] else "xlsb" if b"xl/workbook.bin" in content else "xlsx"
 
 
-def _holds_a_table(grid: Grid) -> bool:
+def holds_a_series(grid: Grid) -> bool:
     """By its looks alone: a table with a fault in it must not give way to another sheet."""
     corner = grid.block(np.arange(min(grid.rows, _CORNER)), np.arange(min(grid.columns, _CORNER)))
     dates = date_like(corner).reshape(len(corner.rows), -1)
