@@ -19,7 +19,7 @@ class JobError(Exception):
 
     `field` is the dotted path of the request field at fault, such as `constraints.max_assets`.
     Each of `conflicts` lists the paths of limits that cannot all hold. Each of `remedies` gives new values,
-    by path, with which a portfolio exists; None takes an asset out of `required`.
+    by path, with which a portfolio exists; None takes an asset off a list, or removes its side.
     """
 
     def __init__(

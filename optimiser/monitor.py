@@ -68,12 +68,16 @@ class Monitor:
         """A monitor for a side search: the same cancel, a share of the time left, and a history of its own."""
         side = Monitor()
         side.stop_flag = self.stop_flag
-        side.start(max(share * (self.deadline - perf_counter()), 1e-9), self._generations)
+        side.start(share * self.seconds_left, self._generations)
         return side
 
     @property
     def seconds(self) -> float:
         return perf_counter() - self._started
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - perf_counter(), 1e-9)
 
     def raise_if_cancelled(self) -> None:
         if self.stop_flag[0]:

@@ -1,40 +1,54 @@
 """One job from start to finish: check, estimate, search, verify."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from optimiser.algorithms.buy_and_hold import search as buy_and_hold
 from optimiser.algorithms.loading import load
+from optimiser.algorithms.outcome import Outcome
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import estimate
-from optimiser.diagnosis import explain_no_portfolio, explain_unbounded
+from optimiser.data.facts import by_asset, with_columns_read
+from optimiser.diagnosis.no_portfolio import explain_no_portfolio
+from optimiser.diagnosis.relaxing import Loosening, loosen
 from optimiser.diagnosis.singularity import singularity
+from optimiser.diagnosis.trials import Trials
+from optimiser.diagnosis.unbounded import explain_unbounded
 from optimiser.errors import JobError
 from optimiser.monitor import Monitor
 from optimiser.preflight.causes import naming_other_causes
 from optimiser.preflight.checks import check_job
-from optimiser.problem import build_problem
+from optimiser.problem import Problem, build_problem
+from optimiser.problem.editing import edited, lifting, relaxable
 from optimiser.problem.mandate import build_mandate
-from optimiser.spec import Job, Result
+from optimiser.sensitivity.prices import ShadowPrices
+from optimiser.spec import Job, Notice, Result
+from optimiser.spec.job import STUDY_KINDS
 from optimiser.spec.result import Search
 from optimiser.trades.book import open_book
 from optimiser.trades.orders import plan_trades
 from optimiser.verify.doubts import uncertified, with_doubts
+from optimiser.verify.relative import before_trading
 from optimiser.verify.result import build_result
+
+# Of the time that is left when a mandate turns out to need relaxing.
+_RELAXING_SHARE = 0.7
 
 
 def solve(
     dataset: Dataset, job: Job | Mapping[str, Any] | None = None, monitor: Monitor | None = None
 ) -> Result:
-    """The best portfolio for a job, which may be given as its JSON fields, less `dataset`.
+    """The best portfolio for a job, or with kind `evaluate` the report on its book.
 
-    Raises `JobError` if there is none, pydantic's `ValidationError` for bad fields, and `CancelledError`
-    after `monitor.cancel()`.
+    The job may be given as its JSON fields, less `dataset`. Raises `JobError` if there is no portfolio, pydantic's
+    `ValidationError` for bad fields, and `CancelledError` after `monitor.cancel()`.
     """
     job = job if isinstance(job, Job) else Job.model_validate(job or {})
-    if job.kind != "optimise":
+    if job.kind in STUDY_KINDS:
         raise JobError("invalid_request", f"A {job.kind} job is a study: call run_study.", "kind")
+    job = with_columns_read(dataset, job)
     return solve_estimated(dataset, job, estimate(dataset, job), monitor or Monitor())
 
 
@@ -42,37 +56,93 @@ def solve_estimated(
     dataset: Dataset, job: Job, estimates: Estimates, monitor: Monitor, orders: bool = True
 ) -> Result:
     """`solve` for a caller that already has the job's estimates."""
-    parameters = job.algorithm
-    run = load(parameters.name)
-    if parameters.name == "memetic" and job.estimation.valuation == "buy_and_hold":
-        run = buy_and_hold.run
+    parameters, sample = job.algorithm, estimates.sample
+    if job.kind != "evaluate":
+        load(parameters.name)  # before the clock starts
     monitor.raise_if_cancelled()
     monitor.start(parameters.time_limit, parameters.generations)
-    job, book, notices = open_book(dataset, job, estimates.sample)
-    mandate = build_mandate(job, estimates.sample)
-    with naming_other_causes(job, estimates.sample):
-        notices += check_job(dataset, job, estimates.sample, mandate)
-        problem = build_problem(job, estimates, mandate)
-        outcome = run(problem, parameters, monitor)
-        seconds = monitor.seconds
-        if outcome.weights is None:
-            raise explain_no_portfolio(job, estimates, problem, outcome, monitor)
+    job, book, notices = open_book(dataset, with_columns_read(dataset, job), sample)
+    mandate = build_mandate(job, sample)
+    with naming_other_causes(job, sample):
+        notices += check_job(dataset, job, sample, mandate)
+        if job.kind == "evaluate":
+            return _evaluate(dataset, job, estimates, notices, monitor)
+        job, problem, outcome, loosening = _search(
+            job, estimates, build_problem(job, estimates, mandate), monitor
+        )
+    weights = outcome.weights
+    assert weights is not None
+    search = _described(job, outcome, monitor)
     if outcome.unbounded:
-        raise explain_unbounded(job, estimates, outcome.weights)
+        raise explain_unbounded(job, estimates, problem, weights)
     notices = [*singularity(job, estimates, problem), *notices]
-    if outcome.in_doubt:
-        notices.append(uncertified(outcome.stop_reason))
-    search = Search(
-        algorithm=parameters.name,
-        seed=parameters.seed,
+    notices += [uncertified(outcome.stop_reason)] if outcome.in_doubt else []
+    notices += [loosening.notice] if loosening else []
+    is_exact = parameters.name == "memetic" and not (problem.drift or outcome.in_doubt)
+    prices = ShadowPrices(problem, sample.assets, weights) if is_exact else None
+    result = build_result(job, estimates, weights, outcome.bound, search, notices, prices)
+    result = with_doubts(result, dataset, job, estimates, weights)
+    result.before = before_trading(dataset, job, estimates)
+    result.relaxed = loosening.relaxed if loosening else []
+    if book is not None and orders:
+        result.trades, notices = plan_trades(
+            job, estimates, problem.mandate.near(weights), book, weights, monitor
+        )
+        result.warnings += notices
+    return result
+
+
+class _Found(NamedTuple):
+    """The job and the problem are those that the portfolio keeps, after any loosening."""
+
+    job: Job
+    problem: Problem
+    outcome: Outcome
+    loosening: Loosening | None
+
+
+def _search(job: Job, estimates: Estimates, problem: Problem, monitor: Monitor) -> _Found:
+    parameters, loosening = job.algorithm, None
+    run = load(parameters.name)
+    if parameters.name == "memetic" and problem.drift:
+        run = buy_and_hold.run
+    if job.relax:
+        trials = Trials(job, estimates, problem, monitor, _RELAXING_SHARE * monitor.seconds_left)
+        trials.must_beat_rate = False
+        if (hint := trials.ask({}).weights) is None:
+            rules = relaxable(job, problem.mandate)
+            loosening = loosen(trials, rules)
+            job, hint = (
+                edited(job, loosening.values if loosening else lifting(rules)),
+                loosening and loosening.weights,
+            )
+        problem = replace(problem, mandate=build_mandate(job, estimates.sample), hint=hint)
+        if hint is None:
+            error = explain_no_portfolio(job, estimates, problem, Outcome(None, 0, 0, "stalled"), monitor)
+            error.detail = f"Lifting all the limits in relax is not enough. {error.detail}"
+            raise error
+    outcome = run(problem, parameters, monitor)
+    if outcome.weights is None:
+        raise explain_no_portfolio(job, estimates, problem, outcome, monitor)
+    return _Found(job, problem, outcome, loosening if loosening and loosening.values else None)
+
+
+def _evaluate(
+    dataset: Dataset, job: Job, estimates: Estimates, notices: list[Notice], monitor: Monitor
+) -> Result:
+    assert job.portfolio is not None
+    weights = by_asset(job.portfolio.weights, estimates.sample.assets, 0.0)
+    search = _described(job, Outcome(weights, 0, 0, "no_search"), monitor)
+    result = build_result(job, estimates, weights, None, search, notices)
+    return with_doubts(result, dataset, job, estimates, weights)
+
+
+def _described(job: Job, outcome: Outcome, monitor: Monitor) -> Search:
+    return Search(
+        algorithm=job.algorithm.name,
+        seed=job.algorithm.seed,
         generations=outcome.generations,
         evaluations=outcome.evaluations,
-        seconds=seconds,
+        seconds=monitor.seconds,
         stop_reason=outcome.stop_reason,
     )
-    result = build_result(job, estimates, outcome.weights, outcome.bound, search, notices)
-    result = with_doubts(result, dataset, job, estimates, outcome.weights)
-    if book is None or not orders:
-        return result
-    trades, notices = plan_trades(job, estimates, mandate, book, outcome.weights, monitor)
-    return result.model_copy(update={"trades": trades, "warnings": [*result.warnings, *notices]})

@@ -24,5 +24,7 @@ LEVERAGE_LIMIT = 1000.0
 # A ratio means something only where the excess return is positive, so that is one more constraint. It is in
 # units of the largest expected return, and well above every tolerance on a row.
 LEAST_EXCESS = 1e-7
+# A ratio's best portfolio has shrunk to nothing if no weight is further than this from cash, or from the benchmark.
+SLIVER = 1e-4
 # Of a typical asset's risk.
 NO_RISK = 1e-12

@@ -13,6 +13,7 @@ from time import perf_counter
 
 import numpy as np
 
+from optimiser.algorithms.concentration import ConcentrationSearch
 from optimiser.algorithms.outcome import Outcome
 from optimiser.algorithms.stretching import stretched
 from optimiser.arrays import Matrix, Vector
@@ -38,7 +39,7 @@ from optimiser.problem import Problem
 from optimiser.spec.algorithms.memetic import Memetic
 from optimiser.spec.history import Populations
 from optimiser.spec.result import StopReason
-from optimiser.tolerances import LEVERAGE_LIMIT, SETTLED_GAP
+from optimiser.tolerances import LEVERAGE_LIMIT, SETTLED_GAP, SLIVER
 
 # The search has stalled after this many children without improvement, plus some for each distinct local
 # optimum met: a rugged landscape earns more patience than a smooth one.
@@ -56,11 +57,23 @@ _ROUNDING = 2e-15  # in a score
 
 
 def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
-    outcome = _search_modestly(problem, parameters, monitor)
+    if problem.mandate.heavy:
+        plain = parameters.model_copy(update={"prove": False})
+
+        def solve(node: Problem, side: Monitor) -> Outcome:
+            return _search_modestly(node, plain, side)
+
+        outcome = ConcentrationSearch(problem, solve, parameters.prove, monitor).run()
+    else:
+        outcome = _search_modestly(problem, parameters, monitor)
     if outcome.weights is None or outcome.unbounded or problem.origin is None:
         return outcome
     weights = stretched(problem, outcome.weights)
-    return replace(outcome, weights=weights, unbounded=bool(np.abs(weights).max() >= LEVERAGE_LIMIT))
+    # Impact makes any size worse than a smaller one.
+    has_shrunk = problem.mandate.start.has_impact and np.abs(weights - problem.origin).max() < SLIVER
+    return replace(
+        outcome, weights=weights, unbounded=bool(has_shrunk or np.abs(weights).max() >= LEVERAGE_LIMIT)
+    )
 
 
 def _search_modestly(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:

@@ -84,6 +84,17 @@ def group_names(job: Job, place: int, sample: Sample) -> list[str | None]:
     )
 
 
+def issuers(job: Job, sample: Sample) -> list[str]:
+    """What each asset's position is added up under, for `concentration`."""
+    limit = job.constraints.concentration
+    if limit is None or limit.column is None:
+        return list(sample.assets)
+    names = labels(
+        job, limit.column, "constraints.concentration.column", sample.assets, spared(job, sample, False)
+    )
+    return [name or "" for name in names]
+
+
 def spared(job: Job, sample: Sample, active: bool) -> set[str]:
     """The assets that need no value: they cannot be held, nor are they in an active limit's benchmark."""
     never = set(job.constraints.excluded) | sample.outside

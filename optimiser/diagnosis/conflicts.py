@@ -1,7 +1,7 @@
 """A small set of rules that cannot all hold."""
 
-from optimiser.diagnosis.rules import lifting
 from optimiser.diagnosis.trials import Trials
+from optimiser.problem.editing import lifting
 from optimiser.problem.forms import Rule
 
 # The rest of the time is kept for finding values that work.

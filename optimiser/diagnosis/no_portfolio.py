@@ -4,20 +4,22 @@ from optimiser.algorithms.outcome import Outcome
 from optimiser.data.estimates import Estimates
 from optimiser.diagnosis.conflicts import find_conflict
 from optimiser.diagnosis.remedies import joint_remedy, single_remedies
-from optimiser.diagnosis.rules import lifting, rules_of
 from optimiser.diagnosis.trials import Trials
 from optimiser.diagnosis.wording import describe_conflict, describe_remedies, describe_rules
 from optimiser.errors import ErrorCode, JobError
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
+from optimiser.problem.editing import lifting, rules_of
 from optimiser.problem.forms import Rule
-from optimiser.problem.kinds import Goal
+from optimiser.problem.risks import VARIANCE
 from optimiser.spec import Job
 
 _MOST_DESCRIBED = 3
 
 
-def explain(job: Job, estimates: Estimates, problem: Problem, outcome: Outcome, monitor: Monitor) -> JobError:
+def explain_no_portfolio(
+    job: Job, estimates: Estimates, problem: Problem, outcome: Outcome, monitor: Monitor
+) -> JobError:
     proven, is_memetic = outcome.stop_reason == "optimal", job.algorithm.name == "memetic"
     trials, rules = Trials(job, estimates, problem, monitor), rules_of(problem.mandate)
     # Drifting weights have a return and a volatility that no trial can bound.
@@ -45,7 +47,7 @@ def explain(job: Job, estimates: Estimates, problem: Problem, outcome: Outcome, 
         if rate_is_cause
         else describe_conflict(conflict, remedies, conflict[0] in trials.targets)
     ]
-    beating = " and beat the risk-free rate" if must_beat_rate else ""
+    beating = f" and beat {job.objective.hurdle_name}" if must_beat_rate else ""
     sentences += [
         f"Nor can a portfolio keep {describe_rules(other)}{beating}."
         for other in conflicts[1:_MOST_DESCRIBED]
@@ -53,7 +55,7 @@ def explain(job: Job, estimates: Estimates, problem: Problem, outcome: Outcome, 
     if remedies or not rate_is_cause:
         sentences.append(describe_remedies(remedies))
     if estimates.estimator in ("ledoit_wolf", "ewma") and any(
-        trials.targets.get(rule) == Goal.LEAST_RISK for rule in conflict
+        trials.targets.get(rule) == VARIANCE for rule in conflict
     ):
         sentences.append(
             f"Volatility here is what {estimates.estimator} estimates, which can be far from the assets' own."
@@ -82,21 +84,24 @@ def _request_field(rule: Rule) -> str:
 
 def _below_rate(job: Job, trials: Trials, conflict: list[Rule]) -> str:
     within = f" within {describe_rules(conflict)}" if conflict else ""
-    claim = f"No portfolio{within} beats the risk-free rate of {job.objective.risk_free_rate:g}"
-    if not (job.portfolio and job.portfolio.cost_rate):
+    claim = f"No portfolio{within} beats {job.objective.hurdle_name}"
+    claim += "" if job.objective.name == "max_information_ratio" else f" of {job.objective.risk_free_rate:g}"
+    if not (job.portfolio and job.portfolio.has_costs):
         return f"{claim}."
     if trials.ask({}, free_trades=True).weights is None:
         return f"{claim} after costs."
+    rate = job.portfolio.cost_rate
+    costs = f"cost_rate {rate:g}" if rate and isinstance(rate, float) else "the costs in portfolio"
     return (
-        f"{claim} after costs, though one does before them: check cost_rate {job.portfolio.cost_rate:g} "
+        f"{claim} after costs, though one does before them: check {costs} "
         f"and holding_years {job.portfolio.holding_years:g}."
     )
 
 
 def _not_found(job: Job) -> JobError:
+    beating = f" and beats {job.objective.hurdle_name}" if job.objective.is_ratio else ""
     detail = (
-        f"{job.algorithm.name} found no portfolio that keeps every limit"
-        f"{' and beats the risk-free rate' if job.objective.is_ratio else ''}, nor a proof that there is none. "
+        f"{job.algorithm.name} found no portfolio that keeps every limit{beating}, nor a proof that there is none. "
         f"Give it longer, {'' if job.algorithm.name == 'memetic' else 'use memetic, '}or loosen a limit."
     )
     return JobError("no_solution_found", detail)

@@ -4,13 +4,12 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from optimiser.arrays import Vector
 from optimiser.diagnosis.conflicts import find_conflict
-from optimiser.diagnosis.rules import Values, lifting
 from optimiser.diagnosis.trials import Trials
+from optimiser.problem.editing import Values, lifting
 from optimiser.problem.forms import Rule
-from optimiser.problem.kinds import Goal
 
 _MOST_REMEDIES, _MOST_TRIED, _MOST_CONFLICTS = 3, 12, 8
-_DIGITS, _FINEST = 3, 1e-6
+_DIGITS = 3
 
 
 def single_remedies(trials: Trials, conflict: list[Rule], lifted: list[Rule]) -> list[Values]:
@@ -51,42 +50,49 @@ def _tightened(trials: Trials, changed: list[Rule], lifted: list[Rule], weights:
         restored = trials.ask(values | {rule: rule.value}).weights if len(changed) > 1 else None
         if restored is not None:
             values[rule], weights = rule.value, restored
-        elif not rule.is_entry:
-            values[rule], weights = _nearest(trials, rule, values, weights)
+        elif not rule.is_switch:
+            values[rule], weights = nearest(trials, rule, values, weights, _DIGITS)
     return {rule: values[rule] for rule in changed if values[rule] != rule.value}
 
 
-def _nearest(trials: Trials, rule: Rule, values: Values, weights: Vector) -> tuple[float, Vector]:
-    """The value nearest to the request's that has a portfolio, and that portfolio."""
-    if rule in trials.targets and (best := trials.best(values, trials.targets[rule])) is not None:
-        return _needed(trials, rule, best), best
-    fails, works = rule.value, _needed(trials, rule, weights)
-    while abs(works - fails) > _FINEST and (middle := _between(rule, fails, works)) is not None:
+def nearest(trials: Trials, rule: Rule, values: Values, weights: Vector, digits: int) -> tuple[float, Vector]:
+    """The value nearest to the request's that has a portfolio, and that portfolio. `weights` keep `values`."""
+
+    def needed(portfolio: Vector) -> float:
+        return _rounded(
+            rule, trials.needed(rule, values, portfolio), trials.targets.get(rule) is not None, digits
+        )
+
+    if rule in trials.targets and (best := trials.best(values, rule, weights)) is not None:
+        return needed(best), best
+    fails, works = rule.value, needed(weights)
+    finest = max(10.0 ** -(digits + 3) * min(abs(works - fails), 1.0), 1e-12)
+    while abs(works - fails) > finest and (middle := _between(rule, fails, works, digits)) is not None:
         if (found := trials.ask({**values, rule: middle}).weights) is None:
             fails = middle
         else:
-            needed = _needed(trials, rule, found)
-            works, weights = min(middle, needed, key=lambda value: rule.looser * value), found
+            works, weights = min(middle, needed(found), key=lambda value: rule.looser * value), found
     return works, weights
 
 
-def _between(rule: Rule, fails: float, works: float) -> float | None:
+def _between(rule: Rule, fails: float, works: float, digits: int) -> float | None:
     low, high = sorted((fails, works))
     middle = (low + high) / 2
-    middle = round(middle) if rule.is_whole else float(f"{middle:.{_DIGITS}g}")
+    middle = round(middle) if rule.is_whole else float(f"{middle:.{digits}g}")
     return middle if low < middle < high else None
 
 
-def _needed(trials: Trials, rule: Rule, weights: Vector) -> float:
-    """The value at which these weights keep the rule: to a few digits, on the side that allows more."""
-    value = trials.needed(rule, weights)
+def _rounded(rule: Rule, value: float, is_risk: bool, digits: int) -> float:
+    """On the side that allows more."""
     if rule.is_whole:
         return round(value)
     if value == rule.value:
         return value
-    if trials.targets.get(rule) == Goal.LEAST_RISK:
+    if is_risk:
         # At the very least risk only one portfolio is left, which rounding can lose.
-        value = max(value + 1e-7 * abs(value), _FINEST)
+        value += 1e-7 * abs(value)
     rounding = ROUND_CEILING if rule.looser > 0 else ROUND_FLOOR
-    # The twelve places keep rounding noise from turning 0.25 into 0.251.
-    return float(Context(_DIGITS, rounding).create_decimal(f"{value:.12f}")) + 0.0
+    # Cutting it short first keeps rounding noise from turning 0.25 into 0.251.
+    return (
+        float(Context(digits, rounding).create_decimal(f"{value:.11g}" if is_risk else f"{value:.12f}")) + 0.0
+    )

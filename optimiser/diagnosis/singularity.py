@@ -12,19 +12,24 @@ from optimiser.spec import Job, Notice
 
 def singularity(job: Job, estimates: Estimates, problem: Problem) -> list[Notice]:
     objective = job.objective
-    from_series = RISKS[objective.risk].NEEDS_SERIES
+    from_series = RISKS[objective.risk].NEEDS_SERIES or (
+        objective.risk == "tracking_variance" and job.benchmark_series is not None
+    )
+    known = np.arange(len(problem.mean) - len(estimates.sample.blank))
     # max_return is solved without the risk that it reports.
-    if (
-        from_series
-        and (form_of(objective, estimates) if objective.name == "max_return" else problem.risk).is_singular
-    ):
+    form = (
+        form_of(objective.choice, estimates, None)
+        if from_series and objective.name == "max_return"
+        else problem.risk
+    )
+    if from_series and (form.restricted(known) if estimates.sample.blank else form).is_singular:
         matrix = f"matrix behind {objective.risk}"
     elif estimates.singular:
         matrix = "covariance"
     else:
         return []
     returns, assets = estimates.sample.returns, estimates.sample.assets
-    if constant := [assets[column] for column in np.flatnonzero(estimates.covariance.diagonal() == 0)]:
+    if constant := [assets[column] for column in np.flatnonzero(estimates.covariance.diagonal()[known] == 0)]:
         cause = f"there is no variance in {listing(constant, len(constant))}"
     elif returns is not None and returns.shape[0] <= returns.shape[1]:
         cause = f"there are only {returns.shape[0]:,} returns for {returns.shape[1]:,} assets"

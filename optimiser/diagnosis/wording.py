@@ -1,7 +1,7 @@
 """Conflicts and remedies in the request's own terms."""
 
 from optimiser.data.wording import listing
-from optimiser.diagnosis.rules import Values
+from optimiser.problem.editing import Values
 from optimiser.problem.forms import Rule
 
 
@@ -11,12 +11,12 @@ def describe_rules(rules: list[Rule]) -> str:
     for rule in rules:
         owners = f"{rule.owner_kind}s " if rule.owner_kind else ""
         kind = (
-            f"{rule.name} " if rule.is_entry else f"the {rule.name} of {owners}" if rule.owner else rule.path
+            f"{rule.name} " if rule.is_switch else f"the {rule.name} of {owners}" if rule.owner else rule.path
         )
         kinds.setdefault(kind, []).append(rule)
     phrases = []
     for kind, alike in kinds.items():
-        if len(alike) == 1 and not alike[0].is_entry:
+        if len(alike) == 1 and not alike[0].is_switch:
             phrases.append(f"{alike[0].label} {alike[0].value:.10g}")
         else:
             phrases.append(f"{kind}({listing((rule.owner for rule in alike), len(alike))})")
@@ -46,6 +46,8 @@ def describe_remedies(remedies: list[Values]) -> str:
 
 
 def _change(rule: Rule, value: float | None) -> str:
+    if value is None and len(rule.keys) > 2:
+        return f"remove {rule.label}"
     if value is None:
         return f"take {rule.owner} out of {rule.name}"
     return f"{'raise' if rule.looser > 0 else 'lower'} {rule.label} to {value:.10g}"

@@ -33,7 +33,7 @@ class Feasibility(NamedTuple):
 
 
 def find_portfolio(problem: Problem, monitor: Monitor) -> Feasibility:
-    """A portfolio within every limit but the caps on risks.
+    """A portfolio within every limit but the caps on risks and on concentration, and leaving out impact.
 
     Gives up at the monitor's deadline, and raises `CancelledError` after a cancel.
     """
@@ -66,7 +66,9 @@ def _narrowed(problem: Problem) -> PieceTable:
 
 
 def _weigh(problem: Problem, lower: Vector, upper: Vector, trades: int, monitor: Monitor) -> Feasibility:
-    programme = _Programme(problem, PieceTable(lower[None], upper[None], np.ones((1, len(lower)), bool)), trades)
+    programme = _Programme(
+        problem, PieceTable(lower[None], upper[None], np.ones((1, len(lower)), bool)), trades
+    )
     point, proven = programme.solve(monitor)
     if point is None:
         return Feasibility(None, proven)
@@ -86,7 +88,7 @@ class _Programme:
         rows, start, asset = problem.rows, problem.mandate.start, self._at[1]
         lower, upper, current = pieces.lower[self._at], pieces.upper[self._at], start.weights[asset]
         wide = np.flatnonzero(lower < upper)
-        needs = [rows.trade.any() or (rows.cost.any() and start.trade_rate.any()), pieces.allow_short]
+        needs = [bool(rows.trade.any() or (rows.cost.any() and start.trade_rate.any())), pieces.allow_short]
         variables = sparse.eye_array(len(asset) + len(wide) * (1 + sum(needs)), format="csr")
         self._taken, used = variables[: len(asset)], len(asset) + len(wide)
         free, spread = variables[len(asset) : used], sparse.eye_array(len(asset), format="csc")[:, wide]
@@ -116,7 +118,11 @@ class _Programme:
         cost = start.trade_rate[asset] @ traded + start.gross_rate[asset] @ sizes
         if self._is_discrete:
             cost += start.fee * pieces.traded[self._at] @ self._taken
-        kinked = np.column_stack([rows.trade, rows.gross, rows.cost]) @ [traded.sum(axis=0), sizes.sum(axis=0), cost]
+        kinked = np.column_stack([rows.trade, rows.gross, rows.cost]) @ [
+            traded.sum(axis=0),
+            sizes.sum(axis=0),
+            cost,
+        ]
         values = sparse.csr_array(rows.loadings) @ self.weights + sparse.csr_array(kinked)
         ceilings = rows.upper - rows.trade * start.sold_outside - rows.cost * start.fee * (trades or 0)
         scale = np.where(rows.cost > 0, _RETURN_SCALE, 1.0)
@@ -124,7 +130,9 @@ class _Programme:
 
     def keep_counts(self) -> None:
         flags, most = self._problem.mandate.count_rows
-        self._limit(sparse.csr_array(flags[:, *self._at].astype(float)) @ self._taken, -math.inf, most)
+        self._limit(
+            sparse.csr_array(flags[:, self._at[0], self._at[1]].astype(float)) @ self._taken, -math.inf, most
+        )
 
     def choose(self, monitor: Monitor) -> tuple[Indices | None, bool]:
         """Each asset's piece, or else whether it is proven that no choice works."""

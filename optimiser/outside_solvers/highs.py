@@ -15,7 +15,9 @@ _OPTIONS = {
 }
 
 
-def new_highs(matrix: Any, row_ends: tuple[Vector, Vector], ends: tuple[Vector, Vector], **options: float) -> Any:
+def new_highs(
+    matrix: Any, row_ends: tuple[Vector, Vector], ends: tuple[Vector, Vector], **options: float
+) -> Any:
     """With no objective yet. `matrix` is sparse, by rows, and `ends` are the variables' limits."""
     highs = highspy.Highs()
     for option, value in (_OPTIONS | options).items():

@@ -14,7 +14,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from optimiser.arrays import Indices, Matrix, Vector
+from optimiser.arrays import Matrix, Vector
 from optimiser.data.definiteness import correlations
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
@@ -68,7 +68,11 @@ def _solve(problem: Problem, lower: Vector, upper: Vector, fees: float, monitor:
     for box in (clean, (lower, upper)) if np.any(clean) else ():
         found = _Programme(problem, *box, fees, margin=OUTSIDE_TOLERANCE).solve(monitor)
         weights = found.weights
-        if weights is not None and problem.keeps_rows(weights, OUTSIDE_TOLERANCE) and problem.keeps_caps(weights):
+        if (
+            weights is not None
+            and problem.keeps_rows(weights, OUTSIDE_TOLERANCE)
+            and problem.keeps_caps(weights)
+        ):
             return found._replace(bound=first.bound)
     return Opinion(bound=first.bound)
 
@@ -84,15 +88,20 @@ def _root(matrix: Matrix) -> Matrix:
 class _Programme:
     """Over the assets that can be held. Each expression is a sparse matrix with a column for each variable."""
 
-    def __init__(self, problem: Problem, lower: Vector, upper: Vector, fees: float, margin: float = 0.0) -> None:
+    def __init__(
+        self, problem: Problem, lower: Vector, upper: Vector, fees: float, margin: float = 0.0
+    ) -> None:
         columns = np.flatnonzero((lower != 0) | (upper != 0))
         self._problem, self._columns, self._box = problem, columns, (lower[columns], upper[columns])
         whole, count = replace(problem.mandate.start, fee=0.0), len(columns)
         start, forms = whole.restricted(columns), [problem.risk, *(form for form, _ in problem.caps)]
+        charged = np.flatnonzero(start.impact)
         extras = [1 if form.shape == Shape.QUADRATIC else 1 + len(form.matrix) for form in forms]
-        ends = np.cumsum([0, count, count, count, 1, 1, *extras])
+        ends = np.cumsum([0, count, count, count, len(charged), 1, 1, *extras])
         variables = sparse.eye_array(ends[-1], format="csr")
-        weights, trades, sizes, multiple, quotient, *by_risk = (variables[a:b] for a, b in pairwise(ends))
+        weights, trades, sizes, impacts, multiple, quotient, *by_risk = (
+            variables[a:b] for a, b in pairwise(ends)
+        )
         self._weights, self._multiple = weights, multiple
         self._zero: list[Any] = []
         self._positive: list[Any] = [multiple, weights - _times(lower[columns], multiple)]
@@ -105,6 +114,13 @@ class _Programme:
         self._positive += [_times(widest, multiple) - trades, _times(widest, multiple) - sizes]
         traded, rows = _total(trades) + start.sold_outside * multiple, problem.rows
         cost = _matrix(start.trade_rate) @ trades + _matrix(start.gross_rate) @ sizes
+        # Three rows for each: impact ** (1 / power) x multiple ** (1 - 1 / power) >= |change|
+        triples = sparse.vstack(
+            [impacts, _times(np.ones(len(charged)), multiple), change[charged]], format="csr"
+        )
+        self._powers = triples[np.arange(triples.shape[0]).reshape(3, -1).T.ravel()]
+        self._positive.append(_times(widest[charged] ** 2, multiple) - impacts)
+        cost += _matrix(start.impact[charged]) @ impacts
         cost += (fees + start.constant - whole.constant) * multiple
         values = _matrix(rows.loadings[:, columns]) @ weights + _times(rows.cost, cost)
         values += _times(rows.trade, traded) + _times(rows.gross, _total(sizes))
@@ -120,7 +136,9 @@ class _Programme:
             self._positive.append((most / unit - margin) * multiple - self._risk(form, unit, own))
         slopes, constant = problem.gains
         excess = _matrix(slopes[columns]) @ weights + constant * multiple - cost
-        self._set_goal(excess / problem.return_unit, self._risk(problem.risk, self._unit, by_risk[0]), quotient)
+        self._set_goal(
+            excess / problem.return_unit, self._risk(problem.risk, self._unit, by_risk[0]), quotient
+        )
 
     def _risk(self, form: RiskForm, unit: float, own: Any) -> Any:
         """In this unit; for the risks that are squares, the square root. `own` are its variables."""
@@ -165,11 +183,12 @@ class _Programme:
     def solve(self, monitor: Monitor) -> Opinion:
         zero, positive = sparse.vstack([self._fixed, *self._zero]), sparse.vstack(self._positive)
         matrix, linear = (
-            -sparse.vstack([zero, positive, *self._cones], format="csc"),
+            -sparse.vstack([zero, positive, *self._cones, self._powers], format="csc"),
             self._minimised.toarray()[0],
         )
         cones = [clarabel.ZeroConeT(zero.shape[0]), clarabel.NonnegativeConeT(positive.shape[0])]
         cones += [clarabel.SecondOrderConeT(cone.shape[0]) for cone in self._cones]
+        cones += [clarabel.PowerConeT(1 / self._problem.mandate.start.power)] * (self._powers.shape[0] // 3)
         right = np.append(-1.0, np.zeros(matrix.shape[0] - 1))
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1

@@ -33,7 +33,7 @@ def _dropped(error: JobError, job: Job, sample: Sample) -> str:
         if f"constraints.groups.{position}.min_weight" in paths:
             named.update(group.assets)
     if job.portfolio and "constraints.max_turnover" in paths:
-        named.update(job.portfolio.weights or ())
+        named.update(job.portfolio.positions)
     involved = [each for each in sample.dropped if each.asset in named]
     if not (dropped := involved or sample.dropped):
         return ""

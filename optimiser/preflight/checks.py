@@ -5,12 +5,15 @@ import numpy as np
 from optimiser.arrays import Mask
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Sample
+from optimiser.data.facts import unmatched_names, with_columns_read
 from optimiser.data.sampling import select_sample
-from optimiser.data.universe import columns_of
 from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
+from optimiser.preflight.abilities import check_abilities
 from optimiser.preflight.causes import naming_other_causes
+from optimiser.preflight.names import check_names
 from optimiser.preflight.units import unit_slips
+from optimiser.problem.editing import edited, lifting, relaxable
 from optimiser.problem.mandate import Mandate, build_mandate
 from optimiser.problem.risks import RISKS
 from optimiser.spec import Job, Notice
@@ -22,6 +25,7 @@ _SLACK = 1e-10
 
 def check_optimisation(dataset: Dataset, job: Job) -> Sample:
     """Raise the `JobError` that solving the job would, where that is plain at once."""
+    job = with_columns_read(dataset, job)
     sample = select_sample(dataset, job)
     weighted, _, _ = open_book(dataset, job, sample)
     with naming_other_causes(weighted, sample):
@@ -31,80 +35,63 @@ def check_optimisation(dataset: Dataset, job: Job) -> Sample:
 
 def check_job(dataset: Dataset, job: Job, sample: Sample, mandate: Mandate) -> list[Notice]:
     """Raise `JobError` if the job cannot succeed; otherwise return what deserves a warning."""
-    _check_abilities(job)
     _check_data(dataset, job)
-    _check_names(dataset, job, sample)
+    notices = [*unit_slips(job), *unmatched_names(dataset, job)]
+    if job.kind != "evaluate":
+        check_abilities(job, sample)
+    check_names(dataset, job, sample)
+    if job.kind == "evaluate":
+        return notices
+    _check_tokens(job, sample, mandate)
+    if job.relax:
+        job = edited(job, lifting(relaxable(job, mandate)))
+        mandate = build_mandate(job, sample)
+    # Where other limits on single assets have a part, the search's explanation names the cause better.
+    if len(mandate.piece_forms) > 1 or "bounds.side" in job.constraints.stated:
+        return _contradictory_bounds(job, sample, mandate) + notices
     _check_counts(job, sample, mandate)
-    notices = _check_sizes(job, sample, mandate)
-    _check_budget(job, mandate)
+    _check_budget(job, sample, mandate)
     _check_returns(job, sample, mandate)
-    return notices + unit_slips(job)
-
-
-def _check_abilities(job: Job) -> None:
-    algorithm, objective = job.algorithm, job.objective
-    asked = [
-        ("objective.name", objective.name, algorithm.objectives),
-        ("objective.risk", objective.risk, algorithm.risks),
-        *((f"constraints.{name}", name, algorithm.constraints) for name in job.constraints.stated),
-    ]
-    for field, name, able in asked:
-        if name not in able:
-            detail = f"{algorithm.name} cannot honour {name}; it takes {', '.join(able)}. Use memetic."
-            raise JobError("invalid_request", detail, field)
-    if algorithm.name == "closed_form" and job.portfolio and job.portfolio.cost_rate:
-        detail = "closed_form cannot weigh trading costs. Use memetic."
-        raise JobError("invalid_request", detail, "portfolio.cost_rate")
-    if algorithm.name == "closed_form":
-        if job.estimation.valuation == "buy_and_hold":
-            detail = "closed_form has no formula for buy_and_hold. Use memetic."
-            raise JobError("invalid_request", detail, "estimation.valuation")
-        if not job.constraints.allow_short:
-            detail = "closed_form cannot keep weights from being negative. Set allow_short, or use memetic."
-            raise JobError("invalid_request", detail, "constraints.allow_short")
+    return _contradictory_bounds(job, sample, mandate) + notices
 
 
 def _check_data(dataset: Dataset, job: Job) -> None:
-    if dataset.kind == "moments" and RISKS[job.objective.risk].NEEDS_SERIES:
-        detail = (
-            "objective.risk needs prices or returns by date, and this dataset holds moments. Leave it out."
-        )
-        raise JobError("invalid_request", detail, "objective.risk")
+    risks = {
+        f"constraints.risk_limits.{place}.risk": each.risk
+        for place, each in enumerate(job.constraints.risk_limits)
+    }
+    for field, risk in ({"objective.risk": job.objective.risk} | risks).items():
+        if dataset.kind == "moments" and RISKS[risk].NEEDS_SERIES:
+            detail = f"{field} needs prices or returns by date, and this dataset holds moments. Leave it out."
+            raise JobError("invalid_request", detail, field)
 
 
-def _check_names(dataset: Dataset, job: Job, sample: Sample) -> None:
-    constraints = job.constraints
-    named = {"bounds": list(constraints.bounds), "required": constraints.required}
-    named |= {f"groups.{position}.assets": group.assets for position, group in enumerate(constraints.groups)}
-    for field, assets in named.items():
-        if assets:
-            columns_of(assets, dataset.assets, f"constraints.{field}")
-    reasons = {dropped.asset: f"was dropped: it has {dropped.reason}" for dropped in sample.dropped}
-    for asset in constraints.required:
-        if asset not in sample.assets:
-            advice = sample.keeping_advice if asset in reasons else ""
-            detail = f"{asset} is required, but {reasons.get(asset, 'is not in the universe')}.{advice}"
-            raise JobError("invalid_data", detail, "constraints.required")
+def _first(sample: Sample, mask: Mask) -> str | None:
+    return sample.assets[int(mask.argmax())] if mask.any() else None
 
 
-def _check_counts(job: Job, sample: Sample, mandate: Mandate) -> None:
-    def first(mask: Mask) -> str | None:
-        return sample.assets[int(mask.argmax())] if mask.any() else None
-
-    if mandate.min_assets == 1 and not job.constraints.required:
+def _check_tokens(job: Job, sample: Sample, mandate: Mandate) -> None:
+    needs_more = mandate.min_assets > (mandate.invested[0] > 0)
+    if not needs_more and not job.constraints.required:
         return
-    usable, may_vanish = mandate.pieces.max_size > 0, mandate.pieces.min_size < SMALLEST_HOLDING
+    may_vanish = (mandate.pieces.max_size > 0) & (mandate.pieces.min_size < SMALLEST_HOLDING)
     for field, counts in (
-        ("min_assets", usable & (mandate.min_assets > 1)),
-        ("required", mandate.pieces.required),
+        ("min_assets", needs_more),
+        ("required", np.isin(sample.assets, job.constraints.required)),
     ):
-        if asset := first(counts & may_vanish):
+        if asset := _first(sample, counts & may_vanish):
             detail = (
                 f"{field} needs a min_weight of at least {SMALLEST_HOLDING:g} for {asset}: "
                 "otherwise a weight as near zero as you like would count as held."
             )
             raise JobError("invalid_request", detail, f"constraints.{field}")
-    if asset := first(mandate.pieces.required & ~usable):
+
+
+def _check_counts(job: Job, sample: Sample, mandate: Mandate) -> None:
+    if mandate.min_assets <= 1 and not job.constraints.required:
+        return
+    usable = mandate.pieces.max_size > 0
+    if asset := _first(sample, mandate.pieces.required & ~usable):
         detail = f"{asset} is required, but no position in it fits between its min_weight and max_weight."
         raise JobError("infeasible", detail, "constraints.required")
     most = min(mandate.max_assets, int(usable.sum()))
@@ -118,15 +105,18 @@ def _check_counts(job: Job, sample: Sample, mandate: Mandate) -> None:
             raise JobError("infeasible", detail, f"constraints.{field}")
 
 
-def _check_sizes(job: Job, sample: Sample, mandate: Mandate) -> list[Notice]:
-    general = job.constraints
-    if general.max_weight is not None and general.min_weight > general.max_weight and not general.bounds:
-        detail = f"min_weight {general.min_weight:g} is above max_weight {general.max_weight:g}."
-        raise JobError("infeasible", detail, "constraints.min_weight")
+def _contradictory_bounds(job: Job, sample: Sample, mandate: Mandate) -> list[Notice]:
+    sizes, bounds = (
+        next(form for form in mandate.piece_forms if np.ndim(form.min_size)),
+        job.constraints.bounds,
+    )
+    most = np.maximum(sizes.upper, np.negative(sizes.lower))
     barred = [
         asset
-        for asset in (sample.assets[index] for index in np.flatnonzero(mandate.pieces.max_size == 0).tolist())
-        if (own := general.bounds.get(asset)) is None or own.max_weight != 0
+        for asset in (
+            sample.assets[index] for index in np.flatnonzero((sizes.min_size > most) | (most == 0)).tolist()
+        )
+        if asset not in sample.outside and (asset not in bounds or bounds[asset].max_weight != 0)
     ]
     if not barred:
         return []
@@ -134,22 +124,26 @@ def _check_sizes(job: Job, sample: Sample, mandate: Mandate) -> list[Notice]:
     return [Notice(code="contradictory_bounds", message=message)]
 
 
-def _check_budget(job: Job, mandate: Mandate) -> None:
+def _check_budget(job: Job, sample: Sample, mandate: Mandate) -> None:
+    general, least = job.constraints, mandate.invested[0]
+    if general.max_weight is not None and general.min_weight > general.max_weight and not general.bounds:
+        detail = f"min_weight {general.min_weight:g} is above max_weight {general.max_weight:g}."
+        raise JobError("infeasible", detail, "constraints.min_weight")
     most = float(np.sort(mandate.pieces.max_size)[-mandate.max_assets :].sum())
-    if most < 1 - _SLACK:
-        count = mandate.max_assets
+    if most < least - _SLACK:
+        count = min(mandate.max_assets, len(sample.assets) - len(sample.outside))
         limited = job.constraints.max_assets == count
         detail = (
             f"{counted(count, 'asset')} within max_weight can make up only {most:.6g} of the portfolio. "
-            f"Raise max_weight to {np.ceil(1e6 / count) / 1e6:g}, or "
+            f"Raise max_weight to {np.ceil(1e6 * least / count) / 1e6:g}, or "
             f"{'raise max_assets' if limited else 'widen the universe'}."
         )
         raise JobError("infeasible", detail, "constraints.max_weight")
 
 
 def _check_returns(job: Job, sample: Sample, mandate: Mandate) -> None:
-    # Short positions, and weights that drift, can both earn more than the best asset does.
-    if mandate.pieces.allow_short or sample.growth is not None:
+    # Short positions, cash, borrowing, and weights that drift, can all earn more than the best asset does.
+    if mandate.pieces.allow_short or job.constraints.may_hold_cash or sample.growth is not None:
         return
     means = np.where(mandate.pieces.max_size > 0, sample.mean, -np.inf)
     index = int(means.argmax())
@@ -161,7 +155,7 @@ def _check_returns(job: Job, sample: Sample, mandate: Mandate) -> None:
         detail = f"min_return {job.constraints.min_return:g} cannot be reached: {highest}."
         raise JobError("infeasible", detail, "constraints.min_return")
     rate = job.objective.risk_free_rate
-    if job.objective.is_ratio and best <= rate / periods:
+    if job.objective.name in ("max_sharpe", "max_return_to_risk") and best <= rate / periods:
         detail = (
             f"No portfolio beats the risk-free rate of {rate:g}: {highest}. {job.objective.name} needs one "
             "that does; change the window or the universe, or use min_risk or max_utility."

@@ -13,6 +13,7 @@ from optimiser.problem.risks import RISKS
 from optimiser.spec import Job
 from optimiser.spec.algorithms.base import AlgorithmParameters
 from optimiser.spec.algorithms.warsaw import RandomSearch, WarsawGa
+from optimiser.spec.job import STUDY_KINDS
 
 _FLOAT = 8
 _ANY_JOB = 32 * 2**20
@@ -21,6 +22,7 @@ _PER_MEMBER, _PER_HOLDING, _PER_GROUP = 20_000, 600, 1000
 # Vectors of one number an asset that a search keeps for each portfolio, where that is not two.
 _VECTORS = {"pso": 3, "closed_form": 0}
 _LARGEST_RANDOM_BATCH = 1000
+_GROUPS_PER_COLUMN = 100
 
 
 class Need(NamedTuple):
@@ -34,7 +36,10 @@ class Need(NamedTuple):
 def estimate_memory(dataset: Dataset, job: Job, members: int = 1) -> list[Need]:
     """The parts of what one process may need for the job, beyond what it holds when idle."""
     assets = min(len(job.universe or dataset.assets), len(dataset.assets))
-    groups = len(job.constraints.groups)
+    constraints = job.constraints
+    groups = (
+        len(constraints.groups) + len(constraints.exposures) + _GROUPS_PER_COLUMN * len(constraints.group_by)
+    )
     variants = job.compare.variants if job.compare else None
     algorithms = [variant.algorithm for variant in variants or ()] or [job.algorithm]
     positions = min(job.constraints.max_assets or assets, assets)
@@ -52,17 +57,22 @@ def estimate_memory(dataset: Dataset, job: Job, members: int = 1) -> list[Need]:
             population, "compare.variants" if variants else "algorithm.population", "use a smaller population"
         ),
         Need(
-            results, "universe" if job.kind == "optimise" else job.kind, "split the study, or set max_assets"
+            results, job.kind if job.kind in STUDY_KINDS else "universe", "split the study, or set max_assets"
         ),
     ]
 
 
 def _array_counts(job: Job, exact: bool) -> tuple[int, int]:
     """How many arrays of assets by assets, and of dates by assets, may be alive at once."""
-    risk = RISKS[job.objective.risk]
+    risks = [RISKS[job.objective.risk], *(RISKS[limit.risk] for limit in job.constraints.risk_limits)]
+    from_series = sum(risk.NEEDS_SERIES for risk in risks) + (job.benchmark_series is not None)
     # The covariance and its factors; an exact solver adds a Hessian and an inverse, copied as they grow.
-    squares = (7 if exact else 4) + risk.NEEDS_SERIES
-    tables = 4 + 3 * (risk.SHAPE != Shape.QUADRATIC) + 3 * (job.estimation.valuation == "buy_and_hold")
+    squares = (7 if exact else 4) + from_series
+    tables = (
+        4
+        + 3 * sum(risk.SHAPE != Shape.QUADRATIC for risk in risks)
+        + 3 * (job.estimation.valuation == "buy_and_hold")
+    )
     return squares, tables
 
 

@@ -18,7 +18,7 @@ from optimiser.problem.risks.form import RiskForm
 from optimiser.problem.rows import ScaledRows, scaled_rows
 from optimiser.spec import Job
 from optimiser.spec.objective import RiskChoice
-from optimiser.tolerances import CAP_TOLERANCE, LEAST_EXCESS
+from optimiser.tolerances import CAP_TOLERANCE, LEAST_EXCESS, OUTSIDE_TOLERANCE
 
 _GOALS = {
     "max_sharpe": Goal.SHARPE,
@@ -111,6 +111,10 @@ class Problem:
 
     def keeps_caps(self, weights: Vector) -> bool:
         return all(form.value(weights) <= most + CAP_TOLERANCE * abs(most) for form, most in self.caps)
+
+    def allows(self, weights: Vector) -> bool:
+        keeps_rows = self.keeps_rows(weights, 2 * OUTSIDE_TOLERANCE)
+        return keeps_rows and self.mandate.allows_positions(weights) and self.keeps_caps(weights)
 
     def of_least(self, risk: RiskForm | None = None) -> Self:
         """The same limits under the goal of least risk: by default the variance, which is the cheapest."""

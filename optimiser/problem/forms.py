@@ -1,4 +1,4 @@
-"""The four forms of a limit. The solvers, lot rounding and diagnosis know these, and no limit by name."""
+"""The five forms of a limit. The solvers, lot rounding and diagnosis know these, and no limit by name."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ import numpy as np
 
 from optimiser.arrays import Indices, Mask, Vector
 from optimiser.spec.objective import RiskChoice
+from optimiser.tolerances import OUTSIDE_TOLERANCE
 
 Keys = tuple[str | int, ...]
 
@@ -29,18 +30,23 @@ class Rule(NamedTuple):
         return ".".join(map(str, ("constraints", *self.keys)))
 
     @property
+    def is_entry(self) -> bool:
+        """Whether it is one asset's, in a list or a map."""
+        return len(self.keys) == 2 and bool(self.owner)
+
+    @property
     def field(self) -> str:
         """Its path without positions or assets, such as `groups.max_weight`."""
-        return ".".join(map(str, self.keys[::2]))
+        return ".".join(map(str, self.keys[:: 2 if self.owner else 1]))
 
     @property
     def name(self) -> str:
         """The field's own name."""
-        return str(self.keys[0 if len(self.keys) == 2 else -1])
+        return str(self.keys[0 if self.is_entry else -1])
 
     @property
     def label(self) -> str:
-        return f"{self.owner_kind} {self.owner}'s {self.name}".lstrip() if self.owner else self.name
+        return f"{self.owner_kind} {self.owner}'s {self.name}".lstrip() if self.owner else self.field
 
 
 def at_least(value: float | None, *keys: str | int, owner: str = "", kind: str = "") -> Rule | None:
@@ -117,6 +123,40 @@ class Cap(_Between):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Heavy(_Between):
+    """With the weights added up by owner, the sizes that are above the threshold sum to at most `upper`."""
+
+    owners: Indices  # by asset, numbered from 0
+    threshold: float
+
+    def totals(self, weights: Vector) -> Vector:
+        return np.bincount(self.owners, weights).astype(float)
+
+    def sides(self, weights: Vector) -> Vector:
+        """By owner: 1 or -1 if it is above the threshold, long or short, and otherwise 0."""
+        totals = self.totals(weights)
+        sides: Vector = np.sign(totals) * (np.abs(totals) > self.threshold + OUTSIDE_TOLERANCE)
+        return sides
+
+    def allows(self, weights: Vector) -> bool:
+        return bool(self.sides(weights) @ self.totals(weights) <= self.upper + OUTSIDE_TOLERANCE)
+
+    def rows_near(self, weights: Vector) -> list[Row]:
+        """The same limit, for portfolios in which the same owners are above the threshold."""
+        sides, totals = self.sides(weights), self.totals(weights)
+        most = Rule(("concentration", "threshold"), self.threshold, 1)
+        rows = [Row(loadings=sides[self.owners], ceiling=self.ceiling)]
+        for owner in np.flatnonzero((sides == 0) & (totals != 0)).tolist():
+            rows.append(
+                Row(loadings=(self.owners == owner) * np.sign(totals[owner]), ceiling=most, name=str(owner))
+            )
+        return rows
+
+    def restricted(self, columns: Indices) -> Self:
+        return replace(self, owners=self.owners[columns])
+
+
+@dataclass(frozen=True, kw_only=True)
 class Pieces:
     """Where each weight may lie. Each field is by asset, or one value for all.
 
@@ -146,4 +186,4 @@ class Pieces:
         )
 
 
-Form = Row | Count | Cap | Pieces
+Form = Row | Count | Cap | Heavy | Pieces

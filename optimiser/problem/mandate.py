@@ -12,7 +12,7 @@ from optimiser.arrays import Indices, Vector
 from optimiser.data.estimates import Sample
 from optimiser.problem.constraints import KINDS, sizes
 from optimiser.problem.constraints.context import Context
-from optimiser.problem.forms import Cap, Count, Form, Pieces, Row, Rule
+from optimiser.problem.forms import Cap, Count, Form, Heavy, Pieces, Row, Rule
 from optimiser.problem.pieces import PieceTable, tabulate
 from optimiser.problem.start import Start, build_start
 from optimiser.spec import Job
@@ -39,6 +39,7 @@ class Mandate:
     caps: tuple[Cap, ...]
     start: Start
     rules: tuple[Rule, ...]  # behind all of these, in the order of `KINDS`
+    heavy: Heavy | None = None
     piece_forms: tuple[Pieces, ...] = ()  # what `pieces` was made from
 
     @property
@@ -88,10 +89,24 @@ class Mandate:
         )
 
     def allows_positions(self, weights: Vector) -> bool:
-        """Whether each weight is on a piece, and those keep the counts."""
+        """Whether each weight is on a piece, those keep the counts, and the positions are not too concentrated."""
         chosen, (flags, most) = self.pieces.chosen(weights), self.count_rows
+        if self.heavy and not self.heavy.allows(weights):
+            return False
         return chosen is not None and bool(
             (flags[:, chosen, np.arange(len(chosen))].sum(axis=1) <= most).all()
+        )
+
+    def convex(self) -> Self:
+        """Without the counts, the fees and the holes between pieces."""
+        return replace(self, pieces=self.pieces.filled(), counts=(), start=replace(self.start, fee=0.0))
+
+    def near(self, weights: Vector) -> Self:
+        """With the limit on concentration as the rows that it comes to around these weights."""
+        return (
+            replace(self, rows=(*self.rows, *self.heavy.rows_near(weights)), heavy=None)
+            if self.heavy
+            else self
         )
 
     def restricted(self, columns: Indices) -> Self:
@@ -102,6 +117,7 @@ class Mandate:
             rows=tuple(row.restricted(columns) for row in self.rows),
             counts=tuple(count.restricted(columns) for count in self.counts),
             start=self.start.restricted(columns),
+            heavy=self.heavy and self.heavy.restricted(columns),
             piece_forms=(),
         )
 
@@ -125,5 +141,6 @@ def build_mandate(job: Job, sample: Sample) -> Mandate:
         rules=tuple(
             dict.fromkeys(rule for form in forms for rule in form.rules if rule.value != rule.lifted)
         ),
+        heavy=next((form for form in forms if isinstance(form, Heavy)), None),
         piece_forms=piece_forms,
     )

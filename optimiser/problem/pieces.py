@@ -82,8 +82,22 @@ class PieceTable:
         return snapped
 
     def within(self, widest: Vector | float) -> Self:
-        lower, upper = np.maximum(self.lower, -widest), np.minimum(self.upper, widest)
-        return type(self)(lower, upper, self.valid & (lower <= upper))
+        return self.between(-widest, widest)
+
+    def between(self, least: Vector | float, most: Vector | float) -> Self:
+        valid = self.valid & (self.lower <= most + OVERSHOOT) & (self.upper >= least - OVERSHOOT)
+        return type(self)(
+            np.clip(least, self.lower, self.upper), np.clip(most, self.lower, self.upper), valid
+        )
+
+    def filled(self) -> Self:
+        """With no holes."""
+        (lower, upper), exists = self.hull, self.valid.any(axis=0)
+        return type(self)(
+            np.vstack([self.lower[: STAY + 1], np.where(exists, lower, 0.0)]),
+            np.vstack([self.upper[: STAY + 1], np.where(exists, upper, 0.0)]),
+            np.vstack([self.valid[: STAY + 1], exists]),
+        )
 
     def requiring(self, assets: Mask) -> Self:
         valid = self.valid.copy()

@@ -1,6 +1,7 @@
 """The book before trading, and what it costs to leave it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -16,7 +17,8 @@ class Start:
     """N assets. Costs are charged against the return per period.
 
     Rates that differ by side are a common rate on |w - c| and a slope; a charge on shorts is likewise one on |w|.
-    So the cost is slope'w + trade_rate'|w - c| + gross_rate'|w| + fee x the assets traded + constant.
+    So the cost is slope'w + trade_rate'|w - c| + gross_rate'|w| + impact'|w - c| ** power + constant, and a fee
+    for each asset traded.
     """
 
     weights: Vector
@@ -27,11 +29,17 @@ class Start:
     gross_rate: Vector
     fee: float
     constant: float
+    impact: Vector
+    power: float
 
     @property
     def gross(self) -> float:
         """The weight traded if everything is sold."""
         return float(np.abs(self.weights).sum()) + self.sold_outside
+
+    @cached_property
+    def has_impact(self) -> bool:
+        return bool(self.impact.any())
 
     @property
     def common_rate(self) -> float:
@@ -48,16 +56,23 @@ class Start:
     def kinked_cost(self, weights: Vector) -> float:
         """The cost less its slope and its constant."""
         change = np.abs(weights - self.weights)
-        return float(
-            self.trade_rate @ change + self.gross_rate @ np.abs(weights) + self.fee * np.count_nonzero(change)
-        )
+        rates = self.trade_rate @ change + self.gross_rate @ np.abs(weights)
+        impact = self.impact @ change**self.power if self.has_impact else 0.0
+        return float(rates + impact + self.fee * np.count_nonzero(change))
+
+    def impact_slopes(self, weights: Vector) -> Vector:
+        change = weights - self.weights
+        slopes: Vector = self.power * self.impact * np.sign(change) * np.abs(change) ** (self.power - 1)
+        return slopes
 
     def cost(self, weights: Vector) -> float:
         return float(self.slope @ weights) + self.kinked_cost(weights) + self.constant
 
     def without_costs(self) -> Self:
         nothing = np.zeros(len(self.weights))
-        return replace(self, slope=nothing, trade_rate=nothing, gross_rate=nothing, fee=0.0, constant=0.0)
+        return replace(
+            self, slope=nothing, trade_rate=nothing, gross_rate=nothing, fee=0.0, constant=0.0, impact=nothing
+        )
 
     def restricted(self, columns: Indices) -> Self:
         """The other assets are sold."""
@@ -73,6 +88,7 @@ class Start:
             slope=self.slope[columns],
             trade_rate=self.trade_rate[columns],
             gross_rate=self.gross_rate[columns],
+            impact=self.impact[columns],
             constant=self.constant + self.kinked_cost(only_kept) - kept_cost,
         )
 
@@ -80,7 +96,7 @@ class Start:
 def build_start(portfolio: Portfolio | None, sample: Sample) -> Start:
     if portfolio is None:
         nothing = np.zeros(len(sample.assets))
-        return Start(nothing, 0.0, 0, nothing, nothing, nothing, 0.0, 0.0)
+        return Start(nothing, 0.0, 0, nothing, nothing, nothing, 0.0, 0.0, nothing, 2.0)
     inside = set(sample.assets)
     assets = [*sample.assets, *(asset for asset in portfolio.positions if asset not in inside)]
     weights, spread = (
@@ -102,5 +118,7 @@ def build_start(portfolio: Portfolio | None, sample: Sample) -> Start:
         gross_rate=borrowing / 2,
         fee=portfolio.fixed_fee / (portfolio.value or 1.0) / spread,
         constant=-float(tilt @ weights),
+        impact=by_asset(portfolio.impact, assets, 0.0) / spread,
+        power=portfolio.impact_power,
     )
     return whole if len(assets) == len(sample.assets) else whole.restricted(np.arange(len(sample.assets)))

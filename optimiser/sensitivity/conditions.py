@@ -26,6 +26,7 @@ class Conditions:
 
     smooth: list[Vector] = field(default_factory=list)
     kinks: list[Vector] = field(default_factory=list)
+    unit: float = 0.0  # the objective's largest slope, before its terms cancel
     is_free: list[bool] = field(default_factory=list)  # otherwise it is not negative
     # Each tail has unknowns for the scenarios tied at its edge: (the risk's unknown, theirs, their sum, their most).
     ties: list[tuple[int, range, float, float]] = field(default_factory=list)
@@ -38,7 +39,9 @@ class Conditions:
         self.is_free.append(is_free)
         return len(self.smooth) - 1
 
-    def add_risk(self, form: RiskForm, weights: Vector, factor: float, others: tuple[Vector, Vector] | None = None) -> int:
+    def add_risk(
+        self, form: RiskForm, weights: Vector, factor: float, others: tuple[Vector, Vector] | None = None
+    ) -> int:
         """Of this multiple of a risk, plus any other slopes and kinks."""
         smooth, kinks = others or (np.zeros(len(weights)), 0.0)
         if form.shape != Shape.TAIL or not factor:
@@ -65,9 +68,12 @@ def conditions_at(problem: Problem, weights: Vector) -> Conditions:
         return trade * trade_sign + gross * gross_sign, trade * (trade_sign == 0) + gross * (gross_sign == 0)
 
     cost_slopes, cost_kinks = kinked(start.trade_rate, start.gross_rate)
+    cost_slopes += start.impact_slopes(weights)
     losing, (of_excess, of_risk) = cost_slopes - problem.gains[0], _partial_derivatives(problem, weights)
     conditions.add_risk(problem.risk, weights, of_risk, (of_excess * losing, of_excess * cost_kinks))
-    rows = list(problem.mandate.rows)
+    terms = of_excess * (np.abs(losing) + cost_kinks) + of_risk * np.abs(problem.risk.gradient(weights))
+    conditions.unit = float(terms.max())
+    rows = problem.mandate.near(weights).rows
     if not any(row.is_budget for row in rows):
         conditions.add(np.ones(len(weights)), is_free=True)
     for row in rows:
@@ -85,7 +91,9 @@ def conditions_at(problem: Problem, weights: Vector) -> Conditions:
     return conditions
 
 
-def _add_row(conditions: Conditions, row: Row, problem: Problem, weights: Vector, kinked: tuple[Vector, Vector]) -> None:
+def _add_row(
+    conditions: Conditions, row: Row, problem: Problem, weights: Vector, kinked: tuple[Vector, Vector]
+) -> None:
     loadings = np.zeros(len(weights)) if row.loadings is None else row.loadings
     value = loadings @ weights + row.offset + row.trade * problem.mandate.start.traded(weights)
     value += row.gross * np.abs(weights).sum()

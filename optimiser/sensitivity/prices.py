@@ -59,7 +59,9 @@ def _open_ways(mandate: Mandate, weights: Vector) -> tuple[Mask, Mask]:
     covering &= (flags[full] <= own[full, None]).all(axis=0)
     if mandate.start.fee:
         covering &= pieces.traded <= pieces.traded[chosen, assets]
-    return (covering & (pieces.lower < weights - DUST)).any(axis=0), (covering & (pieces.upper > weights + DUST)).any(axis=0)
+    can_fall: Mask = np.logical_or.reduce(covering & (pieces.lower < weights - DUST))
+    can_rise: Mask = np.logical_or.reduce(covering & (pieces.upper > weights + DUST))
+    return can_fall, can_rise
 
 
 class _System:
@@ -70,13 +72,15 @@ class _System:
         smooth, kinks = conditions.matrices()
         self.gains = smooth - kinks, -smooth - kinks  # of falling and of rising
         sizes = np.maximum(np.abs(smooth), kinks).max(axis=0)
-        sizes[0] = max([sizes[0], *(most * sizes[tied].max() for own, tied, _, most in conditions.ties if own == 0)])
-        self._unit = float(sizes[0])
+        self._unit = conditions.unit
         self._scale = self._unit / np.where(sizes > 0, sizes, 1.0)
         self._scale[0] = 1.0
         can_fall, can_rise = _open_ways(problem.mandate, weights)
         is_free = can_fall & can_rise & ~kinks.any(axis=1)
-        equal, at_most = [smooth[is_free]], [self.gains[0][can_fall & ~is_free], self.gains[1][can_rise & ~is_free]]
+        equal, at_most = (
+            [smooth[is_free]],
+            [self.gains[0][can_fall & ~is_free], self.gains[1][can_rise & ~is_free]],
+        )
         for own, tied, total, most in conditions.ties:
             each = np.eye(len(sizes))[[own, *tied]] * sizes[tied].max()
             equal.append(each[1:].sum(axis=0, keepdims=True) - total * each[0])
@@ -118,7 +122,10 @@ class _System:
         """One more variable is by how much the conditions may be missed: as little as these weights allow."""
         rows = np.vstack([self._equal, -self._equal, self._at_most])
         matrix, last = sparse.csr_array(np.column_stack([rows, -np.ones(len(rows))])), rows.shape[1]
-        lower, upper = np.append(np.where(self.conditions.is_free, -np.inf, 0.0), 0.0), np.full(last + 1, np.inf)
+        lower, upper = (
+            np.append(np.where(self.conditions.is_free, -np.inf, 0.0), 0.0),
+            np.full(last + 1, np.inf),
+        )
         lower[0] = upper[0] = 1.0
         ends = np.full(len(rows), -np.inf), np.zeros(len(rows))
         highs = new_highs(matrix, ends, (lower, upper), primal_feasibility_tolerance=1e-9, time_limit=2.0)

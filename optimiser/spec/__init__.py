@@ -2,7 +2,15 @@
 
 from optimiser.spec.algorithms import ALGORITHMS
 from optimiser.spec.benchmark import Benchmark
-from optimiser.spec.constraints import AssetBounds, Constraints, Exposure, Group, GroupBy, RiskLimit
+from optimiser.spec.constraints import (
+    AssetBounds,
+    Concentration,
+    Constraints,
+    Exposure,
+    Group,
+    GroupBy,
+    RiskLimit,
+)
 from optimiser.spec.dataset import AttributesJson, DatasetJson, MomentsJson, SeriesJson
 from optimiser.spec.estimation import Estimation, Window
 from optimiser.spec.failure import Failure
@@ -24,6 +32,7 @@ __all__ = [
     "Benchmark",
     "Compare",
     "CompareResult",
+    "Concentration",
     "Constraints",
     "DatasetJson",
     "Estimation",

@@ -110,6 +110,17 @@ class RiskLimit(RequestModel):
         return RiskChoice(self.risk, self.confidence, self.target)
 
 
+class Concentration(RequestModel):
+    """A cap on the large positions together. UCITS 5/10/40 is this with 0.05 and 0.4, and a max_weight of 0.1."""
+
+    threshold: Annotated[float, Field(gt=0, le=100)]
+    """A position is large if its size is above this, as a fraction of the portfolio."""
+    max_total: Size
+    """The most that the sizes of the large positions may sum to, as a fraction of the portfolio."""
+    column: Name | None = None
+    """A column of `attributes`, such as the issuer. Positions with the same value are first added up."""
+
+
 class Constraints(RequestModel):
     """Weights sum to 1, unless `min_invested` or `max_invested` leaves room for cash."""
 
@@ -153,6 +164,8 @@ class Constraints(RequestModel):
     """Greatest standard deviation of the return less the benchmark's, as a fraction per year."""
     risk_limits: Annotated[list[RiskLimit], Field(max_length=8)] = []
     """Caps on risks."""
+    concentration: Concentration | None = None
+    """A cap on the large positions together."""
     frozen: Names = []
     """Assets that may not be traded. A holding that stays as it is is exempt from the limits on its own size."""
     no_buy: Names = []

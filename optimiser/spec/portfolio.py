@@ -33,13 +33,17 @@ class Portfolio(RequestModel):
     flow: Annotated[float, Field(ge=-MOST_MONEY, le=MOST_MONEY)] = 0.0
     """Money paid in, or taken out if negative. Weights are fractions of the book's value after it."""
     value: Annotated[float, Field(gt=0, le=MOST_MONEY)] | None = None
-    """With `weights`, the money that they are fractions of, after any flow, so that the fields in money work."""
+    """With `weights`, the book's value in money, after any flow, so that the fields in money work."""
     cost_rate: Rate = 0.0
     """By asset, the cost of trading, as a fraction of the value bought or sold."""
     sell_cost_rate: Rate | None = None
     """By asset, the cost as a fraction of the value sold, where it differs from `cost_rate`."""
     fixed_fee: Annotated[float, Field(ge=0, le=MOST_MONEY)] = 0.0
     """Money for each asset traded."""
+    impact: ByAsset[Annotated[Number, Field(ge=0, le=1e6)]] = 0.0
+    """By asset: a trade costs this times the change of weight to the `impact_power`, as a fraction of the book."""
+    impact_power: Annotated[float, Field(json_schema_extra={"enum": [1.5, 2]})] = 1.5
+    """1.5 or 2, with no unit."""
     borrow_rate: ByAsset[Annotated[Number, Field(ge=0, le=100)]] = 0.0
     """By asset, the cost of a short position, as a fraction of its value per year."""
     holding_years: Annotated[float, Field(ge=1e-4, le=1000)] = 1.0
@@ -58,12 +62,17 @@ class Portfolio(RequestModel):
     @property
     def weight_by_asset(self) -> dict[str, float]:
         """Of a book that is given as weights, once its columns have been read."""
-        assert not isinstance(self.weights, str)
-        return self.weights or {}
+        return self.by_name("weights")
+
+    def by_name(self, field: str) -> dict[str, float]:
+        """A field's map, once its column has been read; empty if it is not one."""
+        value = getattr(self, field)
+        assert not isinstance(value, str)
+        return value if isinstance(value, dict) else {}
 
     @property
     def has_costs(self) -> bool:
-        return bool(self.cost_rate or self.sell_cost_rate or self.fixed_fee)
+        return bool(self.cost_rate or self.sell_cost_rate or self.fixed_fee or self.impact)
 
     def as_weights(self, weights: dict[str, float], value: float | None) -> Self:
         """The same costs on another book. Its weights are not checked."""
@@ -79,6 +88,8 @@ class Portfolio(RequestModel):
 
     @model_validator(mode="after")
     def _fields_agree(self) -> Self:
+        if self.impact_power not in (1.5, 2):
+            raise field_error("impact_power", "impact_power is 1.5 or 2")
         if self.wants_orders and self.weights is not None:
             raise field_error("weights", "give either weights, or holdings and cash, not both")
         for name, is_set in (("prices", self.prices is not None), ("lot_size", self.lot_size != 1)):

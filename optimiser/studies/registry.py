@@ -1,6 +1,7 @@
 """The study of each kind."""
 
 from optimiser.data.dataset import Dataset
+from optimiser.data.facts import with_columns_read
 from optimiser.spec import Job
 from optimiser.studies.compare import CompareStudy
 from optimiser.studies.frontier import FrontierStudy
@@ -18,6 +19,6 @@ STUDIES: dict[str, type[Study]] = {
 
 def open_study(dataset: Dataset, job: Job) -> Study:
     """Raises `JobError` if it is too large."""
-    study = STUDIES[job.kind](dataset, job)
+    study = STUDIES[job.kind](dataset, with_columns_read(dataset, job))
     study.check_size()
     return study

@@ -9,6 +9,7 @@ from optimiser.errors import JobError
 from optimiser.monitor import Monitor
 from optimiser.pipeline import solve_estimated
 from optimiser.spec import Failure, Job
+from optimiser.spec.job import STUDY_KINDS
 from optimiser.spec.studies.base import StudyResult
 from optimiser.studies.registry import open_study
 from optimiser.studies.study import Finished
@@ -19,8 +20,8 @@ _CACHE_BYTES = 512 * 2**20
 def run_study(dataset: Dataset, job: Job | Mapping[str, Any], monitor: Monitor | None = None) -> StudyResult:
     """The result of a job whose `kind` is a study. Raises as `solve` does."""
     job = job if isinstance(job, Job) else Job.model_validate(job)
-    if job.kind == "optimise":
-        raise JobError("invalid_request", "An optimise job is not a study: call solve.", "kind")
+    if job.kind not in STUDY_KINDS:
+        raise JobError("invalid_request", f"An {job.kind} job is not a study: call solve.", "kind")
     study, monitor, cache = open_study(dataset, job), monitor or Monitor(), EstimateCache(_CACHE_BYTES)
     study.check()
     done: list[Finished] = []

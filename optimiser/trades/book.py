@@ -10,12 +10,13 @@ import numpy as np
 
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Sample
+from optimiser.data.facts import by_asset, tables_of
 from optimiser.data.universe import with_near_matches
 from optimiser.data.week_dates import aligned_series
 from optimiser.data.wording import listing
 from optimiser.errors import JobError
 from optimiser.problem.mandate import build_mandate
-from optimiser.spec import Job, Notice, Portfolio
+from optimiser.spec import Constraints, Job, Notice, Portfolio
 from optimiser.spec.portfolio import MOST_MONEY
 
 Quantities = dict[str, Fraction]
@@ -23,6 +24,7 @@ Quantities = dict[str, Fraction]
 # One wrong letter in four.
 _TYPO_LIKENESS = 0.75
 _MOST_LEVERAGE = 100
+_BARRING = ("min_weight", "max_weight", "bounds", "allow_short", "excluded", "frozen")
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,12 @@ class Book:
     """Exact figures. Every asset that is held or may be bought has a price and a lot."""
 
     holdings: Quantities  # none is zero
-    cash: Fraction
+    cash: Fraction  # after any flow, so it may be negative
     prices: dict[str, Fraction]
     lots: Quantities
-    cost_rate: Fraction
+    buy_rates: dict[str, Fraction]
+    sell_rates: dict[str, Fraction]
+    fee: Fraction
     value: Fraction  # holdings and cash together
     close_dates: dict[str, date]  # for the prices that came from the dataset
     last_date: date | None  # of the window
@@ -44,20 +48,23 @@ def open_book(dataset: Dataset, job: Job, sample: Sample) -> tuple[Job, Book | N
     portfolio = job.portfolio
     if portfolio is None:
         return job, None, []
-    notices = _check_names(portfolio, dataset)
-    book, weights = None, portfolio.weights or {}
+    notices = _check_names(portfolio, dataset, {asset for table in tables_of(job) for asset in table.assets})
+    book, weights, value = None, portfolio.weight_by_asset, portfolio.value
+    if fault := job.excess_of_weights():
+        raise JobError("invalid_data", f"{fault.capitalize()}.", "portfolio.weights")
     if portfolio.wants_orders:
         book = _value(portfolio, dataset, job, sample)
         weights = {
             name: float(units * book.prices[name] / book.value) for name, units in book.holdings.items()
         }
-        as_weights = Portfolio.model_construct(
-            weights=weights, cost_rate=portfolio.cost_rate, holding_years=portfolio.holding_years
-        )
-        job = job.model_copy(update={"portfolio": as_weights})
-    elif (total := sum(weights.values())) > 1.001:
-        message = f"portfolio.weights sum to {total:.6g}; the excess over 1 counts as borrowed, and is sold."
+        value = float(book.value)
+    elif (total := sum(weights.values())) > max(job.constraints.invested[1], 1) + 0.001:
+        fate = "" if job.kind == "evaluate" else ", and is sold"
+        message = f"portfolio.weights sum to {total:.6g}; the excess over 1 counts as borrowed{fate}."
         notices.append(Notice(code="weights_above_one", message=message))
+    if value and not book and portfolio.flow:
+        weights = {name: weight * (1 - portfolio.flow / value) for name, weight in weights.items()}
+    job = job.model_copy(update={"portfolio": portfolio.as_weights(weights, value)})
     return job, book, [*notices, *_sold_outside(weights, dataset, sample)]
 
 
@@ -67,11 +74,10 @@ def _exact(number: float) -> Fraction:
 
 
 def _value(portfolio: Portfolio, dataset: Dataset, job: Job, sample: Sample) -> Book:
-    holdings = {name: _exact(units) for name, units in (portfolio.holdings or {}).items() if units}
-    sizes = build_mandate(job, sample).pieces.max_size
-    buyable = [name for name, size in zip(sample.assets, sizes, strict=True) if size > 0]
+    holdings = {name: _exact(units) for name, units in portfolio.by_name("holdings").items() if units}
+    buyable = _buyable(job, sample)
     names = list(dict.fromkeys([*holdings, *buyable]))
-    given = portfolio.prices or {}
+    given = portfolio.by_name("prices")
     closes, close_dates, last_date = _last_closes(dataset, job, set(names) - set(given))
     quoted = closes | given
     for role, needed in (("held", holdings), ("in the universe", buyable)):
@@ -89,21 +95,51 @@ def _value(portfolio: Portfolio, dataset: Dataset, job: Job, sample: Sample) -> 
             )
             raise JobError("invalid_data", detail, "portfolio.prices")
     prices = {name: _exact(quoted[name]) for name in names}
-    lot = portfolio.lot_size
-    lots = {name: _exact(lot.get(name, 1.0) if isinstance(lot, dict) else lot) for name in names}
-    cash, cost_rate = _exact(portfolio.cash or 0.0), _exact(portfolio.cost_rate)
+    buying = by_asset(portfolio.cost_rate, names, 0.0)
+    selling = by_asset(portfolio.sell_cost_rate, names, buying)
+    lots, buy_rates, sell_rates = (
+        dict(zip(names, map(_exact, numbers.tolist()), strict=True))
+        for numbers in (by_asset(portfolio.lot_size, names, 1.0), buying, selling)
+    )
+    cash = _exact(portfolio.cash or 0.0) + _exact(portfolio.flow)
     worth = [units * prices[name] for name, units in holdings.items()]
     value = cash + sum(worth)
-    _check_value(float(value), float(sum(map(abs, worth))), portfolio)
-    return Book(holdings, cash, prices, lots, cost_rate, value, close_dates, last_date)
+    _check_value(float(value), float(sum(map(abs, worth))), float(selling.max(initial=0.0)), portfolio)
+    return Book(
+        holdings,
+        cash,
+        prices,
+        lots,
+        buy_rates,
+        sell_rates,
+        _exact(portfolio.fixed_fee),
+        value,
+        close_dates,
+        last_date,
+    )
 
 
-def _check_value(value: float, gross: float, portfolio: Portfolio) -> None:
+def _buyable(job: Job, sample: Sample) -> list[str]:
+    """Whatever is held now. A limit that may give way bars nothing."""
+    if job.kind == "evaluate":
+        return []
+    limits = {name: getattr(job.constraints, name) for name in _BARRING if not job.relax}
+    bare = job.model_copy(update={"portfolio": None, "constraints": Constraints.model_construct(**limits)})
+    sizes = build_mandate(bare, sample).pieces.max_size
+    return [name for name, size in zip(sample.assets, sizes, strict=True) if size > 0]
+
+
+def _check_value(value: float, gross: float, rate: float, portfolio: Portfolio) -> None:
+    if value < 0.01 and portfolio.flow < 0:
+        detail = (
+            f"A flow of {portfolio.flow:,.2f} leaves nothing of a book worth {value - portfolio.flow:,.2f}."
+        )
+        raise JobError("invalid_data", detail, "portfolio.flow")
     if value < 0.01:
         fault = "orders need a positive value. Add cash, which includes the proceeds of short sales"
     elif max(value, gross) > MOST_MONEY:
         fault = f"above {MOST_MONEY:g}, cents cannot be kept exact. Give cash and prices in a larger unit"
-    elif gross > _MOST_LEVERAGE * value or gross * portfolio.cost_rate >= value:
+    elif gross > _MOST_LEVERAGE * value or gross * rate >= value:
         fault = f"that is too little to trade positions of {gross:,.2f} in all. Check cash and cost_rate"
     else:
         return
@@ -128,17 +164,18 @@ def _last_closes(
     return closes, close_dates, dates[priced.any(axis=1).argmax()].item()
 
 
-def _check_names(portfolio: Portfolio, dataset: Dataset) -> list[Notice]:
+def _check_names(portfolio: Portfolio, dataset: Dataset, rows: set[str]) -> list[Notice]:
     """A name outside the dataset may be a real holding, however like another it is: GLD is not GILD."""
-    known, holdings, prices = set(dataset.assets), portfolio.holdings or {}, portfolio.prices or {}
-    lots = portfolio.lot_size if isinstance(portfolio.lot_size, dict) else {}
-    _refuse_other_case("weights", portfolio.weights or {}, known)
+    known, holdings, prices = set(dataset.assets), portfolio.by_name("holdings"), portfolio.by_name("prices")
+    lots = portfolio.by_name("lot_size")
+    _refuse_other_case("weights", portfolio.weight_by_asset, known)
     _refuse_other_case("holdings", holdings, known)
     known |= set(holdings)
     notices = []
     for field, names in (("prices", prices), ("lot_size", lots)):
         _refuse_other_case(field, names, known)
-        if unused := [name for name in names if name not in known]:
+        # Spare rows of the attributes have a warning of their own.
+        if unused := [name for name in names if name not in known and name not in rows]:
             absent = known - set(names)
             described = (
                 f"{name} (like {like})" if (like := _like(name, absent)) else name for name in unused
@@ -195,9 +232,7 @@ def _sold_outside(weights: dict[str, float], dataset: Dataset, sample: Sample) -
         f"{listing(map(described, outside), len(outside))}."
     )
     if any(name in reasons for name in outside):
-        message += (
-            " To keep one that cannot be traded, leave it out of portfolio: the rest is then optimised alone."
-        )
+        message += " To keep one that cannot be traded, list it in constraints.frozen."
     if any(_is_cash(name) and name not in known for name in outside):
         message += " Cash needs no line, and here counts as a trade: it is portfolio.cash, or what weights leave of 1."
     return [Notice(code="sold_outside_universe", message=message)]

@@ -42,7 +42,7 @@ def build_ladders(book: Book, target: dict[str, float]) -> list[Ladder]:
     names, value = list(target | book.holdings), float(book.value)
     wanted = np.array([target.get(name, 0.0) for name in names])
     now = np.array([float(book.holdings.get(name, ZERO) * book.prices[name]) / value for name in names])
-    rate = float(book.cost_rate)
+    rate = float(max([0, *book.buy_rates.values()]))
     kept = brentq(lambda share: share + rate * np.abs(wanted * share - now).sum() - 1, 0, 1, xtol=1e-15)
     worth = book.value * Fraction(kept)
     stays = dict(zip(names, np.abs(wanted - now) <= _SAME_WEIGHT, strict=True))

@@ -38,7 +38,8 @@ def enter(book: Book, asset: str, quantity: Fraction) -> Entry:
     """The order that takes an asset's holding to this quantity."""
     change = quantity - book.holdings.get(asset, ZERO)
     value = _to_cent(abs(change) * book.prices[asset])
-    return Entry(change, value, _to_cent(value * book.cost_rate))
+    rate = (book.buy_rates if change > 0 else book.sell_rates)[asset]
+    return Entry(change, value, _to_cent(value * rate + (book.fee if change else 0)))
 
 
 def settle(book: Book, quantities: Quantities) -> Ledger:

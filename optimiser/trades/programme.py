@@ -77,7 +77,7 @@ class Programme:
         self, book: Book, ladders: list[Ladder], rules: Rules, effort: Effort, monitor: Monitor
     ) -> None:
         self._ladders, self._rules, self._effort, self._monitor = ladders, rules, effort, monitor
-        count, rate = len(ladders), float(book.cost_rate)
+        count, rate = len(ladders), float(max([0, *book.buy_rates.values()]))
         units = [
             (each.aim, each.below, each.above, each.step, each.side * book.holdings.get(each.asset, ZERO))
             for each in ladders

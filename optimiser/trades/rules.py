@@ -21,8 +21,9 @@ from optimiser.problem.risks import form_of
 from optimiser.problem.risks.form import RiskForm
 from optimiser.spec import Job
 from optimiser.tolerances import RETURN_TOLERANCE, WEIGHT_TOLERANCE
-from optimiser.verify.limits import Subject
+from optimiser.verify.limits import reading_of
 from optimiser.verify.measures import Settled
+from optimiser.verify.readings import Subject
 
 TRADED, PAID, VALUE = -3, -2, -1
 # A missing position weighs as much as this breach of a weight.
@@ -167,7 +168,9 @@ def _caps(job: Job, estimates: Estimates, mandate: Mandate, columns: Indices) ->
         return whole
 
     def excess(rule: Rule, weights: Vector, paid: float) -> float:
-        reading = Subject(job, estimates, spread(weights), Settled(0.0, paid)).reading(rule.field, rule.path)
+        reading = reading_of(
+            Subject(job, estimates, spread(weights), Settled(0.0, paid)), rule.field, rule.path
+        )
         return rule.looser * (reading.value - rule.value)
 
     def slopes(cap: Cap, form: RiskForm, weights: Vector) -> Vector:
@@ -186,5 +189,5 @@ def _caps(job: Job, estimates: Estimates, mandate: Mandate, columns: Indices) ->
             )
     for cap in mandate.caps:
         (rule,) = cap.rules
-        by_weight = partial(slopes, cap, form_of(cap.risk, estimates).restricted(columns))
+        by_weight = partial(slopes, cap, form_of(cap.risk, estimates, None).restricted(columns))
         yield _Cap(rule.label, partial(excess, rule), by_weight, 0.0, WEIGHT_TOLERANCE * abs(cap.upper))

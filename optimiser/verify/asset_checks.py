@@ -14,14 +14,22 @@ def _switch(path: str, asset: str, words: str, value: float, sense: int, entry: 
     return Reading(path, f"{asset} {words}", value, sense, 0.0, 0.0, entry, asset, of_asset=True)
 
 
-def _by_asset(subject: Subject, field: str, figures: Mapping[str, float], words: str, sense: int) -> Iterator[Reading]:
+def _by_asset(
+    subject: Subject, field: str, figures: Mapping[str, float], words: str, sense: int
+) -> Iterator[Reading]:
     """Limits on the size of a figure that moves with the asset's weight."""
-    limits, entry, book = getattr(subject.job.constraints, field), f"constraints.{field}", subject.job.portfolio
+    limits, entry, book = (
+        getattr(subject.job.constraints, field),
+        f"constraints.{field}",
+        subject.job.portfolio,
+    )
     unit = (book.value or 1.0) if book and field.endswith("_value") else 1.0
     for asset, figure in figures.items():
         limit, path = (limits.get(asset), f"{entry}.{asset}") if isinstance(limits, dict) else (limits, entry)
         size, frees = abs(figure) * unit, sense * math.copysign(1 / unit, figure)
-        yield Reading(path, f"{asset} {words}", size, sense, limit, WEIGHT_TOLERANCE * unit, entry, asset, True, frees)
+        yield Reading(
+            path, f"{asset} {words}", size, sense, limit, WEIGHT_TOLERANCE * unit, entry, asset, True, frees
+        )
 
 
 def universe(subject: Subject) -> Iterator[Reading]:
@@ -40,7 +48,9 @@ def _sides(subject: Subject) -> Iterator[Reading]:
     for asset, own in constraints.bounds.items():
         if own.side is not None:
             words, sense = f"must be {own.side}, and is at", AT_LEAST if own.side == "long" else AT_MOST
-            yield _switch(f"constraints.bounds.{asset}.side", asset, words, subject.positions.get(asset, 0.0), sense)
+            yield _switch(
+                f"constraints.bounds.{asset}.side", asset, words, subject.positions.get(asset, 0.0), sense
+            )
 
 
 @CHECKS.of("required")
@@ -70,7 +80,9 @@ def _sizes(subject: Subject) -> Iterator[Reading]:
                 continue
             # A max_weight of 0 bars the asset, so there even a speck is too much.
             tolerance, frees = WEIGHT_TOLERANCE if limit else 0.0, math.copysign(1, sense * weight)
-            yield Reading(path, f"{asset} is held at", abs(weight), sense, limit, tolerance, "", asset, True, frees)
+            yield Reading(
+                path, f"{asset} is held at", abs(weight), sense, limit, tolerance, "", asset, True, frees
+            )
 
 
 @CHECKS.of("max_active_weight")

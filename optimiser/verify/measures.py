@@ -69,7 +69,8 @@ def trading_cost(book: Portfolio, changes: dict[str, float]) -> float:
     names, sizes = list(changes), np.array(list(changes.values()))
     buying = by_asset(book.cost_rate, names, 0.0)
     rates = np.where(sizes > 0, buying, by_asset(book.sell_cost_rate, names, buying))
-    return float(rates @ np.abs(sizes)) + len(names) * book.fixed_fee / (book.value or 1.0)
+    impact = by_asset(book.impact, names, 0.0) @ np.abs(sizes) ** book.impact_power
+    return float(rates @ np.abs(sizes) + impact) + len(names) * book.fixed_fee / (book.value or 1.0)
 
 
 def measure(job: Job, estimates: Estimates, weights: Vector, settled: Settled | None = None) -> Measures:
@@ -91,7 +92,10 @@ def measure(job: Job, estimates: Estimates, weights: Vector, settled: Settled | 
             changes = changes_from(book, target)
             settled = Settled(math.fsum(map(abs, changes.values())) / 2, trading_cost(book, changes))
         borrowing = float(by_asset(book.borrow_rate, list(target), 0.0) @ np.maximum(-sizes, 0.0))
-        turnover, cost = settled.turnover, (settled.cost / book.holding_years + borrowing) / sample.periods_per_year
+        turnover, cost = (
+            settled.turnover,
+            (settled.cost / book.holding_years + borrowing) / sample.periods_per_year,
+        )
     expected_return = float(gains.sum()) - cost
     market_risk = float(estimates.covariance.trace()) / len(weights)
     return Measures(

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from optimiser.data.facts import group_names
+from optimiser.data.facts import group_names, issuers
 from optimiser.spec import Group, GroupBy
 from optimiser.spec.objective import RiskChoice
 from optimiser.tolerances import RETURN_TOLERANCE, WEIGHT_TOLERANCE
@@ -35,7 +35,11 @@ def _gross(subject: Subject) -> Iterator[Reading]:
 
 @CHECKS.of("max_assets", "min_assets")
 def _count(subject: Subject) -> Iterator[Reading]:
-    constraints, words, count = subject.job.constraints, "the number of assets held is", len(subject.positions)
+    constraints, words, count = (
+        subject.job.constraints,
+        "the number of assets held is",
+        len(subject.positions),
+    )
     yield Reading("constraints.max_assets", words, count, AT_MOST, constraints.max_assets, is_count=True)
     yield Reading("constraints.min_assets", words, count, AT_LEAST, constraints.min_assets, is_count=True)
 
@@ -47,7 +51,9 @@ def _trades(subject: Subject) -> Iterator[Reading]:
         yield Reading("constraints.max_trades", words, len(subject.changes), AT_MOST, most, is_count=True)
 
 
-@CHECKS.of(*(f"groups.{name}" for name in ("name", "assets", "min_weight", "max_weight", "max_assets", "active")))
+@CHECKS.of(
+    *(f"groups.{name}" for name in ("name", "assets", "min_weight", "max_weight", "max_assets", "active"))
+)
 def _groups(subject: Subject) -> Iterator[Reading]:
     for place, group in enumerate(subject.job.constraints.groups):
         yield from _group(subject, f"constraints.groups.{place}", group.name, group.assets, group)
@@ -65,13 +71,18 @@ def _groupings(subject: Subject) -> Iterator[Reading]:
             yield from _group(subject, f"constraints.group_by.{place}", name, members[name], grouping)
 
 
-def _group(subject: Subject, path: str, name: str, assets: Collection[str], limits: Group | GroupBy) -> Iterator[Reading]:
+def _group(
+    subject: Subject, path: str, name: str, assets: Collection[str], limits: Group | GroupBy
+) -> Iterator[Reading]:
     weights = subject.active_weights if limits.active else subject.positions
     total = sum(weights.get(asset, 0.0) for asset in assets)
     words = f"the group {name} {'has an active weight of' if limits.active else 'weighs'}"
     yield Reading(f"{path}.min_weight", words, total, AT_LEAST, limits.min_weight, entry=path, name=name)
     yield Reading(f"{path}.max_weight", words, total, AT_MOST, limits.max_weight, entry=path, name=name)
-    words, count = f"the number held of the group {name} is", sum(asset in subject.positions for asset in assets)
+    words, count = (
+        f"the number held of the group {name} is",
+        sum(asset in subject.positions for asset in assets),
+    )
     yield Reading(f"{path}.max_assets", words, count, AT_MOST, limits.max_assets, name=name, is_count=True)
 
 
@@ -92,12 +103,26 @@ def _exposures(subject: Subject) -> Iterator[Reading]:
         yield Reading(f"{path}.max", words, total, AT_MOST, exposure.max, tolerance, path, exposure.name)
 
 
+@CHECKS.of("concentration.threshold", "concentration.max_total", "concentration.column")
+def _concentration(subject: Subject) -> Iterator[Reading]:
+    if (limit := subject.job.constraints.concentration) is not None:
+        sample, totals = subject.estimates.sample, defaultdict[str, float](float)
+        for asset, issuer in zip(sample.assets, issuers(subject.job, sample), strict=True):
+            totals[issuer] += subject.positions.get(asset, 0.0)
+        total = sum(size for size in map(abs, totals.values()) if size > limit.threshold + WEIGHT_TOLERANCE)
+        words, path = f"the positions above {limit.threshold:g} sum to", "constraints.concentration"
+        yield Reading(f"{path}.max_total", words, total, AT_MOST, limit.max_total, entry=path)
+
+
 @CHECKS.of("min_return")
 def _return(subject: Subject) -> Iterator[Reading]:
     if (floor := subject.job.constraints.min_return) is not None:
         sample, measures = subject.estimates.sample, subject.measures
         largest = max(float(np.abs(sample.mean).max()), measures.gross_return) * sample.periods_per_year
-        achieved, words = measures.expected_return * sample.periods_per_year, "the expected return per year is"
+        achieved, words = (
+            measures.expected_return * sample.periods_per_year,
+            "the expected return per year is",
+        )
         tolerance = RETURN_TOLERANCE * max(abs(floor), largest)
         yield Reading("constraints.min_return", words, achieved, AT_LEAST, floor, tolerance)
 
@@ -116,11 +141,15 @@ def _deviations(subject: Subject) -> Iterator[Reading]:
 def _risks(subject: Subject) -> Iterator[Reading]:
     for place, limit in enumerate(subject.job.constraints.risk_limits):
         risk, path = subject.measures.positions.risk(limit.choice), f"constraints.risk_limits.{place}"
-        tolerance = WEIGHT_TOLERANCE * max(abs(limit.max), 1e-4 * risk.gross)
-        yield Reading(f"{path}.max", f"the {limit.risk} is", risk.total, AT_MOST, limit.max, tolerance, path, limit.risk)
+        tolerance = WEIGHT_TOLERANCE * max(abs(limit.max or 0.0), 1e-4 * risk.gross)
+        yield Reading(
+            f"{path}.max", f"the {limit.risk} is", risk.total, AT_MOST, limit.max, tolerance, path, limit.risk
+        )
 
 
 @CHECKS.of("max_turnover")
 def _turnover(subject: Subject) -> Iterator[Reading]:
     if (cap := subject.job.constraints.max_turnover) is not None:
-        yield Reading("constraints.max_turnover", "the turnover is", subject.measures.turnover or 0.0, AT_MOST, cap)
+        yield Reading(
+            "constraints.max_turnover", "the turnover is", subject.measures.turnover or 0.0, AT_MOST, cap
+        )

@@ -50,7 +50,9 @@ class Reading(NamedTuple):
         field = self.path.removesuffix(f".{self.name}").rpartition(".")[2]
         name = f"its {field}" if field.startswith(("min_", "max_")) else "the limit of"
         side = "above" if self.sense == AT_MOST else "below"
-        return Breach(self.path, self.excess, f"{self.subject} {self.value:.10g}, {side} {name} {self.limit:g}")
+        return Breach(
+            self.path, self.excess, f"{self.subject} {self.value:.10g}, {side} {name} {self.limit:g}"
+        )
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,9 @@ class Subject:
     @cached_property
     def active_weights(self) -> dict[str, float]:
         positions, benchmark = self.positions, self.benchmark
-        return {asset: positions.get(asset, 0.0) - benchmark.get(asset, 0.0) for asset in positions | benchmark}
+        return {
+            asset: positions.get(asset, 0.0) - benchmark.get(asset, 0.0) for asset in positions | benchmark
+        }
 
     @cached_property
     def exempt(self) -> set[str]:

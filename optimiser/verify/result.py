@@ -68,7 +68,9 @@ def build_result(
         cash=measures.positions.cash,
         active=active_figures(measures),
         active_weights=largest_active_weights(subject),
-        tail_risk=None if sample.returns is None else _tail_risk(measures, job.objective.confidence or _CONFIDENCE),
+        tail_risk=None
+        if sample.returns is None
+        else _tail_risk(measures, job.objective.confidence or _CONFIDENCE),
         limits=statuses(subject, found, prices),
         inputs=describe_inputs(estimates),
         search=search,
@@ -103,7 +105,9 @@ def _fault(cause: str) -> JobError:
 def _judge(objective: Objective, measures: Measures, bound: float | None, is_report: bool) -> ObjectiveValue:
     value = objective_value(objective, measures)
     if is_report:
-        return ObjectiveValue(name=objective.name, risk=objective.risk, value=value, bound=None, gap=None, optimal=False)
+        return ObjectiveValue(
+            name=objective.name, risk=objective.risk, value=value, bound=None, gap=None, optimal=False
+        )
     if value is None:
         if ratio_numerator(objective, measures) <= 0:
             raise _fault(f"it has neither risk nor excess return, so {objective.name} is undefined")

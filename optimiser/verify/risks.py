@@ -122,7 +122,9 @@ def tracking_variance(positions: Positions, _: RiskChoice) -> SplitRisk:
     benchmark = positions.estimates.sample.benchmark
     if benchmark is None:
         columns = np.flatnonzero(np.abs(positions.active) > DUST)
-        return _quadratic(positions.estimates.covariance, columns, positions.active[columns])._replace(columns=columns)
+        return _quadratic(positions.estimates.covariance, columns, positions.active[columns])._replace(
+            columns=columns
+        )
     return _squares(deviations_of(positions.parts(less=benchmark[:, None])))
 
 

@@ -40,7 +40,9 @@ def statuses(subject: Subject, readings: Iterable[Reading], prices: Prices | Non
             rises, is_held = first.frees > 0, first.name in subject.positions
             if walls[first.name, rises] > 1 or not (is_held or rises or subject.job.constraints.allow_short):
                 return 0.0
-            return None if (slope := prices.of_weight(first.name, rises)) is None else slope * abs(first.frees)
+            return (
+                None if (slope := prices.of_weight(first.name, rises)) is None else slope * abs(first.frees)
+            )
         if not (binding := [each for each in ends if _binds(each)]):
             return 0.0
         if len(ends) > 1 and any(each.path == path for each in ends):

@@ -119,10 +119,14 @@ def _step(sub: Subproblem, cap: int, status: Status) -> tuple[bool, Status]:
         of_low = high[OVER] / (high[OVER] - low[OVER])
         loss = of_low * low[VALUE] + (1 - of_low) * high[VALUE] - least
         is_clean = _LEAST_BLEND < of_low < 1 - _LEAST_BLEND or sub.search_steps[cap] > _PATIENT_STEPS
-        is_stuck = high[SHARE] - low[SHARE] < _NARROWEST_BRACKET * high[SHARE] or sub.search_steps[cap] > _MOST_STEPS
+        is_stuck = (
+            high[SHARE] - low[SHARE] < _NARROWEST_BRACKET * high[SHARE] or sub.search_steps[cap] > _MOST_STEPS
+        )
         if (loss <= CAP_TOLERANCE * scale and is_clean) or is_stuck:
             for variable in range(sub.qp.size):
-                sub.point[variable] = points[_HIGH, variable] + of_low * (points[_LOW, variable] - points[_HIGH, variable])
+                sub.point[variable] = points[_HIGH, variable] + of_low * (
+                    points[_LOW, variable] - points[_HIGH, variable]
+                )
             measure(sub, sub.point, sub.blend_series)
             return True, status if loss <= BOUND_TOLERANCE * scale else Status.UNFINISHED
     is_linear = not _is_square(sub, figure) and not (mix[OBJECTIVE] > 0.0 and _is_square(sub, OBJECTIVE))

@@ -29,6 +29,9 @@ class Model:
     gross_kink: Vector
     trade_rate: Vector
     gross_rate: Vector
+    has_impact: bool
+    impact: Vector  # the cost of a trade is this times its size to the power
+    impact_power: float
     rows: Matrix  # (R, N); row 0 is the budget
     row_terms: Matrix  # (5, R), as in `Qp`
     # By risk. A quadratic is scale x (x'Mx + 2 offsets'x + constant), and the others are functions of scenarios.

@@ -12,7 +12,9 @@ _FEWEST_NEW_ASSETS = 8
 
 
 @routine
-def solve_relaxation(sub: Subproblem, lowest: Vector, highest: Vector, appeal: Vector, labels: Indices) -> Status:
+def solve_relaxation(
+    sub: Subproblem, lowest: Vector, highest: Vector, appeal: Vector, labels: Indices
+) -> Status:
     """Optimise with each asset anywhere between its `lowest` and `highest`, ignoring counts and holes.
 
     Every asset that cannot rest must be loaded. `appeal` and `labels` are scratch, of length N.
@@ -41,6 +43,8 @@ def solve_relaxation(sub: Subproblem, lowest: Vector, highest: Vector, appeal: V
         for asset in labels[:wanted]:
             include(sub, asset, lowest[asset], highest[asset], 0.0)
     for index in range(qp.first, qp.size):
-        if status == Status.SOLVED and abs(sub.point[index] - qp.gross_kink[index]) >= LEVERAGE_LIMIT * (1 - 1e-9):
+        if status == Status.SOLVED and abs(sub.point[index] - qp.gross_kink[index]) >= LEVERAGE_LIMIT * (
+            1 - 1e-9
+        ):
             return Status.AT_LEVERAGE_LIMIT
     return status

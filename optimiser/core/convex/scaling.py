@@ -12,7 +12,8 @@ from optimiser.problem import Problem, typical_variance
 from optimiser.problem.kinds import Goal, Shape
 from optimiser.problem.pieces import STAY, ZERO
 from optimiser.problem.risks.form import RiskForm
-from optimiser.tolerances import DUST, LEVERAGE_LIMIT
+from optimiser.problem.rows import ScaledRows
+from optimiser.tolerances import CAP_TOLERANCE, DUST, LEVERAGE_LIMIT
 
 
 class Units(NamedTuple):
@@ -32,6 +33,8 @@ class Units(NamedTuple):
 
 def build_model(problem: Problem) -> tuple[Model, Units]:
     start, pieces, rows = problem.mandate.start, problem.mandate.pieces, problem.rows
+    if start.has_impact:  # a floor on the return is then no row, but a cap on the last figure
+        rows = ScaledRows(*(part[rows.cost == 0] for part in rows))
     anchor = np.where(pieces.valid[STAY], start.weights, 0.0)
     risks, risk_scale = _risks(problem, anchor)
     return_scale, at_rest = 1.0 / problem.return_unit, rows.values(anchor, start)
@@ -40,15 +43,20 @@ def build_model(problem: Problem) -> tuple[Model, Units]:
             Model,
             goal=int(problem.goal),
             risk_price=problem.risk_aversion / 2 * return_scale / risk_scale,
-            has_origin=problem.origin is not None,
+            has_origin=problem.origin is not None and not start.has_impact,
             gains=problem.gains[0] * return_scale,
             gain_constant=problem.excess(anchor) * return_scale,
             trade_kink=start.weights - anchor,
             gross_kink=0.0 - anchor,
             trade_rate=start.trade_rate * return_scale,
             gross_rate=start.gross_rate * return_scale,
+            has_impact=start.has_impact,
+            impact=start.impact * return_scale,
+            impact_power=float(start.power),
             rows=rows.loadings,
-            row_terms=np.array([rows.trade, rows.gross, rows.cost / return_scale, rows.lower - at_rest, rows.upper - at_rest]),
+            row_terms=np.array(
+                [rows.trade, rows.gross, rows.cost / return_scale, rows.lower - at_rest, rows.upper - at_rest]
+            ),
             **risks,
             **_pieces(problem, anchor),
         )
@@ -71,12 +79,18 @@ def _risks(problem: Problem, anchor: Vector) -> tuple[dict[str, Any], float]:
     matrix_of = [next(place for place, matrix in enumerate(matrices) if matrix is each) for each in own]
     diagonals = np.array([matrix.diagonal() for matrix in matrices])
     typical = [typical_variance(diagonal) for diagonal in diagonals]
-    units = [typical[place] if form.is_square else math.sqrt(typical[place]) for form, place in zip(forms, matrix_of, strict=True)]
+    units = [
+        typical[place] if form.is_square else math.sqrt(typical[place])
+        for form, place in zip(forms, matrix_of, strict=True)
+    ]
     units[-1], ceilings = 1.0, np.full(len(forms) + 1, math.inf)
     for place, (form, most) in enumerate(problem.caps, 1):
         # A square only matters near its cap, so that is its unit.
         units[place] = min(most, 1e4 * units[place]) if form.is_square and most > 0 else units[place]
         ceilings[place] = most / units[place]
+    if problem.mandate.start.has_impact and problem.least_excess > -math.inf:
+        least = problem.least_excess / problem.return_unit
+        ceilings[-1] = -2 * (least + CAP_TOLERANCE * abs(least))
     offsets, (first, last) = np.zeros((len(forms), count)), np.zeros((2, len(forms)), np.int64)
     scenarios: list[Matrix] = [np.empty((0, count + 1))]
     for place in sorted(range(len(forms)), key=lambda place: forms[place].is_square):
@@ -86,7 +100,9 @@ def _risks(problem: Problem, anchor: Vector) -> tuple[dict[str, Any], float]:
             continue
         first[place] = sum(map(len, scenarios))
         last[place] = first[place] + len(form.matrix)
-        block = np.column_stack([form.matrix, np.zeros(len(form.matrix)) if form.offset is None else form.offset])
+        block = np.column_stack(
+            [form.matrix, np.zeros(len(form.matrix)) if form.offset is None else form.offset]
+        )
         block /= math.sqrt(units[place]) if form.is_square else units[place]
         scenarios.append(block)
     by_date = np.concatenate([block[:, :-1] for block in scenarios])
@@ -99,10 +115,12 @@ def _risks(problem: Problem, anchor: Vector) -> tuple[dict[str, Any], float]:
         "first_scenario": first,
         "last_scenario": last,
         "tails": np.array([form.tail for form in forms]),
-        "capped": np.arange(1, len(forms) - 1),
+        "capped": np.flatnonzero(ceilings < math.inf),
         "ceilings": ceilings,
         "covariance": problem.covariance,
-        "other_matrices": matrices[1][None] if len(matrices) == 2 else np.array(matrices[1:]).reshape(-1, count, count),
+        "other_matrices": matrices[1][None]
+        if len(matrices) == 2
+        else np.array(matrices[1:]).reshape(-1, count, count),
         "typical": np.array(typical),
         "diagonals": diagonals,
         "by_date": by_date,
@@ -124,7 +142,10 @@ def _pieces(problem: Problem, anchor: Vector) -> dict[str, Any]:
         if not has_stays:
             return np.ascontiguousarray(np.delete(table, STAY, axis=-2))
         swapped = table.copy()
-        swapped[..., ZERO, stays], swapped[..., STAY, stays] = table[..., STAY, stays], table[..., ZERO, stays]
+        swapped[..., ZERO, stays], swapped[..., STAY, stays] = (
+            table[..., STAY, stays],
+            table[..., ZERO, stays],
+        )
         return swapped
 
     valid, flags = rest_first(pieces.valid), rest_first(mandate.count_rows.flags).astype(float)

@@ -1,5 +1,7 @@
 """A model restricted to a few assets: loading them into a `Qp`, measuring the portfolio, pricing the others."""
 
+import math
+
 import numpy as np
 
 from optimiser.arrays import Indices, Matrix, Table, Vector
@@ -14,6 +16,7 @@ from optimiser.tolerances import DUST
 
 # The columns of a cap's `bracket`, for the share of the objective that is too low for it and the one that is enough.
 SHARE, GAP, OVER, VALUE = range(4)
+_FIRST_PIVOT = 1e-3
 
 
 @record
@@ -37,6 +40,8 @@ class Subproblem:
     gram_size: int
     in_gram: Vector  # by scenario: its emphasis there
     series: Vector  # by scenario: the return of the portfolio in `qp.x`
+    pivots: Vector  # by asset, and the next by variable, as in `impact`
+    impact_curvature: Vector
     # Scratch
     one_scenario: Vector
     blend_series: Vector
@@ -74,9 +79,10 @@ def new_subproblem(model: Model, stop_flag: Indices, deadline: float) -> Subprob
             first, soft_rows = first + 1, model.last_scenario[risk]
     qp = new_qp(assets + first, first, soft_rows, model.row_terms, stop_flag)
     qp.deadline = deadline
-    variable = np.empty(assets, np.int64)
+    variable, pivots = np.empty(assets, np.int64), np.empty(assets)
+    qp.has_trade_kinks |= model.has_impact
     for asset in range(assets):
-        variable[asset] = -1
+        variable[asset], pivots[asset] = -1, _FIRST_PIVOT
         qp.has_trade_kinks |= model.trade_rate[asset] > 0.0
         qp.has_gross_kinks |= model.gross_rate[asset] > 0.0
     for risk in range(risks):
@@ -103,6 +109,8 @@ def new_subproblem(model: Model, stop_flag: Indices, deadline: float) -> Subprob
         gram_size=0,
         in_gram=np.zeros(scenarios),
         series=np.zeros(scenarios),
+        pivots=pivots,
+        impact_curvature=np.zeros(assets + first),
         one_scenario=np.zeros(assets + first),
         blend_series=np.zeros(scenarios),
         losses=np.zeros(scenarios),
@@ -194,6 +202,12 @@ def quadratic_risk(sub: Subproblem, risk: int, point: Vector) -> float:
 
 
 @routine
+def _impact_root(model: Model, trade: float) -> float:
+    """The trade to one less than the impact's power, with its sign."""
+    return trade if model.impact_power == 2.0 else math.copysign(math.sqrt(abs(trade)), trade)
+
+
+@routine
 def measure(sub: Subproblem, x: Vector, series: Vector) -> None:
     """Set `series`, and all the figures but the history's variance, for these values of the variables."""
     model, qp, asset, figures = sub.model, sub.qp, sub.asset, sub.figures
@@ -206,6 +220,11 @@ def measure(sub: Subproblem, x: Vector, series: Vector) -> None:
             excess += value * gains[own]
             excess -= model.trade_rate[own] * kinked_change(0.0, value, model.trade_kink[own])
             excess -= model.gross_rate[own] * kinked_change(0.0, value, model.gross_kink[own])
+            if model.has_impact:
+                kink = model.trade_kink[own]
+                excess -= model.impact[own] * (
+                    _impact_root(model, value - kink) * (value - kink) - _impact_root(model, kink) * kink
+                )
             add_multiple(series, value, by_asset[own], len(series))
     figures[-1] = -2 * excess
     for risk in range(len(model.shapes) - 1):
@@ -242,6 +261,11 @@ def price_assets(sub: Subproblem) -> None:
     return_weight = active * sub.emphasis[-1]
     for asset in range(len(reduced)):
         reduced[asset] = -return_weight * gains[asset]
+    for asset in range(len(reduced) if model.has_impact else 0):
+        trade = (qp.x[sub.variable[asset]] if sub.variable[asset] >= 0 else 0.0) - model.trade_kink[asset]
+        reduced[asset] += (
+            return_weight * model.impact_power * model.impact[asset] * _impact_root(model, trade)
+        )
     for row in range(qp.hard_rows):
         work += _add_row(reduced, multiplier[row], model.rows, row)
     for place in range(len(sub.matrix_weights)):
@@ -267,19 +291,25 @@ def price_assets(sub: Subproblem) -> None:
 def kink_prices(sub: Subproblem, asset: int) -> tuple[float, float]:
     """The Lagrangian's coefficients of an asset's two kinks."""
     model, qp = sub.model, sub.qp
-    return qp.trade_price + qp.cost_price * model.trade_rate[asset], qp.gross_price + qp.cost_price * model.gross_rate[asset]
+    return qp.trade_price + qp.cost_price * model.trade_rate[
+        asset
+    ], qp.gross_price + qp.cost_price * model.gross_rate[asset]
 
 
 @routine
 def asset_slopes(sub: Subproblem, asset: int, at: float) -> tuple[float, float]:
     """The Lagrangian's slope as an asset goes up from `at`, and as it goes down. The assets must be priced."""
     model, (trade, gross) = sub.model, kink_prices(sub, asset)
-    return kinked_slopes(sub.reduced[asset], at, model.trade_kink[asset], trade, model.gross_kink[asset], gross)
+    return kinked_slopes(
+        sub.reduced[asset], at, model.trade_kink[asset], trade, model.gross_kink[asset], gross
+    )
 
 
 @routine
 def linear_change(sub: Subproblem, asset: int, start: float, end: float) -> float:
     """The least that the Lagrangian changes if an asset moves so. The assets must be priced."""
     model, (trade, gross) = sub.model, kink_prices(sub, asset)
-    kinks = trade * kinked_change(start, end, model.trade_kink[asset]) + gross * kinked_change(start, end, model.gross_kink[asset])
+    kinks = trade * kinked_change(start, end, model.trade_kink[asset]) + gross * kinked_change(
+        start, end, model.gross_kink[asset]
+    )
     return float(sub.reduced[asset] * (end - start) + kinks)

@@ -27,12 +27,22 @@ _RAY_FACTOR = 4.0
 def _face_line(sub: Subproblem, tradeoff: float) -> tuple[float, float, float]:
     """e, r and q such that, while the face stands, excess = e + q x tradeoff and risk = r + q x tradeoff^2."""
     model, qp = sub.model, sub.qp
-    element_in, column, gains, asset, cost_slope = qp.element_in, qp.column, model.gains, sub.asset, qp.cost_slope
+    element_in, column, gains, asset, cost_slope = (
+        qp.element_in,
+        qp.column,
+        model.gains,
+        sub.asset,
+        qp.cost_slope,
+    )
     for slot in range(qp.slots):
         variable = element_in[slot] - qp.rows
         column[slot] = gains[asset[variable]] - cost_slope[variable] if variable >= qp.first else 0.0
     response = max(solve_column(qp, qp.image), 0.0) * sub.emphasis[OBJECTIVE]
-    return excess_of(sub) - response * tradeoff, max(sub.figures[OBJECTIVE] - response * tradeoff**2, 0.0), response
+    return (
+        excess_of(sub) - response * tradeoff,
+        max(sub.figures[OBJECTIVE] - response * tradeoff**2, 0.0),
+        response,
+    )
 
 
 @routine
@@ -92,23 +102,26 @@ def _search_tradeoff(sub: Subproblem) -> Status:
             continue
         implied = risk / (power * excess)
         miss = implied - tradeoff
-        if model.has_origin and model.goal == Goal.SHARPE and abs(miss) <= 1e-4 * tradeoff:
-            # Near the origin the figures cancel, so a tie along a ray is settled far out on it.
-            if high > _RAY_FACTOR * tradeoff and abs(_face_line(sub, tradeoff)[0]) <= 1e-4 * excess:
-                low, tradeoff = tradeoff * (1 - 1e-3), min(_RAY_FACTOR * tradeoff, math.sqrt(tradeoff * high))
-                continue
+        may_tie = model.has_origin and model.goal == Goal.SHARPE and abs(miss) <= 1e-4 * tradeoff
+        # Near the origin the figures cancel, so a tie along a ray is settled far out on it.
+        if may_tie and high > _RAY_FACTOR * tradeoff and abs(_face_line(sub, tradeoff)[0]) <= 1e-4 * excess:
+            low, tradeoff = tradeoff * (1 - 1e-3), min(_RAY_FACTOR * tradeoff, math.sqrt(tradeoff * high))
+            continue
         if abs(miss) <= TRADEOFF_TOLERANCE * tradeoff or high - low <= 1e-12 * low:
             sub.tradeoff = min(max(tradeoff, 1 / _LARGEST_LEAP), _LARGEST_LEAP)
             return status
         low, high = (tradeoff, high) if miss > 0.0 else (low, tradeoff)
         guess = implied
-        if not _has_binding_cap(sub) and model.shapes[OBJECTIVE] != Shape.TAIL:
+        if not (_has_binding_cap(sub) or model.has_impact) and model.shapes[OBJECTIVE] != Shape.TAIL:
             guess = _tradeoff_on_face(sub, tradeoff)
             guess = guess if guess < np.inf else 2 * implied
         elif model.goal == Goal.SHARPE and last_miss != 0.0 and last_miss != miss:
             guess = tradeoff - miss * (tradeoff - last_tradeoff) / (miss - last_miss)
         # With an origin, a face's line often leads straight to it, past the far end of the ray.
-        guess = min(max(guess, tradeoff / (_RAY_FACTOR if model.has_origin else _LARGEST_LEAP)), tradeoff * _LARGEST_LEAP)
+        guess = min(
+            max(guess, tradeoff / (_RAY_FACTOR if model.has_origin else _LARGEST_LEAP)),
+            tradeoff * _LARGEST_LEAP,
+        )
         if not low < guess < high:
             guess = implied if low < implied < high and high > 4 * low else (low + high) / 2
         last_tradeoff, last_miss, tradeoff = tradeoff, miss, guess

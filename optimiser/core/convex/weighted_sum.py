@@ -3,6 +3,7 @@
 import numpy as np
 
 from optimiser.arrays import Vector
+from optimiser.core.convex.impact import fit_impact, impact_fits
 from optimiser.core.convex.model import COVARIANCE
 from optimiser.core.convex.subproblem import Subproblem, measure
 from optimiser.core.jit import allocating, routine
@@ -12,7 +13,7 @@ from optimiser.core.qp.face import admit
 from optimiser.problem.kinds import Shape
 
 _AT_THE_KINK = 1e-13  # a scenario this near zero may count as a shortfall or not
-_MOST_NEWTON_STEPS = 100
+_MOST_NEWTON_STEPS = 300
 _MOST_HALVINGS = 40
 _SAME = 1e-14
 
@@ -124,7 +125,7 @@ def _update_shortfalls(sub: Subproblem) -> bool:
 @allocating
 def solve_weighted(sub: Subproblem, emphasis: Vector) -> Status:
     """Squared shortfalls are a different quadratic for each set of losing scenarios, so they take several
-    solves: Newton's method, stepping back when a solve overshoots. The other risks take one."""
+    solves: Newton's method, stepping back when a solve overshoots. So does impact."""
     model, qp, has_gram = sub.model, sub.qp, False
     _set_emphasis(sub, emphasis)
     for risk in range(len(model.shapes)):
@@ -140,8 +141,10 @@ def solve_weighted(sub: Subproblem, emphasis: Vector) -> Status:
         _fill_linear(sub, has_gram)
         if sub.admitted == 0:
             _price_tails(sub)
+        _fill_hessian(sub, has_gram)
+        if model.has_impact:
+            fit_impact(sub)
         if sub.admitted < qp.size or qp.size == 0:
-            _fill_hessian(sub, has_gram)
             admit(qp, sub.admitted)
             sub.admitted = qp.size
         status = minimise(qp)
@@ -149,6 +152,8 @@ def solve_weighted(sub: Subproblem, emphasis: Vector) -> Status:
         measure(sub, qp.x, sub.series)
         for variable in range(qp.size):
             sub.point[variable] = qp.x[variable]
+        if model.has_impact and status == Status.SOLVED and not impact_fits(sub):
+            continue
         if not has_gram or status != Status.SOLVED or not _update_shortfalls(sub):
             return status
         for _ in range(_MOST_HALVINGS):

@@ -14,7 +14,7 @@ from optimiser.core.numerics.simd import add_multiple, combine_rows
 from optimiser.core.qp.face import admit, enter_segment, has_drifted, place_rows, undo_drift
 from optimiser.core.qp.kkt import border, exchange, solve_column, toggle
 from optimiser.core.qp.pricing import steepest, update_gradient
-from optimiser.core.qp.state import GROSS, LOWER, TRADE, UPPER, Qp, must_stop, row_slope
+from optimiser.core.qp.state import LOWER, UPPER, Qp, must_stop, row_slope
 from optimiser.tolerances import OVERSHOOT
 
 _NOISE_MARGIN = 100.0

@@ -5,7 +5,7 @@ import numpy as np
 from optimiser.core.jit import routine
 from optimiser.core.numerics.simd import add_multiple, combine_rows
 from optimiser.core.qp.kkt import border, solve_column, toggle
-from optimiser.core.qp.state import GROSS, LOWER, TRADE, UPPER, Qp, kinked_change, must_stop, row_slope
+from optimiser.core.qp.state import LOWER, UPPER, Qp, kinked_change, must_stop, row_slope
 from optimiser.tolerances import OVERSHOOT, ROW_TOLERANCE
 
 # A starting face takes only elements that keep it well conditioned. Pricing finds the rest.

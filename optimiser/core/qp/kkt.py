@@ -9,7 +9,7 @@ always judged from the programme's own data.
 from optimiser.arrays import Vector
 from optimiser.core.jit import routine
 from optimiser.core.numerics.simd import add_multiple, combine_rows, dot
-from optimiser.core.qp.state import GROSS, TRADE, Qp, row_slope
+from optimiser.core.qp.state import Qp, row_slope
 
 
 @routine
@@ -27,7 +27,9 @@ def _fill_column(qp: Qp, element: int, elements: int) -> None:
         else:
             column[slot] = coefficients[variable, row]
             if row < qp.hard_rows:
-                column[slot] += row_slope(qp, row, trade_sign[variable], gross_sign[variable], cost_slope[variable])
+                column[slot] += row_slope(
+                    qp, row, trade_sign[variable], gross_sign[variable], cost_slope[variable]
+                )
 
 
 @routine
@@ -95,6 +97,22 @@ def toggle(qp: Qp, element: int, pivot: float) -> None:
     if leaving:
         _close_slot(qp, element)
     qp.work += 2 * slots * slots + 200
+
+
+@routine
+def bend(qp: Qp, variable: int, change: float, is_admitted: bool) -> None:
+    """Change a variable's own curvature."""
+    qp.hessian[variable, variable] += change
+    own = qp.slot[qp.rows + variable] if is_admitted else -1
+    if own < 0 or change == 0.0:
+        return
+    image, inverse, slots = qp.other_image, qp.inverse, qp.slots
+    for slot in range(slots):
+        image[slot] = inverse[own, slot]
+    factor = -change / max(1.0 + change * image[own], 1e-12)
+    for row in range(slots):
+        add_multiple(inverse[row], image[row] * factor, image, slots)
+    qp.work += 2 * slots * slots
 
 
 @routine

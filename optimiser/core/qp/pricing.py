@@ -88,7 +88,9 @@ def steepest(qp: Qp, shuffle: int) -> tuple[int, float, float]:
             if has_kinks and index >= qp.first:
                 trade = qp.trade_price + qp.cost_price * qp.trade_rate[index]
                 gross = qp.gross_price + qp.cost_price * qp.gross_rate[index]
-                up, down = kinked_slopes(up, x[index], qp.trade_kink[index], trade, qp.gross_kink[index], gross)
+                up, down = kinked_slopes(
+                    up, x[index], qp.trade_kink[index], trade, qp.gross_kink[index], gross
+                )
             up, down = up if x[index] < upper[index] else np.inf, down if x[index] > lower[index] else np.inf
         else:
             element = element_in[index - qp.size]

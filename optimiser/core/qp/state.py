@@ -176,4 +176,6 @@ def kinked_change(start: float, end: float, kink: float) -> float:
 def row_slope(qp: Qp, row: int, trade_sign: float, gross_sign: float, cost_slope: float) -> float:
     """What the three functions add to a hard row's slope, given theirs."""
     terms = qp.row_terms
-    return float(terms[TRADE, row] * trade_sign + terms[GROSS, row] * gross_sign + terms[COST, row] * cost_slope)
+    return float(
+        terms[TRADE, row] * trade_sign + terms[GROSS, row] * gross_sign + terms[COST, row] * cost_slope
+    )

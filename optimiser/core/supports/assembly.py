@@ -29,7 +29,11 @@ def _take(search: Search, asset: int, piece: int, weight: float) -> bool:
     place = search.counts[CHILD]
     if place == search.sub.model.most_moved or not fits_counts(search, asset, REST, piece, -1, REST, REST):
         return False
-    search.assets[CHILD, place], search.pieces[CHILD, place], search.weights[CHILD, place] = asset, piece, weight
+    search.assets[CHILD, place], search.pieces[CHILD, place], search.weights[CHILD, place] = (
+        asset,
+        piece,
+        weight,
+    )
     search.counts[CHILD], search.in_child[asset] = place + 1, True
     for count in range(len(search.room)):
         search.room[count] -= search.sub.model.steps[count, piece, asset]
@@ -88,8 +92,10 @@ def _take_the_needed(search: Search, count: int) -> bool:
     for asset in search.labels[:count]:
         if not model.piece_valid[REST, asset]:
             weight, untried = search.proposed[asset], ANY_BUT_REST
-            while (piece := nearest_piece(model, asset, weight, untried)) >= 0 and not _take(search, asset, piece, weight):
+            piece = nearest_piece(model, asset, weight, untried)
+            while piece >= 0 and not _take(search, asset, piece, weight):
                 untried &= ~(1 << piece)
+                piece = nearest_piece(model, asset, weight, untried)
             is_complete &= piece >= 0
     for place in range(count):
         if not _is_overdrawn(search):

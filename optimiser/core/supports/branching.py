@@ -12,8 +12,24 @@ from optimiser.core.jit import kernel, routine
 from optimiser.core.numerics.ranking import largest_first
 from optimiser.core.qp.active_set import Status
 from optimiser.core.qp.state import LOWER, must_stop
-from optimiser.core.supports.domains import Domains, apply_counts, can_rest, choose_split, new_domains, restrict
-from optimiser.core.supports.search import ANY_PIECE, BEST, BROKEN, CHILD, Operator, Search, keep_if_best, store
+from optimiser.core.supports.domains import (
+    Domains,
+    apply_counts,
+    can_rest,
+    choose_split,
+    new_domains,
+    restrict,
+)
+from optimiser.core.supports.search import (
+    ANY_PIECE,
+    BEST,
+    BROKEN,
+    CHILD,
+    Operator,
+    Search,
+    keep_if_best,
+    store,
+)
 from optimiser.core.supports.tree import ASSET, PARENT, PIECES, ROOT, Tree, add_node, pop, push
 from optimiser.problem.kinds import Goal
 from optimiser.problem.rows import BUDGET
@@ -29,7 +45,9 @@ def _first_guess(search: Search, domains: Domains, x: Vector) -> None:
         x[asset] = model.trade_kink[asset] if search.sub.qp.has_trade_kinks else 0.0
         missing, widest = missing - x[asset], max(widest, domains.highest[asset])
         reward = 1.0 if model.goal == Goal.LEAST_RISK else model.gains[asset]
-        appeal[asset] = reward / math.sqrt(max(model.diagonals[place, asset] / model.typical[place], 0.0) + 1e-6)
+        appeal[asset] = reward / math.sqrt(
+            max(model.diagonals[place, asset] / model.typical[place], 0.0) + 1e-6
+        )
         labels[asset] = asset
     if missing > 0.5 and widest > 0.0:
         count = int(min(len(x), max(6.0, 1.5 / widest)))
@@ -55,7 +73,9 @@ def _solve_node(search: Search, domains: Domains, x: Vector) -> Status:
     sub, fees = search.sub, 0.0
     clear(sub)
     for asset in range(len(x)):
-        if not can_rest(domains, asset) or (x[asset] != 0.0 and domains.lowest[asset] < domains.highest[asset]):
+        if not can_rest(domains, asset) or (
+            x[asset] != 0.0 and domains.lowest[asset] < domains.highest[asset]
+        ):
             include(sub, asset, domains.lowest[asset], domains.highest[asset], x[asset])
             fees += domains.least_fee[asset]
     charge_fees(sub, fees)

@@ -27,7 +27,10 @@ def restrict(model: Model, domains: Domains, asset: int, pieces: int) -> None:
     allowed, lowest, highest, fee = pieces & domains.valid[asset], np.inf, -np.inf, np.inf
     for piece in range(len(model.piece_valid)):
         if allowed >> piece & 1:
-            lowest, highest = min(lowest, model.piece_lower[piece, asset]), max(highest, model.piece_upper[piece, asset])
+            lowest, highest = (
+                min(lowest, model.piece_lower[piece, asset]),
+                max(highest, model.piece_upper[piece, asset]),
+            )
             fee = min(fee, model.piece_fee[piece, asset])
     domains.allowed[asset], domains.lowest[asset], domains.highest[asset] = allowed, lowest, highest
     domains.least_fee[asset] = fee
@@ -85,7 +88,9 @@ def apply_counts(model: Model, domains: Domains) -> bool:
             return False
         if room == 0.0:
             for asset in range(len(allowed)):
-                fitting = _pieces_up_to(model, domains, count, asset, least_step(model, domains, count, asset))
+                fitting = _pieces_up_to(
+                    model, domains, count, asset, least_step(model, domains, count, asset)
+                )
                 if fitting != allowed[asset]:
                     restrict(model, domains, asset, fitting)
     empty = 0
@@ -136,7 +141,9 @@ def choose_split(sub: Subproblem, domains: Domains, x: Vector) -> tuple[int, int
         asset = sub.asset[variable]
         piece, weight = chosen[asset], x[asset]
         if distance_to(model, asset, piece, weight) > DUST:
-            distance = distance_to(model, asset, nearest_piece(model, asset, weight, domains.allowed[asset]), weight)
+            distance = distance_to(
+                model, asset, nearest_piece(model, asset, weight, domains.allowed[asset]), weight
+            )
             if distance > worst or best < 0:
                 above = 0
                 for other in range(len(model.piece_valid)):

@@ -3,16 +3,14 @@
 import numpy as np
 
 from optimiser.arrays import Matrix
+from optimiser.core.convex.model import REST, nearest_piece
 from optimiser.core.jit import kernel, routine
 from optimiser.core.numerics.rng import below, uniform
-from optimiser.core.qp.state import must_stop
-from optimiser.core.supports.local_search import climb
+from optimiser.core.qp.state import UPPER, must_stop
 from optimiser.core.supports.assembly import assemble, propose
-from optimiser.core.convex.model import REST, nearest_piece
-from optimiser.core.qp.state import UPPER
-from optimiser.core.supports.search import ANY_PIECE
-from optimiser.problem.rows import BUDGET
+from optimiser.core.supports.local_search import climb
 from optimiser.core.supports.search import (
+    ANY_PIECE,
     BEST,
     BROKEN,
     CHILD,
@@ -22,6 +20,7 @@ from optimiser.core.supports.search import (
     Search,
     copy_row,
 )
+from optimiser.problem.rows import BUDGET
 
 _IMMIGRANT_SHARE = 0.2
 # Where buy-ins nearly fill the budget, no single move leads to one more holding. So some children may get

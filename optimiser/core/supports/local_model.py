@@ -9,6 +9,7 @@ borrows the covariance's curvature.
 import numpy as np
 
 from optimiser.arrays import Indices, Matrix, Vector
+from optimiser.core.convex.impact import impact_stiffness
 from optimiser.core.convex.model import COVARIANCE, OBJECTIVE
 from optimiser.core.convex.subproblem import Subproblem, asset_slopes, quadratic_risk
 from optimiser.core.jit import allocating, record, routine
@@ -32,6 +33,7 @@ class LocalModel:
     inverse: Matrix  # of the KKT matrix over the slots
     pinned: Vector  # (K,) the weight where it is at a bound or kink, else 0: what the scaling direction moves
     own_curvature: Vector  # (K,) of moving one weight, while all the others follow
+    usual_trade: float
     exact: bool  # no move is better than the model says
 
 
@@ -40,7 +42,9 @@ def _curvature(sub: Subproblem) -> tuple[int, float]:
     """The matrix of the risk that weighs most, and the multiple of it that matches all the risks together."""
     model, leader, most, total = sub.model, OBJECTIVE, 0.0, 0.0
     for risk in range(len(model.shapes) - 1):
-        energy = sub.emphasis[risk] * abs(sub.figures[risk]) * (0.5 if model.shapes[risk] == Shape.TAIL else 1.0)
+        energy = (
+            sub.emphasis[risk] * abs(sub.figures[risk]) * (0.5 if model.shapes[risk] == Shape.TAIL else 1.0)
+        )
         leader, most, total = risk if energy > most else leader, max(most, energy), total + energy
     place = model.matrix_of[leader]
     if sub.qp.violation == 0.0:
@@ -109,7 +113,7 @@ def build_local_model(search: Search) -> LocalModel:
     risk_matrix = model.covariance if place == COVARIANCE else model.other_matrices[place - 1]
     typical, feasible = curvature * model.typical[place], sub.violation == 0.0
     exact = feasible and model.shapes[OBJECTIVE] == Shape.QUADRATIC and sub.emphasis[OBJECTIVE] > 0.0
-    exact &= not (qp.trade_price or qp.gross_price or sub.fees)
+    exact &= not (qp.trade_price or qp.gross_price or sub.fees or model.has_impact)
     exact &= not (qp.cost_price and (qp.has_trade_kinks or qp.has_gross_kinks))
     for share in sub.shares:
         exact &= share == 0.0
@@ -124,20 +128,24 @@ def build_local_model(search: Search) -> LocalModel:
     # Whole vectors, as masked stores stall the next load.
     matrix = np.zeros((size, -(-size // LANES) * LANES))
     pinned, stiffness, own_curvature = np.zeros(positions), np.zeros(positions), np.zeros(positions)
-    travel = 0.0
+    travel = usual_trade = 0.0
     for slot in range(positions):
         travel += _TRAVEL * abs(weights[slot]) / positions
+        usual_trade += abs(weights[slot] - model.trade_kink[assets[slot]]) / positions
 
     for slot in range(positions):
         asset, weight = assets[slot], weights[slot]
         variable = sub.variable[asset]
         for other in range(positions):
             matrix[slot, other] = curvature * risk_matrix[asset, assets[other]]
+        matrix[slot, slot] += impact_stiffness(sub, asset, weight - model.trade_kink[asset])
         matrix[slot, slot] += _RIDGE * (matrix[slot, slot] + typical)
         if qp.slot[qp.rows + variable] < 0:
             up, down = asset_slopes(sub, asset, weight)
             fixed = 1e3 * (abs(sub.reduced[asset]) + typical * travel)
-            slope = min(up if weight < qp.upper[variable] else fixed, down if weight > qp.lower[variable] else fixed)
+            slope = min(
+                up if weight < qp.upper[variable] else fixed, down if weight > qp.lower[variable] else fixed
+            )
             pinned[slot], stiffness[slot], exact = weight, max(slope, 0.0) / travel, False
         for index in range(active):
             entry = row_entry(sub, rows[index], asset, weight)
@@ -163,5 +171,6 @@ def build_local_model(search: Search) -> LocalModel:
         inverse=matrix,
         pinned=pinned,
         own_curvature=own_curvature,
+        usual_trade=usual_trade,
         exact=exact,
     )

@@ -10,7 +10,17 @@ from optimiser.core.qp.state import must_stop
 from optimiser.core.supports.local_model import build_local_model
 from optimiser.core.supports.moves import ASSET, NOBODY, OTHER_ASSET, OTHER_PIECE, PIECE
 from optimiser.core.supports.screening import screen
-from optimiser.core.supports.search import BEST, CHILD, Operator, Search, improves, keep_if_best, merit_of, piece_key, store
+from optimiser.core.supports.search import (
+    BEST,
+    CHILD,
+    Operator,
+    Search,
+    improves,
+    keep_if_best,
+    merit_of,
+    piece_key,
+    store,
+)
 
 # Moves tried at each step, and how many of them may be ones that the model says will not help.
 _MOVES, _DOUBTFUL_MOVES = 12, 3
@@ -43,7 +53,9 @@ def _load(search: Search, asset: int, piece: int, start: float) -> float:
 
 
 @routine
-def _solve_changed(search: Search, asset: int, piece: int, weight: float, other: int, other_piece: int, other_weight: float) -> float:
+def _solve_changed(
+    search: Search, asset: int, piece: int, weight: float, other: int, other_piece: int, other_weight: float
+) -> float:
     """Solve the child with these two assets, either of which may be nobody, on these pieces. Returns the merit."""
     sub, fees = search.sub, 0.0
     assets, pieces, weights = search.assets[CHILD], search.pieces[CHILD], search.weights[CHILD]
@@ -66,7 +78,7 @@ def _solve_changed(search: Search, asset: int, piece: int, weight: float, other:
 @routine
 def _remember(search: Search, key: int, merit: float) -> int:
     entry = key & (len(search.tried_keys) - 1)
-    if search.tried_keys[entry] != key or key == 0:
+    if search.tried_keys[entry] != key:
         search.tried_keys[entry], search.tried_merits[entry], search.climbed[entry] = key, merit, 0
     return entry
 
@@ -74,7 +86,12 @@ def _remember(search: Search, key: int, merit: float) -> int:
 @allocating
 def climb(search: Search, keep_count: bool) -> bool:
     """Solve the child's support and improve it. Returns false if it joined a path that was climbed before."""
-    sub, tried_keys, tried_merits, climbed = search.sub, search.tried_keys, search.tried_merits, search.climbed
+    sub, tried_keys, tried_merits, climbed = (
+        search.sub,
+        search.tried_keys,
+        search.tried_merits,
+        search.climbed,
+    )
     _solve_changed(search, NOBODY, REST, 0.0, NOBODY, REST, 0.0)
     while True:
         # An asset that ended at rest has paid a fee for nothing.
@@ -90,7 +107,12 @@ def climb(search: Search, keep_count: bool) -> bool:
         climbed[entry] = 1
         at_best = search.keys[CHILD] == search.keys[BEST]
         price_assets(sub)
-        moves = screen(search, build_local_model(search), _MOVES_AT_BEST if at_best else _MOVES, keep_count and not at_best)
+        moves = screen(
+            search,
+            build_local_model(search),
+            _MOVES_AT_BEST if at_best else _MOVES,
+            keep_count and not at_best,
+        )
         doubts = _DOUBTFUL_MOVES_AT_BEST if at_best else _DOUBTFUL_MOVES
         moved = False
         for move in range(moves.count):
@@ -103,12 +125,14 @@ def climb(search: Search, keep_count: bool) -> bool:
             key = search.keys[CHILD] ^ piece_key(asset, old) ^ piece_key(asset, piece)
             key ^= piece_key(other, _piece_in_child(search, other)) ^ piece_key(other, other_piece)
             entry = key & (len(tried_keys) - 1)
-            if tried_keys[entry] == key and key != 0:
+            if tried_keys[entry] == key:
                 if not improves(tried_merits[entry], merit):
                     continue
                 if climbed[entry]:
                     return False
-            trial = _solve_changed(search, asset, piece, moves.weight[move], other, other_piece, moves.other_weight[move])
+            trial = _solve_changed(
+                search, asset, piece, moves.weight[move], other, other_piece, moves.other_weight[move]
+            )
             _remember(search, key, trial)
             if improves(trial, merit):
                 alone = Operator.ADD if old == REST else Operator.DROP if piece == REST else Operator.SWAP

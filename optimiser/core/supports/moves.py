@@ -51,7 +51,14 @@ def new_moves(wanted: int, limit: float) -> Moves:
 
 @routine
 def note(
-    moves: Moves, asset: int, piece: int, weight: float, other: int, other_piece: int, other_weight: float, change: float
+    moves: Moves,
+    asset: int,
+    piece: int,
+    weight: float,
+    other: int,
+    other_piece: int,
+    other_weight: float,
+    change: float,
 ) -> None:
     what, weights, other_weights, changes = moves.what, moves.weight, moves.other_weight, moves.change
     place = min(moves.count, len(changes) - 1)
@@ -62,14 +69,21 @@ def note(
         weights[place], other_weights[place] = weights[place - 1], other_weights[place - 1]
         changes[place] = changes[place - 1]
         place -= 1
-    what[place, ASSET], what[place, PIECE], what[place, OTHER_ASSET], what[place, OTHER_PIECE] = asset, piece, other, other_piece
+    what[place, ASSET], what[place, PIECE], what[place, OTHER_ASSET], what[place, OTHER_PIECE] = (
+        asset,
+        piece,
+        other,
+        other_piece,
+    )
     weights[place], other_weights[place], changes[place] = weight, other_weight, change
     if moves.count == len(changes):
         moves.to_beat = changes[-1]
 
 
 @routine
-def least_of_kinked(slope: float, curvature: float, left: float, left_price: float, right: float, right_price: float) -> float:
+def least_of_kinked(
+    slope: float, curvature: float, left: float, left_price: float, right: float, right_price: float
+) -> float:
     """The t with the least slope t + curvature t^2 / 2 + left_price |t - left| + right_price |t - right|."""
     reach, both = -1.0 / curvature, left_price + right_price
     below_right = max((slope + left_price - right_price) * reach, min(left, (slope - both) * reach))
@@ -81,26 +95,45 @@ def ordered_kinks(sub: Subproblem, asset: int) -> tuple[float, float, float, flo
     """An asset's left kink and its price, then the right."""
     trade_kink, gross_kink = sub.model.trade_kink[asset], sub.model.gross_kink[asset]
     trade, gross = kink_prices(sub, asset)
-    return (trade_kink, trade, gross_kink, gross) if trade_kink < gross_kink else (gross_kink, gross, trade_kink, trade)
+    return (
+        (trade_kink, trade, gross_kink, gross)
+        if trade_kink < gross_kink
+        else (gross_kink, gross, trade_kink, trade)
+    )
 
 
 @allocating
 def find_exits(search: Search, local: LocalModel) -> Exits:
     sub = search.sub
     model, most = sub.model, search.counts[CHILD] * (len(sub.model.piece_valid) - 1)
-    exits = Exits(count=0, slots=np.empty((most, 2), np.int64), step=np.empty(most), linear=np.empty(most), change=np.empty(most))
+    exits = Exits(
+        count=0,
+        slots=np.empty((most, 2), np.int64),
+        step=np.empty(most),
+        linear=np.empty(most),
+        change=np.empty(most),
+    )
     for slot in range(search.counts[CHILD]):
-        asset, own, weight = search.assets[CHILD, slot], search.pieces[CHILD, slot], search.weights[CHILD, slot]
+        asset, own, weight = (
+            search.assets[CHILD, slot],
+            search.pieces[CHILD, slot],
+            search.weights[CHILD, slot],
+        )
         curvature = local.own_curvature[slot]
         left, left_price, right, right_price = ordered_kinks(sub, asset)
-        best = least_of_kinked(sub.reduced[asset] - curvature * weight, curvature, left, left_price, right, right_price)
+        best = least_of_kinked(
+            sub.reduced[asset] - curvature * weight, curvature, left, left_price, right, right_price
+        )
         for piece in range(len(model.piece_valid)):
             if piece != own and model.piece_valid[piece, asset]:
                 end = min(max(best, model.piece_lower[piece, asset]), model.piece_upper[piece, asset])
                 fee = sub.qp.cost_price * (model.piece_fee[piece, asset] - model.piece_fee[own, asset])
                 place, linear = exits.count, linear_change(sub, asset, weight, end) + fee
                 exits.slots[place, 0], exits.slots[place, 1], exits.step[place] = slot, piece, end - weight
-                exits.linear[place], exits.change[place] = linear, linear + curvature * (end - weight) ** 2 / 2
+                exits.linear[place], exits.change[place] = (
+                    linear,
+                    linear + curvature * (end - weight) ** 2 / 2,
+                )
                 exits.count += 1
     return exits
 
@@ -111,7 +144,12 @@ def note_exits(search: Search, local: LocalModel, exits: Exits, moves: Moves, ke
     model, inverse = search.sub.model, local.inverse
     assets, pieces, weights = search.assets[CHILD], search.pieces[CHILD], search.weights[CHILD]
     for index in range(exits.count):
-        slot, piece, step, change = exits.slots[index, 0], exits.slots[index, 1], exits.step[index], exits.change[index]
+        slot, piece, step, change = (
+            exits.slots[index, 0],
+            exits.slots[index, 1],
+            exits.step[index],
+            exits.change[index],
+        )
         asset, own = assets[slot], pieces[slot]
         is_inside = model.piece_lower[own, asset] <= model.piece_lower[piece, asset]
         is_inside &= model.piece_upper[piece, asset] <= model.piece_upper[own, asset]
@@ -124,11 +162,29 @@ def note_exits(search: Search, local: LocalModel, exits: Exits, moves: Moves, ke
                 note(moves, asset, piece, weights[slot] + step, NOBODY, REST, 0.0, change)
             continue
         for partner in range(exits.count):
-            other, other_piece, other_step = exits.slots[partner, 0], exits.slots[partner, 1], exits.step[partner]
-            if other != slot and fits_counts(search, asset, own, piece, assets[other], pieces[other], other_piece):
+            other, other_piece, other_step = (
+                exits.slots[partner, 0],
+                exits.slots[partner, 1],
+                exits.step[partner],
+            )
+            if other != slot and fits_counts(
+                search, asset, own, piece, assets[other], pieces[other], other_piece
+            ):
                 # The first step moves the other weight already, and leaves it harder to move further.
                 followed = inverse[slot, other] / inverse[slot, slot]
-                freedom = max(inverse[other, other] - followed * inverse[slot, other], 1e-9 * inverse[other, other])
+                freedom = max(
+                    inverse[other, other] - followed * inverse[slot, other], 1e-9 * inverse[other, other]
+                )
                 joint = (other_step - followed * step) ** 2 / freedom - other_step**2 / inverse[other, other]
-                if (both := change + exits.change[partner] + joint / 2) < moves.to_beat:
-                    note(moves, asset, piece, weights[slot] + step, assets[other], other_piece, weights[other] + other_step, both)
+                both = change + exits.change[partner] + joint / 2
+                if both < moves.to_beat:
+                    note(
+                        moves,
+                        asset,
+                        piece,
+                        weights[slot] + step,
+                        assets[other],
+                        other_piece,
+                        weights[other] + other_step,
+                        both,
+                    )

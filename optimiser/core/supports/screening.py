@@ -7,6 +7,7 @@ asset i of the child by d changes the objective by  slope x t + s t^2 / 2 + (t u
 import numpy as np
 
 from optimiser.arrays import Indices, Matrix
+from optimiser.core.convex.impact import impact_stiffness
 from optimiser.core.convex.model import COVARIANCE, OBJECTIVE, REST
 from optimiser.core.convex.subproblem import asset_slopes
 from optimiser.core.jit import allocating, routine
@@ -14,7 +15,17 @@ from optimiser.core.numerics.ranking import largest_first
 from optimiser.core.numerics.simd import combine_rows
 from optimiser.core.qp.state import UPPER, kinked_change
 from optimiser.core.supports.local_model import LocalModel, row_entry
-from optimiser.core.supports.moves import NOBODY, Exits, Moves, find_exits, least_of_kinked, new_moves, note, note_exits, ordered_kinks
+from optimiser.core.supports.moves import (
+    NOBODY,
+    Exits,
+    Moves,
+    find_exits,
+    least_of_kinked,
+    new_moves,
+    note,
+    note_exits,
+    ordered_kinks,
+)
 from optimiser.core.supports.search import CHILD, Search, fits_counts
 from optimiser.problem.rows import BUDGET
 
@@ -37,7 +48,12 @@ def _newcomers(search: Search, local: LocalModel, exits: Exits) -> int:
         in_child[search.assets[CHILD, slot]] = True
     has_kinks, tolerance, cost_price = qp.has_trade_kinks or qp.has_gross_kinks, qp.tolerance, qp.cost_price
     for piece in range(1, len(model.piece_valid)):
-        lower, upper, valid, fee = model.piece_lower[piece], model.piece_upper[piece], model.piece_valid[piece], model.piece_fee[piece]
+        lower, upper, valid, fee = (
+            model.piece_lower[piece],
+            model.piece_upper[piece],
+            model.piece_valid[piece],
+            model.piece_fee[piece],
+        )
         for asset in range(len(reduced)):
             slope = reduced[asset]
             loss = min(slope * lower[asset], slope * upper[asset])
@@ -45,7 +61,11 @@ def _newcomers(search: Search, local: LocalModel, exits: Exits) -> int:
                 left, left_price, right, right_price = ordered_kinks(sub, asset)
                 best = least_of_kinked(slope, 1e-100, left, left_price, right, right_price)
                 best = min(max(best, lower[asset]), upper[asset])
-                loss = slope * best + left_price * kinked_change(0.0, best, left) + right_price * kinked_change(0.0, best, right)
+                loss = (
+                    slope * best
+                    + left_price * kinked_change(0.0, best, left)
+                    + right_price * kinked_change(0.0, best, right)
+                )
             gain, reach = -loss - cost_price * fee[asset], max(upper[asset], -lower[asset])
             appeal[np.uint64(count)], labels[np.uint64(count)] = gain, asset << _PIECE_BITS | piece
             count += (gain > cheapest_exit + tolerance * reach) & valid[asset] & ~in_child[asset]
@@ -59,7 +79,9 @@ def _newcomers(search: Search, local: LocalModel, exits: Exits) -> int:
 
 
 @routine
-def _load_block(search: Search, local: LocalModel, block: Indices, columns: Matrix, images: Matrix, facts: Matrix) -> None:
+def _load_block(
+    search: Search, local: LocalModel, block: Indices, columns: Matrix, images: Matrix, facts: Matrix
+) -> None:
     """Fill `images` and `facts` for a block of newcomers."""
     sub = search.sub
     model, inverse, curvature, active = sub.model, local.inverse, local.curvature, local.rows
@@ -70,8 +92,12 @@ def _load_block(search: Search, local: LocalModel, block: Indices, columns: Matr
         lower, upper = model.piece_lower[piece, asset], model.piece_upper[piece, asset]
         facts[_SLOPE, index], facts[_LOWER, index], facts[_UPPER, index] = sub.reduced[asset], lower, upper
         facts[_CURVATURE, index] = curvature * model.diagonals[local.matrix, asset]
+        if model.has_impact:
+            facts[_CURVATURE, index] += impact_stiffness(sub, asset, local.usual_trade)
         facts[_FEE, index] = sub.qp.cost_price * model.piece_fee[piece, asset]
-        facts[_LEFT, index], facts[_LEFT_PRICE, index], facts[_RIGHT, index], facts[_RIGHT_PRICE, index] = ordered_kinks(sub, asset)
+        facts[_LEFT, index], facts[_LEFT_PRICE, index], facts[_RIGHT, index], facts[_RIGHT_PRICE, index] = (
+            ordered_kinks(sub, asset)
+        )
         up, down = asset_slopes(sub, asset, 0.0)
         first_step = 1e-9 if lower >= 0.0 or (upper > 0.0 and up <= down) else -1e-9
         for slot in range(len(active)):
@@ -112,20 +138,47 @@ def screen(search: Search, local: LocalModel, wanted: int, keep_count: bool) -> 
     """The `wanted` best moves that keep the counts, and leave the buy-ins affordable if they were."""
     model, qp, inverse = search.sub.model, search.sub.qp, local.inverse
     assets, pieces, weights = search.assets[CHILD], search.pieces[CHILD], search.weights[CHILD]
-    spare, moves, exits = _take_stock(search), new_moves(wanted, 0.0 if local.exact else np.inf), find_exits(search, local)
+    spare, moves, exits = (
+        _take_stock(search),
+        new_moves(wanted, 0.0 if local.exact else np.inf),
+        find_exits(search, local),
+    )
     note_exits(search, local, exits, moves, keep_count)
-    count, size, has_kinks = _newcomers(search, local, exits), len(inverse), qp.has_trade_kinks or qp.has_gross_kinks
+    count, size, has_kinks = (
+        _newcomers(search, local, exits),
+        len(inverse),
+        qp.has_trade_kinks or qp.has_gross_kinks,
+    )
     columns, images, facts = np.zeros((size, _BLOCK)), np.zeros((size, _BLOCK)), np.zeros((9, _BLOCK))
     changes, ends, no_image = np.empty(_BLOCK), np.empty(_BLOCK), np.zeros(_BLOCK)
     for start in range(0, count, _BLOCK):
         block = search.labels[start : min(start + _BLOCK, count)]
         _load_block(search, local, block, columns, images, facts)
         for way in range(NOBODY, exits.count):
-            leaver, old, new, image, stiffness, step, base, room = NOBODY, REST, REST, no_image, 0.0, 0.0, 0.0, spare
+            leaver, old, new, image, stiffness, step, base, room = (
+                NOBODY,
+                REST,
+                REST,
+                no_image,
+                0.0,
+                0.0,
+                0.0,
+                spare,
+            )
             leaver_end = 0.0
             if way != NOBODY:
-                slot, new, step, base = exits.slots[way, 0], exits.slots[way, 1], exits.step[way], exits.change[way]
-                leaver, old, image, stiffness = assets[slot], pieces[slot], images[slot], 1.0 / inverse[slot, slot]
+                slot, new, step, base = (
+                    exits.slots[way, 0],
+                    exits.slots[way, 1],
+                    exits.step[way],
+                    exits.change[way],
+                )
+                leaver, old, image, stiffness = (
+                    assets[slot],
+                    pieces[slot],
+                    images[slot],
+                    1.0 / inverse[slot, slot],
+                )
                 room += model.piece_lower[old, leaver] - model.piece_lower[new, leaver]
                 leaver_end = weights[slot] + step
             if search.counts[CHILD] == model.most_moved and (way == NOBODY or new != REST):
@@ -133,20 +186,36 @@ def screen(search: Search, local: LocalModel, wanted: int, keep_count: bool) -> 
             promising, to_beat = 0, moves.to_beat
             for index in range(_BLOCK):
                 pull = image[index] * stiffness
-                slope, curvature = facts[_SLOPE, index] + pull * step, facts[_CURVATURE, index] + pull * image[index]
-                left, left_price, right, right_price = facts[_LEFT, index], facts[_LEFT_PRICE, index], facts[_RIGHT, index], facts[_RIGHT_PRICE, index]
-                end = least_of_kinked(slope, curvature, left, left_price, right, right_price) if has_kinks else -slope / curvature
+                slope, curvature = (
+                    facts[_SLOPE, index] + pull * step,
+                    facts[_CURVATURE, index] + pull * image[index],
+                )
+                left, left_price, right, right_price = (
+                    facts[_LEFT, index],
+                    facts[_LEFT_PRICE, index],
+                    facts[_RIGHT, index],
+                    facts[_RIGHT_PRICE, index],
+                )
+                end = (
+                    least_of_kinked(slope, curvature, left, left_price, right, right_price)
+                    if has_kinks
+                    else -slope / curvature
+                )
                 ends[index] = end = min(max(end, facts[_LOWER, index]), facts[_UPPER, index])
                 change = base + facts[_FEE, index] + end * (slope + 0.5 * curvature * end)
                 if has_kinks:
-                    change += left_price * kinked_change(0.0, end, left) + right_price * kinked_change(0.0, end, right)
+                    change += left_price * kinked_change(0.0, end, left) + right_price * kinked_change(
+                        0.0, end, right
+                    )
                 changes[index] = change = change if facts[_LOWER, index] <= room else np.inf
                 promising += change < to_beat
             if not promising:
                 continue
             for index in range(len(block)):
                 asset, piece = block[index] >> _PIECE_BITS, block[index] & _PIECE_MASK
-                if changes[index] < moves.to_beat and fits_counts(search, asset, REST, piece, leaver, old, new):
+                if changes[index] < moves.to_beat and fits_counts(
+                    search, asset, REST, piece, leaver, old, new
+                ):
                     note(moves, asset, piece, ends[index], leaver, new, leaver_end, changes[index])
     qp.work += (count + _BLOCK) * size * (size + 20) // 3 + 10 * len(search.relaxed)
     return moves

@@ -129,7 +129,9 @@ def improves(merit: float, other: float) -> bool:
 
 
 @routine
-def fits_counts(search: Search, asset: int, old: int, new: int, other: int, other_old: int, other_new: int) -> bool:
+def fits_counts(
+    search: Search, asset: int, old: int, new: int, other: int, other_old: int, other_new: int
+) -> bool:
     """Whether `search.room` allows moving an asset between pieces, together with another unless that is -1."""
     steps, room = search.sub.model.steps, search.room
     for count in range(len(room)):
@@ -146,10 +148,11 @@ def store(search: Search, row: int) -> float:
     """Put the subproblem's portfolio in a row of the pool. Returns the fees of the pieces that it is on."""
     sub = search.sub
     model, qp, assets, pieces, weights = sub.model, sub.qp, search.assets, search.pieces, search.weights
-    count, key, fees = 0, 0, 0.0
+    count, key, fees = 0, 1, 0.0  # a key of 0 marks an empty entry of the cache
     for variable in range(qp.first, qp.size):
         asset, weight = sub.asset[variable], weight_of(sub, variable)
-        if (piece := nearest_piece(model, asset, weight, ANY_PIECE)) != REST:
+        piece = nearest_piece(model, asset, weight, ANY_PIECE)
+        if piece != REST:
             assets[row, count], pieces[row, count], weights[row, count] = asset, piece, weight
             count, key, fees = count + 1, key ^ piece_key(asset, piece), fees + model.piece_fee[piece, asset]
     search.counts[row], search.keys[row], search.merits[row] = count, key, merit_of(sub)
@@ -161,7 +164,13 @@ def store(search: Search, row: int) -> float:
 
 @routine
 def copy_row(search: Search, source: int, target: int) -> None:
-    assets, pieces, weights, lineage, points = search.assets, search.pieces, search.weights, search.lineage, search.points
+    assets, pieces, weights, lineage, points = (
+        search.assets,
+        search.pieces,
+        search.weights,
+        search.lineage,
+        search.points,
+    )
     for index in range(search.counts[source]):
         assets[target, index], weights[target, index] = assets[source, index], weights[source, index]
         pieces[target, index] = pieces[source, index]
@@ -186,8 +195,13 @@ def place(search: Search, row: int, x: Vector) -> None:
     """Put a portfolio that keeps the counts in a row of the pool, without solving it."""
     count = 0
     for asset in range(len(x)):
-        if (piece := nearest_piece(search.sub.model, asset, x[asset], ANY_PIECE)) != REST:
-            search.assets[row, count], search.pieces[row, count], search.weights[row, count] = asset, piece, x[asset]
+        piece = nearest_piece(search.sub.model, asset, x[asset], ANY_PIECE)
+        if piece != REST:
+            search.assets[row, count], search.pieces[row, count], search.weights[row, count] = (
+                asset,
+                piece,
+                x[asset],
+            )
             count += 1
     search.counts[row] = count
 
@@ -195,7 +209,15 @@ def place(search: Search, row: int, x: Vector) -> None:
 @kernel
 def pool_of(search: Search) -> tuple[IndexMatrix, Matrix, Indices, Vector, Mask, Matrix, Matrix]:
     """Live views of the pool's assets, weights, counts, merits, certificates, lineage and points."""
-    return search.assets, search.weights, search.counts, search.merits, search.certified, search.lineage, search.points
+    return (
+        search.assets,
+        search.weights,
+        search.counts,
+        search.merits,
+        search.certified,
+        search.lineage,
+        search.points,
+    )
 
 
 @kernel

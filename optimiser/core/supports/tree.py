@@ -1,4 +1,4 @@
-"""The nodes of a branch and bound. Each is its parent with one more asset held to some of its pieces; the open ones are in a heap."""
+"""The nodes of a branch and bound, each its parent with one more asset held to some pieces, and their heap."""
 
 import numpy as np
 

@@ -2,6 +2,7 @@
 
 from optimiser.problem.constraints import (
     active_weight,
+    concentration,
     excluded,
     exposures,
     gross,
@@ -32,6 +33,7 @@ KINDS = (
     names,
     sizes,
     active_weight,
+    concentration,
     groups,
     exposures,
     invested,

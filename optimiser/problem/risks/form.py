@@ -85,7 +85,8 @@ class RiskForm:
     def slopes(self, image: Vector) -> Vector:
         """The risk's derivative by each scenario's return."""
         if self.shape == Shape.SHORTFALL:
-            return image.clip(max=0.0) * 2.0
+            shortfalls: Vector = np.minimum(image, 0.0)
+            return 2 * shortfalls
         slopes: Vector = -np.clip(self.tail - np.argsort(np.argsort(image)), 0.0, 1.0) / self.tail
         return slopes
 

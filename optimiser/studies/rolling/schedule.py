@@ -78,7 +78,7 @@ class Schedule:
             update={"window": self.window(0), "constraints": Constraints(max_weight=0)}
         )
         portfolio = open_book(self._dataset, valuing, self._best_case)[0].portfolio
-        weights = (portfolio and portfolio.weights) or {}
+        weights = portfolio.weight_by_asset if portfolio else {}
         return {asset: weight for asset, weight in weights.items() if weight}
 
     def check(self) -> None:
