@@ -15,7 +15,7 @@ from optimiser.core.convex.weighted_sum import solve_weighted
 from optimiser.core.jit import routine
 from optimiser.core.qp.active_set import Status
 from optimiser.problem.kinds import Shape
-from optimiser.tolerances import BOUND_TOLERANCE, CAP_TOLERANCE
+from optimiser.tolerances import BOUND_TOLERANCE, CAP_TOLERANCE, ROW_TOLERANCE
 
 _LOW, _HIGH = 0, 1
 _NARROWEST_BRACKET = 1e-13
@@ -91,7 +91,8 @@ def _step(sub: Subproblem, cap: int, status: Status) -> tuple[bool, Status]:
     most = model.ceilings[figure]
     over, gap = sub.figures[figure] - most, _gap(sub, figure)
     noise = 1e-15 * model.scales[figure] * model.constants[figure] if _is_square(sub, figure) else 1e-13
-    side = _LOW if over > CAP_TOLERANCE * abs(most) + noise else _HIGH
+    allowed = CAP_TOLERANCE * abs(most) if figure < len(model.shapes) else 2 * ROW_TOLERANCE
+    side = _LOW if over > allowed + noise else _HIGH
     if sub.violation > 0.0 or (side == _HIGH and status != Status.SOLVED):
         return True, status
     if side == _LOW and (share == 1.0 or status != Status.SOLVED):

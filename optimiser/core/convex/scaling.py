@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optimiser.arrays import Matrix, Vector
+from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.core.convex.model import Model, new_model
 from optimiser.core.jit import in_order
 from optimiser.problem import Problem, typical_variance
@@ -13,7 +13,7 @@ from optimiser.problem.kinds import Goal, Shape
 from optimiser.problem.pieces import STAY, ZERO
 from optimiser.problem.risks.form import RiskForm
 from optimiser.problem.rows import ScaledRows
-from optimiser.tolerances import CAP_TOLERANCE, DUST, LEVERAGE_LIMIT
+from optimiser.tolerances import DUST, LEVERAGE_LIMIT
 
 
 class Units(NamedTuple):
@@ -23,6 +23,9 @@ class Units(NamedTuple):
     excess: float
     anchor: Vector
     current: Vector
+    matrices: list[Matrix]  # the model's
+    quadratic_matrices: set[int]  # those of the objective's risk and the caps'
+    capped: Indices
 
     def weights(self, x: Vector) -> Vector:
         """A weight that is all but nothing, or all but unchanged, is exactly so: it must count as no trade."""
@@ -67,7 +70,17 @@ def build_model(problem: Problem) -> tuple[Model, Units]:
         Goal.LEAST_RISK: -1.0 / risk_scale,
         Goal.UTILITY: 1.0 / return_scale,
     }
-    return model, Units(value_of_score[problem.goal], problem.return_unit, anchor, start.weights)
+    matrices = [problem.covariance, *risks["other_matrices"]]
+    quadratic = set(risks["matrix_of"][:-1][risks["shapes"][:-1] == Shape.QUADRATIC].tolist())
+    return model, Units(
+        value_of_score[problem.goal],
+        problem.return_unit,
+        anchor,
+        start.weights,
+        matrices,
+        quadratic,
+        risks["capped"],
+    )
 
 
 def _risks(problem: Problem, anchor: Vector) -> tuple[dict[str, Any], float]:
@@ -89,8 +102,7 @@ def _risks(problem: Problem, anchor: Vector) -> tuple[dict[str, Any], float]:
         units[place] = min(most, 1e4 * units[place]) if form.is_square and most > 0 else units[place]
         ceilings[place] = most / units[place]
     if problem.mandate.start.has_impact and problem.least_excess > -math.inf:
-        least = problem.least_excess / problem.return_unit
-        ceilings[-1] = -2 * (least + CAP_TOLERANCE * abs(least))
+        ceilings[-1] = -2 * problem.least_excess / problem.return_unit
     offsets, (first, last) = np.zeros((len(forms), count)), np.zeros((2, len(forms)), np.int64)
     scenarios: list[Matrix] = [np.empty((0, count + 1))]
     for place in sorted(range(len(forms)), key=lambda place: forms[place].is_square):

@@ -70,14 +70,14 @@ class Subproblem:
 
 
 @allocating
-def new_subproblem(model: Model, stop_flag: Indices, deadline: float) -> Subproblem:
+def new_subproblem(model: Model, stop_flag: Indices, deadline: float, bridges: int) -> Subproblem:
     assets, scenarios = model.by_asset.shape
     risks, caps = len(model.shapes), len(model.capped)
     first = soft_rows = 0
     for risk in range(risks):
         if model.shapes[risk] == Shape.TAIL:
             first, soft_rows = first + 1, model.last_scenario[risk]
-    qp = new_qp(assets + first, first, soft_rows, model.row_terms, stop_flag)
+    qp = new_qp(assets + first, first, soft_rows, bridges, model.row_terms, stop_flag)
     qp.deadline = deadline
     variable, pivots = np.empty(assets, np.int64), np.empty(assets)
     qp.has_trade_kinks |= model.has_impact

@@ -19,16 +19,20 @@ _SAME = 1e-14
 
 
 @routine
-def _set_emphasis(sub: Subproblem, wanted: Vector) -> None:
-    """Scale it so that the Hessian has a fixed size. Where one matrix serves all the risks, the face then stands."""
+def set_emphasis(sub: Subproblem, wanted: Vector) -> float:
+    """Divide it so that the Hessian has a fixed size, and return the divisor.
+
+    Where one matrix serves all the risks, the face then stands.
+    """
     model, emphasis, size = sub.model, sub.emphasis, 0.0
     for risk in range(len(model.shapes)):
         if model.shapes[risk] == Shape.QUADRATIC:
             size += wanted[risk] * model.scales[risk] * model.typical[model.matrix_of[risk]]
         elif model.shapes[risk] == Shape.SHORTFALL:
             size += wanted[risk]
+    size = size or 1.0
     for figure in range(len(wanted)):
-        scaled = wanted[figure] / (size if size > 0.0 else 1.0)
+        scaled = wanted[figure] / size
         is_tail = figure < len(model.shapes) and model.shapes[figure] == Shape.TAIL
         if is_tail and scaled != emphasis[figure]:
             sub.admitted = 0
@@ -40,6 +44,7 @@ def _set_emphasis(sub: Subproblem, wanted: Vector) -> None:
                 weight += emphasis[risk] * model.scales[risk]
         if abs(weight - sub.matrix_weights[place]) > _SAME * weight:
             sub.matrix_weights[place], sub.admitted = weight, 0
+    return size
 
 
 @routine
@@ -47,7 +52,7 @@ def _fill_hessian(sub: Subproblem, has_gram: bool) -> None:
     """Fill the rows and columns of the variables that are not yet admitted."""
     model, qp, asset, hessian, first = sub.model, sub.qp, sub.asset, sub.qp.hessian, sub.qp.first
     for variable in range(sub.admitted, qp.size):
-        own = hessian[variable]
+        own, qp.lost_curvature[variable] = hessian[variable], 0.0
         for other in range(variable + 1):
             own[other] = sub.gram[variable, other] if has_gram else 0.0
         for place in range(len(sub.matrix_weights)):
@@ -127,7 +132,7 @@ def solve_weighted(sub: Subproblem, emphasis: Vector) -> Status:
     """Squared shortfalls are a different quadratic for each set of losing scenarios, so they take several
     solves: Newton's method, stepping back when a solve overshoots. So does impact."""
     model, qp, has_gram = sub.model, sub.qp, False
-    _set_emphasis(sub, emphasis)
+    set_emphasis(sub, emphasis)
     for risk in range(len(model.shapes)):
         has_gram |= model.shapes[risk] == Shape.SHORTFALL and emphasis[risk] > 0.0
     if not has_gram and sub.gram_size > 0:

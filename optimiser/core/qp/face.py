@@ -4,8 +4,19 @@ import numpy as np
 
 from optimiser.core.jit import routine
 from optimiser.core.numerics.simd import add_multiple, combine_rows
-from optimiser.core.qp.kkt import border, solve_column, toggle
-from optimiser.core.qp.state import LOWER, UPPER, Qp, kinked_change, must_stop, row_slope
+from optimiser.core.qp.kkt import bend, border, solve_column, toggle
+from optimiser.core.qp.state import (
+    END,
+    LOWER,
+    SLOPE,
+    START,
+    UPPER,
+    Qp,
+    bridge_at,
+    kinked_change,
+    must_stop,
+    row_slope,
+)
 from optimiser.tolerances import OVERSHOOT, ROW_TOLERANCE
 
 # A starting face takes only elements that keep it well conditioned. Pricing finds the rest.
@@ -29,7 +40,24 @@ def enter_segment(qp: Qp, variable: int, direction: float) -> None:
         floor, ceiling = (max(floor, kink), ceiling) if gross_sign > 0 else (floor, min(ceiling, kink))
     qp.cost_slope[variable] = qp.trade_rate[variable] * trade_sign + qp.gross_rate[variable] * gross_sign
     qp.trade_sign[variable], qp.gross_sign[variable] = trade_sign, gross_sign
+    if qp.bridges.shape[1] > 0:
+        for bridge in range(qp.bridge_count[variable]):
+            for edge in qp.bridges[variable, bridge, START : END + 1]:
+                is_below = edge < x or (edge == x and direction > 0)
+                floor, ceiling = (max(floor, edge), ceiling) if is_below else (floor, min(ceiling, edge))
+        bridge = bridge_at(qp, variable, direction)
+        lost = qp.own_curvature[variable] if bridge >= 0 else 0.0
+        bend(qp, variable, qp.lost_curvature[variable] - lost, True)
+        qp.lost_curvature[variable] = lost
+        qp.bridge_slope[variable] = qp.bridges[variable, bridge, SLOPE] if bridge >= 0 else 0.0
     qp.floor[qp.rows + variable], qp.ceiling[qp.rows + variable] = floor, ceiling
+
+
+@routine
+def rebuild_segment(qp: Qp, variable: int) -> None:
+    """After its bridges have changed. On a kink it keeps its side, which the face's rows rest on."""
+    sign = qp.trade_sign[variable] if qp.x[variable] == qp.trade_kink[variable] else 0.0
+    enter_segment(qp, variable, sign or qp.gross_sign[variable] or 1.0)
 
 
 @routine

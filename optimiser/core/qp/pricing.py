@@ -6,7 +6,7 @@ import numpy as np
 
 from optimiser.core.jit import routine
 from optimiser.core.numerics.simd import combine_rows, dot
-from optimiser.core.qp.state import COST, GROSS, LOWER, TRADE, UPPER, Qp
+from optimiser.core.qp.state import COST, GROSS, LOWER, SLOPE, TRADE, UPPER, Qp, bridge_at
 from optimiser.tolerances import SLOPE_TOLERANCE
 
 _ROUNDING = 4e-15
@@ -28,8 +28,10 @@ def update_gradient(qp: Qp) -> float:
             widest = max(widest, hessian[variable, variable])
             if x[variable] != 0.0:
                 spread += abs(x[variable]) * math.sqrt(max(hessian[variable, variable], 0.0))
-                largest = max(largest, abs(reduced[variable]), abs(linear[variable]))
-            reduced[variable] += linear[variable]
+                largest = max(
+                    largest, abs(reduced[variable]), abs(linear[variable]), abs(qp.bridge_slope[variable])
+                )
+            reduced[variable] += linear[variable] + qp.bridge_slope[variable]
     trade_price, gross_price, cost_price = 0.0, 0.0, qp.cost_weight if feasible else 0.0
     for row in range(qp.hard_rows):
         trade_price += multiplier[row] * terms[TRADE, row]
@@ -69,6 +71,14 @@ def kinked_slopes(
 
 
 @routine
+def _bridge_change(qp: Qp, variable: int, direction: float) -> float:
+    """How a variable's derivative on one side differs from that in its present segment."""
+    bridge, x = bridge_at(qp, variable, direction), qp.x[variable]
+    there = qp.bridges[variable, bridge, SLOPE] - qp.own_curvature[variable] * x if bridge >= 0 else 0.0
+    return float(there - (qp.bridge_slope[variable] - qp.lost_curvature[variable] * x))
+
+
+@routine
 def steepest(qp: Qp, shuffle: int) -> tuple[int, float, float]:
     """The element to release (-1 if none helps), its direction and its slope.
 
@@ -91,6 +101,8 @@ def steepest(qp: Qp, shuffle: int) -> tuple[int, float, float]:
                 up, down = kinked_slopes(
                     up, x[index], qp.trade_kink[index], trade, qp.gross_kink[index], gross
                 )
+            if qp.bridge_count[index] > 0 and qp.violation == 0.0:
+                up, down = up + _bridge_change(qp, index, 1.0), down - _bridge_change(qp, index, -1.0)
             up, down = up if x[index] < upper[index] else np.inf, down if x[index] > lower[index] else np.inf
         else:
             element = element_in[index - qp.size]

@@ -7,17 +7,21 @@ H is positive semidefinite and may be zero. Three functions have kinks, and each
 traded(x) sums |x - trade_kink|, gross(x) sums |x - gross_kink|, and cost(x) sums both at each variable's own
 rates. A hard row may add any of them. The kinks are breakpoints of the variables, so they add no variables.
 
+A variable may also have *bridges*: intervals on which a line replaces own_curvature x its square / 2, which is a
+part of x'Hx / 2. The sum must stay convex.
+
 Rows and variables are both *elements*: row r is element r, and variable v is element `rows + v`.
 """
 
 import numpy as np
 
-from optimiser.arrays import Indices, Matrix, Vector
+from optimiser.arrays import Indices, Matrix, Table, Vector
 from optimiser.core.jit import allocating, record, routine
 from optimiser.core.jit.clock import now
 
 # The rows of `row_terms`: for each hard row, its coefficients of the three functions, and its limits.
 TRADE, GROSS, COST, LOWER, UPPER = range(5)
+START, END, SLOPE = range(3)  # of a bridge
 _FIRST_CAPACITY = 32
 _WORK_BETWEEN_CLOCK_READS = 2_000_000
 
@@ -44,6 +48,9 @@ class Qp:
     row_terms: Matrix  # (5, hard_rows)
     has_trade_kinks: bool
     has_gross_kinks: bool
+    own_curvature: Vector
+    bridges: Table  # by variable, from left to right
+    bridge_count: Indices
     # The point, by element
     value: Vector
     x: Vector  # the variables' part of `value`
@@ -53,6 +60,8 @@ class Qp:
     trade_sign: Vector  # by variable, the slopes of the three functions in its segment
     gross_sign: Vector
     cost_slope: Vector
+    lost_curvature: Vector  # what the bridge that it is on has taken from the Hessian, and added to its slope
+    bridge_slope: Vector
     violation: float  # by how much the hard rows are broken; while positive, it is all that is minimised
     # The proof
     multiplier: Vector  # by row
@@ -78,7 +87,9 @@ class Qp:
 
 
 @allocating
-def new_qp(variables: int, first: int, soft_rows: int, row_terms: Matrix, stop_flag: Indices) -> Qp:
+def new_qp(
+    variables: int, first: int, soft_rows: int, bridges: int, row_terms: Matrix, stop_flag: Indices
+) -> Qp:
     hard_rows = row_terms.shape[1]
     rows = hard_rows + soft_rows
     elements = rows + variables
@@ -109,6 +120,9 @@ def new_qp(variables: int, first: int, soft_rows: int, row_terms: Matrix, stop_f
         row_terms=row_terms,
         has_trade_kinks=has_trade_kinks,
         has_gross_kinks=has_gross_kinks,
+        own_curvature=np.zeros(variables),
+        bridges=np.empty((variables, bridges, 3)),
+        bridge_count=np.zeros(variables, np.int64),
         value=value,
         x=value[rows:],
         floor=np.zeros(elements),
@@ -117,6 +131,8 @@ def new_qp(variables: int, first: int, soft_rows: int, row_terms: Matrix, stop_f
         trade_sign=np.zeros(variables),
         gross_sign=np.zeros(variables),
         cost_slope=np.zeros(variables),
+        lost_curvature=np.zeros(variables),
+        bridge_slope=np.zeros(variables),
         violation=0.0,
         multiplier=np.zeros(rows),
         reduced=np.zeros(variables),
@@ -170,6 +186,17 @@ def must_stop(qp: Qp) -> bool:
 @routine
 def kinked_change(start: float, end: float, kink: float) -> float:
     return abs(end - kink) - abs(start - kink)
+
+
+@routine
+def bridge_at(qp: Qp, variable: int, direction: float) -> int:
+    """The bridge on that side of a variable's value, or -1."""
+    x, bridges = qp.x[variable], qp.bridges
+    for bridge in range(qp.bridge_count[variable]):
+        start, end = bridges[variable, bridge, START], bridges[variable, bridge, END]
+        if start <= x < end if direction > 0 else start < x <= end:
+            return bridge
+    return -1
 
 
 @routine

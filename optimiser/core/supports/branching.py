@@ -5,14 +5,7 @@ import math
 import numpy as np
 
 from optimiser.arrays import Vector
-from optimiser.core.convex.model import OBJECTIVE, Model
-from optimiser.core.convex.relaxation import solve_relaxation
-from optimiser.core.convex.subproblem import Subproblem, asset_slopes, charge_fees, clear, include, weight_of
-from optimiser.core.jit import kernel, routine
-from optimiser.core.numerics.ranking import largest_first
-from optimiser.core.qp.active_set import Status
-from optimiser.core.qp.state import LOWER, must_stop
-from optimiser.core.supports.domains import (
+from optimiser.core.bounds.domains import (
     Domains,
     apply_counts,
     can_rest,
@@ -20,14 +13,25 @@ from optimiser.core.supports.domains import (
     new_domains,
     restrict,
 )
+from optimiser.core.bounds.dual import Dual, rule_out, tighten
+from optimiser.core.convex.model import OBJECTIVE, Model
+from optimiser.core.convex.relaxation import solve_relaxation
+from optimiser.core.convex.subproblem import Subproblem, asset_slopes, charge_fees, clear, include, weight_of
+from optimiser.core.jit import kernel, routine
+from optimiser.core.numerics.ranking import largest_first
+from optimiser.core.qp.active_set import Status
+from optimiser.core.qp.state import LOWER, must_stop
+from optimiser.core.supports.local_search import solve_child
 from optimiser.core.supports.search import (
     ANY_PIECE,
     BEST,
     BROKEN,
     CHILD,
+    OPERATORS,
     Operator,
     Search,
     keep_if_best,
+    put,
     store,
 )
 from optimiser.core.supports.tree import ASSET, PARENT, PIECES, ROOT, Tree, add_node, pop, push
@@ -109,60 +113,96 @@ def _note_root(search: Search, domains: Domains, x: Vector) -> None:
         search.entry_slope[asset] = 0.0 if weight != 0.0 else down if goes_down else up
 
 
+@routine
+def _keep_child(search: Search, origin: Operator) -> None:
+    store(search, CHILD)
+    for operator in range(OPERATORS):
+        search.lineage[CHILD, operator] = operator == origin.value
+    keep_if_best(search)
+
+
+@routine
+def _cutoff(search: Search) -> float:
+    best = search.merits[BEST]
+    return float(best + PRUNING_GAP * abs(best) + 1e-15) if best > BROKEN else -np.inf
+
+
+@routine
+def _bound_by_envelopes(
+    search: Search, tree: Tree, node: int, dual: Dual, domains: Domains
+) -> tuple[int, int]:
+    """Tighten a node's bound and its domains. Returns an asset and the pieces to try first, or -1."""
+    qp, model, cutoff = dual.lagrangian.sub.qp, search.sub.model, _cutoff(search)
+    qp.deadline, work = search.deadline, qp.work
+    tree.bounds[node] = tighten(dual, domains, tree.bounds[node], cutoff, node == ROOT)
+    search.sub.qp.work += qp.work - work
+    asset, near = dual.split_asset, dual.split_pieces
+    if tree.bounds[node] <= cutoff or dual.level == -np.inf:
+        return -1, 0
+    if asset < 0 and put(search, CHILD, dual.x):
+        solve_child(search)
+        _keep_child(search, Operator.BRANCH_AND_BOUND)
+    if rule_out(dual, domains, cutoff, False):
+        tree.closed_bound = max(tree.closed_bound, cutoff)
+        if not apply_counts(model, domains):
+            tree.bounds[node] = cutoff
+    return asset, near
+
+
 @kernel
-def explore(search: Search, tree: Tree, most_solves: int) -> bool:
-    """Solve up to `most_solves` relaxations. The first call's first is the root's.
+def explore(search: Search, tree: Tree, dual: Dual, most_solves: int, by_envelopes: bool) -> bool:
+    """Solve up to `most_solves` nodes. The first call's first is the root. The envelopes need a portfolio to beat.
 
     Returns false if rounding kept a relaxation from being solved with proof.
     """
     sub = search.sub
     model, qp, relaxed = sub.model, sub.qp, search.relaxed
     domains, x = new_domains(model), np.empty(len(relaxed))
+    if by_envelopes and tree.nodes > 1 and rule_out(dual, domains, _cutoff(search), True):
+        tree.closed_bound = max(tree.closed_bound, _cutoff(search))
     node, solved, all_proven = -1, False, True
     while node >= 0 or tree.open_nodes > 0:
-        best = search.merits[BEST]
-        cutoff = best + PRUNING_GAP * abs(best) + 1e-15 if best > BROKEN else -np.inf
         if node < 0:
-            node, solved = pop(tree), False
-            if tree.bounds[node] > cutoff:
+            node, solved, dual.line_count = pop(tree), False, dual.root_lines
+            if tree.bounds[node] > _cutoff(search):
                 _read_decisions(model, tree, node, domains)
                 for asset in range(len(x)):
                     x[asset] = relaxed[asset]
-                if node == ROOT:
+                if node == ROOT and not by_envelopes:
                     _first_guess(search, domains, x)
                 if not apply_counts(model, domains):
                     node = -1
                     continue
-        if not solved and tree.bounds[node] > cutoff:
+        asset, near = -1, 0
+        if not solved and tree.bounds[node] > _cutoff(search):
             if most_solves == 0 or must_stop(qp):
                 push(tree, node)
                 break
             most_solves -= 1
-            status = _solve_node(search, domains, x)
+            if by_envelopes:
+                asset, near = _bound_by_envelopes(search, tree, node, dual, domains)
+        if not solved and asset < 0 and tree.bounds[node] > _cutoff(search):
+            status, solved = _solve_node(search, domains, x), True
             all_proven &= status != Status.UNFINISHED or qp.interrupted
-            if node == ROOT:
+            if node == ROOT and not by_envelopes:
                 _note_root(search, domains, x)
             if status == Status.SOLVED:
                 tree.bounds[node] = min(tree.bounds[node], sub.score)
             elif status == Status.INFEASIBLE:
                 tree.bounds[node] = -np.inf
-        asset, near = -1, 0
-        if tree.bounds[node] > cutoff and sub.violation == 0.0:
+        if solved and tree.bounds[node] > _cutoff(search) and sub.violation == 0.0:
             asset, near = choose_split(sub, domains, x)
             if asset < 0:
-                store(search, CHILD)
-                search.lineage[CHILD] = 0.0
-                origin = Operator.RELAXATION if node == ROOT else Operator.BRANCH_AND_BOUND
-                search.lineage[CHILD, origin.value] = 1
-                keep_if_best(search)
-        if asset < 0:
+                _keep_child(search, Operator.RELAXATION if node == ROOT else Operator.BRANCH_AND_BOUND)
+        if asset < 0 or tree.bounds[node] <= _cutoff(search):
             tree.closed_bound = max(tree.closed_bound, tree.bounds[node])
             node = -1
             continue
-        push(tree, add_node(tree, node, asset, ~near))
+        if domains.allowed[asset] & ~near:
+            push(tree, add_node(tree, node, asset, ~near))
         node = add_node(tree, node, asset, near)
         restrict(model, domains, asset, domains.allowed[asset] & near)
         if not apply_counts(model, domains):
             node = -1
-        solved = _still_optimal(sub, domains, x)
+        solved = solved and not by_envelopes and _still_optimal(sub, domains, x)
     return all_proven

@@ -76,6 +76,12 @@ def _solve_changed(
 
 
 @routine
+def solve_child(search: Search) -> None:
+    """Give the child the best weights for its pieces."""
+    _solve_changed(search, NOBODY, REST, 0.0, NOBODY, REST, 0.0)
+
+
+@routine
 def _remember(search: Search, key: int, merit: float) -> int:
     entry = key & (len(search.tried_keys) - 1)
     if search.tried_keys[entry] != key:
@@ -92,11 +98,11 @@ def climb(search: Search, keep_count: bool) -> bool:
         search.tried_merits,
         search.climbed,
     )
-    _solve_changed(search, NOBODY, REST, 0.0, NOBODY, REST, 0.0)
+    solve_child(search)
     while True:
         # An asset that ended at rest has paid a fee for nothing.
         while store(search, CHILD) < sub.fees * (1 - 1e-9):
-            _solve_changed(search, NOBODY, REST, 0.0, NOBODY, REST, 0.0)
+            solve_child(search)
         keep_if_best(search)
         merit = search.merits[CHILD]
         if merit == np.inf or must_stop(sub.qp):

@@ -3,8 +3,9 @@
 import numpy as np
 
 from optimiser.arrays import IndexMatrix, Vector
+from optimiser.core.convex.kinks import least_of_kinked, ordered_kinks
 from optimiser.core.convex.model import REST
-from optimiser.core.convex.subproblem import Subproblem, kink_prices, linear_change
+from optimiser.core.convex.subproblem import linear_change
 from optimiser.core.jit import allocating, record, routine
 from optimiser.core.supports.local_model import LocalModel
 from optimiser.core.supports.search import CHILD, Search, fits_counts
@@ -78,28 +79,6 @@ def note(
     weights[place], other_weights[place], changes[place] = weight, other_weight, change
     if moves.count == len(changes):
         moves.to_beat = changes[-1]
-
-
-@routine
-def least_of_kinked(
-    slope: float, curvature: float, left: float, left_price: float, right: float, right_price: float
-) -> float:
-    """The t with the least slope t + curvature t^2 / 2 + left_price |t - left| + right_price |t - right|."""
-    reach, both = -1.0 / curvature, left_price + right_price
-    below_right = max((slope + left_price - right_price) * reach, min(left, (slope - both) * reach))
-    return max((slope + both) * reach, min(right, below_right))
-
-
-@routine
-def ordered_kinks(sub: Subproblem, asset: int) -> tuple[float, float, float, float]:
-    """An asset's left kink and its price, then the right."""
-    trade_kink, gross_kink = sub.model.trade_kink[asset], sub.model.gross_kink[asset]
-    trade, gross = kink_prices(sub, asset)
-    return (
-        (trade_kink, trade, gross_kink, gross)
-        if trade_kink < gross_kink
-        else (gross_kink, gross, trade_kink, trade)
-    )
 
 
 @allocating

@@ -8,6 +8,7 @@ import numpy as np
 
 from optimiser.arrays import Indices, Matrix
 from optimiser.core.convex.impact import impact_stiffness
+from optimiser.core.convex.kinks import least_of_kinked, ordered_kinks
 from optimiser.core.convex.model import COVARIANCE, OBJECTIVE, REST
 from optimiser.core.convex.subproblem import asset_slopes
 from optimiser.core.jit import allocating, routine
@@ -20,11 +21,9 @@ from optimiser.core.supports.moves import (
     Exits,
     Moves,
     find_exits,
-    least_of_kinked,
     new_moves,
     note,
     note_exits,
-    ordered_kinks,
 )
 from optimiser.core.supports.search import CHILD, Search, fits_counts
 from optimiser.problem.rows import BUDGET

@@ -78,7 +78,7 @@ def new_search(model: Model, population: int, seed: int, stop_flag: Indices, dea
     merits[:] = -np.inf
     cache_size = 1 << 12 if assets <= 300 else 1 << 15
     return Search(
-        sub=new_subproblem(model, stop_flag, deadline),
+        sub=new_subproblem(model, stop_flag, deadline, 0),
         rng=new_rng(seed),
         deadline=deadline,
         population=0,
@@ -191,19 +191,27 @@ def keep_if_best(search: Search) -> None:
 
 
 @kernel
-def place(search: Search, row: int, x: Vector) -> None:
-    """Put a portfolio that keeps the counts in a row of the pool, without solving it."""
-    count = 0
+def put(search: Search, row: int, x: Vector) -> bool:
+    """Put a portfolio in a row of the pool, on the nearest pieces and unsolved. False if those break a count."""
+    model, moved, fits = search.sub.model, 0, True
+    for count in range(len(model.room)):
+        search.room[count] = model.room[count]
     for asset in range(len(x)):
-        piece = nearest_piece(search.sub.model, asset, x[asset], ANY_PIECE)
-        if piece != REST:
-            search.assets[row, count], search.pieces[row, count], search.weights[row, count] = (
+        piece = nearest_piece(model, asset, x[asset], ANY_PIECE)
+        fits &= piece == REST or moved < model.most_moved
+        if piece != REST and fits:
+            search.assets[row, moved], search.pieces[row, moved], search.weights[row, moved] = (
                 asset,
                 piece,
                 x[asset],
             )
-            count += 1
-    search.counts[row] = count
+            moved += 1
+            for count in range(len(model.room)):
+                search.room[count] -= model.steps[count, piece, asset]
+    search.counts[row] = moved
+    for room in search.room:
+        fits &= room >= 0.0
+    return fits
 
 
 @kernel
@@ -221,7 +229,13 @@ def pool_of(search: Search) -> tuple[IndexMatrix, Matrix, Indices, Vector, Mask,
 
 
 @kernel
-def effort_of(search: Search) -> tuple[int, int, int, int]:
-    """Solves, distinct local optima, and the children and work since the best last improved."""
+def hints_of(search: Search) -> tuple[Vector, Vector, Vector, Matrix]:
+    """Live views of what children are drawn from, and of the caps' emphases in the last solve."""
+    return search.relaxed, search.entry_slope, search.entry_side, search.sub.mixes
+
+
+@kernel
+def effort_of(search: Search) -> tuple[int, int, int, int, int]:
+    """Solves, distinct local optima, the children and work since the best last improved, and all work."""
     idle_work = search.sub.qp.work - search.work_at_best
-    return search.sub.solves, search.local_optima, search.idle_children, idle_work
+    return search.sub.solves, search.local_optima, search.idle_children, idle_work, search.sub.qp.work

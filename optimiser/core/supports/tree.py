@@ -21,10 +21,10 @@ class Tree:
 
 
 @kernel
-def new_tree() -> Tree:
+def new_tree(bound: float) -> Tree:
     decisions = np.zeros((_FIRST_CAPACITY, 3), np.int64)
     bounds = np.empty(_FIRST_CAPACITY)
-    bounds[ROOT] = np.inf
+    bounds[ROOT] = bound
     return Tree(
         nodes=1,
         decisions=decisions,

@@ -1,22 +1,15 @@
-"""The default solver: evolve which assets are held, and solve their weights exactly.
-
-1. Solve the convex relaxation. It gives the bound, and is the answer if it keeps the discrete limits.
-2. Evolve supports until the best stalls.
-3. Branch and bound from that portfolio: if the universe is small, a proof is wanted, or nothing is feasible.
-
-Where the relaxation or the final weights were solved without proof, Clarabel gives a second opinion.
-"""
+"""One run of the memetic search: the kernels' state, and what Python does between their slices."""
 
 import math
-from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
 
-from optimiser.algorithms.concentration import ConcentrationSearch
+from optimiser.algorithms.memetic import perspective
+from optimiser.algorithms.memetic.perspective import Perspective
 from optimiser.algorithms.outcome import Outcome
-from optimiser.algorithms.stretching import stretched
 from optimiser.arrays import Matrix, Vector
+from optimiser.core.bounds.dual import new_dual
 from optimiser.core.convex.scaling import build_model
 from optimiser.core.supports.branching import explore
 from optimiser.core.supports.evolution import GRACE, breed
@@ -27,9 +20,10 @@ from optimiser.core.supports.search import (
     POPULATION,
     Operator,
     effort_of,
+    hints_of,
     new_search,
-    place,
     pool_of,
+    put,
 )
 from optimiser.core.supports.tree import new_tree, state_of
 from optimiser.monitor import Monitor
@@ -39,83 +33,22 @@ from optimiser.problem import Problem
 from optimiser.spec.algorithms.memetic import Memetic
 from optimiser.spec.history import Populations
 from optimiser.spec.result import StopReason
-from optimiser.tolerances import LEVERAGE_LIMIT, SETTLED_GAP, SLIVER
+from optimiser.tolerances import LEVERAGE_LIMIT, SETTLED_GAP
 
 # The search has stalled after this many children without improvement, plus some for each distinct local
 # optimum met: a rugged landscape earns more patience than a smooth one.
 _PATIENCE, _PATIENCE_PER_OPTIMUM = 24, 12
 _MOST_IDLE_CHILDREN_PER_ASSET = 0.25
 _CHEAP_WORK, _MOST_IDLE_WORK = 4e8, 4e9
-# A small universe is often cheap to search completely.
-_SMALL_UNIVERSE, _SMALL_UNIVERSE_EFFORT = 50, 2_000_000  # solves x assets squared
+_BRIEF_BRANCHING = 2_000_000  # solves x assets squared
 _SOLVES_PER_SLICE = 500
 _MOST_NODES = 8_000_000  # about 320 MB
 _MOST_DISCARDED = 300
-_MODEST_POSITIONS = (1.0, 10.0, 100.0)
 _OPERATORS = [operator.name.lower() for operator in Operator]
 _ROUNDING = 2e-15  # in a score
 
 
-def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
-    if problem.mandate.heavy:
-        plain = parameters.model_copy(update={"prove": False})
-
-        def solve(node: Problem, side: Monitor) -> Outcome:
-            return _search_modestly(node, plain, side)
-
-        outcome = ConcentrationSearch(problem, solve, parameters.prove, monitor).run()
-    else:
-        outcome = _search_modestly(problem, parameters, monitor)
-    if outcome.weights is None or outcome.unbounded or problem.origin is None:
-        return outcome
-    weights = stretched(problem, outcome.weights)
-    # Impact makes any size worse than a smaller one.
-    has_shrunk = problem.mandate.start.has_impact and np.abs(weights - problem.origin).max() < SLIVER
-    return replace(
-        outcome, weights=weights, unbounded=bool(has_shrunk or np.abs(weights).max() >= LEVERAGE_LIMIT)
-    )
-
-
-def _search_modestly(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
-    outcome, score = _search(problem, parameters, monitor)
-    if not (outcome.unbounded and math.isfinite(score)):
-        return outcome
-    # Borrowing an asset that never moves leaves a ratio as it is, so the leverage may only be a tie.
-    mandate = problem.mandate
-    for widest in _MODEST_POSITIONS:
-        pieces = mandate.pieces.within(widest)
-        modest, modest_score = _search(
-            replace(problem, mandate=replace(mandate, pieces=pieces)), parameters, monitor.beside()
-        )
-        if modest.weights is not None and abs(modest_score - score) <= 1e-9 * abs(score):
-            return replace(modest, bound=None, stop_reason="stalled")
-    return outcome
-
-
-def _search(problem: Problem, parameters: Memetic, monitor: Monitor) -> tuple[Outcome, float]:
-    state = _Run(problem, parameters, monitor)
-    stop_reason: StopReason = "optimal" if state.relax() == "optimal" else state.evolve(problem.hint)
-    if stop_reason in ("stalled", "generations") and not state.feasible:
-        stop_reason = state.find_any()
-    if stop_reason in ("stalled", "generations") and (parameters.prove or not state.feasible):
-        stop_reason = state.branch(math.inf)
-    elif stop_reason == "stalled" and len(problem.mean) <= _SMALL_UNIVERSE:
-        stop_reason = state.branch(_SMALL_UNIVERSE_EFFORT // len(problem.mean) ** 2)
-    if stop_reason != "optimal":
-        state.confirm_best()
-        stop_reason = "optimal" if state.settled else stop_reason
-    return state.outcome(stop_reason), state.score
-
-
-def relax(problem: Problem, monitor: Monitor) -> Outcome:
-    """The relaxation alone, for another algorithm's `bound` or proof of infeasibility."""
-    if problem.drift:
-        return Outcome(None, 0, 0, "stalled")
-    state = _Run(problem, Memetic(population=2), monitor.beside(share=0.5))
-    return state.outcome(state.relax())
-
-
-class _Run:
+class Run:
     """Drives the kernels in slices, between which it records history and honours cancels."""
 
     def __init__(self, problem: Problem, parameters: Memetic, monitor: Monitor) -> None:
@@ -124,7 +57,11 @@ class _Run:
         self._search = new_search(
             model, parameters.population, parameters.seed, monitor.stop_flag, monitor.deadline
         )
-        self._tree = new_tree()
+        self._model, self._tree = model, new_tree(math.inf)
+        self._dual = new_dual(model, np.empty((0, 0)), np.empty(0), 1.0, 1.0, monitor.stop_flag)
+        self._perspective: Perspective | None = None
+        self._by_envelopes = False  # whether the tree's nodes are bounded so
+        self.brief_branching = _BRIEF_BRANCHING // len(problem.mean) ** 2
         pool = pool_of(self._search)
         (
             self._assets,
@@ -195,7 +132,7 @@ class _Run:
         self._record()
 
     def _put(self, row: int, weights: Vector, origin: Operator) -> None:
-        place(self._search, row, weights - self._units.anchor)
+        put(self._search, row, weights - self._units.anchor)
         self._lineage[row] = np.eye(len(Operator))[origin]
 
     def _best_weights(self) -> Vector:
@@ -226,13 +163,14 @@ class _Run:
             self._generation += 1
 
     def branch(self, most_solves: float) -> StopReason:
-        """Branch and bound. Unless a proof is wanted, it ends soon after a first feasible portfolio."""
+        """Branch and bound. It ends soon after a first feasible portfolio."""
+        was_feasible = self.feasible
         while most_solves > 0:
             solves = int(min(most_solves, _SOLVES_PER_SLICE))
-            self._all_proven &= explore(self._search, self._tree, solves)
+            self._all_proven &= explore(self._search, self._tree, self._dual, solves, self._by_envelopes)
             most_solves -= solves
-            if self.feasible and not self._parameters.prove:
-                most_solves = min(most_solves, _SMALL_UNIVERSE_EFFORT // len(self._problem.mean) ** 2)
+            if self.feasible and not was_feasible:
+                most_solves = min(most_solves, self.brief_branching)
             self._record()
             if self.settled:
                 return "optimal"
@@ -242,6 +180,45 @@ class _Run:
             if open_nodes == 0 or nodes > _MOST_NODES:
                 break
         return "stalled"
+
+    def tighten(self, stop_reason: StopReason) -> StopReason:
+        """The perspective bound at the root, where it is worth its time."""
+        import os
+        import time
+
+        if not perspective.applies(self._problem):
+            return stop_reason
+        t = time.process_time()
+        relaxed, _, _, mixes = hints_of(self._search)
+        excess, moved = float(self._points[BEST, 1]), int(self._counts[BEST])
+        prices = perspective.first_prices(
+            self._problem, self._units, mixes, self.score, self._bound, excess, moved
+        )
+        self._perspective = Perspective(
+            self._problem, self._model, self._units, *prices, self._monitor.stop_flag
+        )
+        self._perspective.start[:], self._dual, self._by_envelopes = relaxed, self._perspective.dual, True
+        for i in range(int(os.environ.get("W", 0)) + 1):
+            if i:
+                self._perspective.widen()
+            if os.environ.get("V"):
+                pass
+            self._tree = new_tree(self._bound)
+            self.branch(1)
+            if os.environ.get("V"):
+                print(
+                    f"({state_of(self._tree)[0] / self.score - 1:.4f} {time.process_time() - t:.2f})", end=" "
+                )
+        return "optimal" if self.settled else stop_reason
+
+    def prove(self) -> StopReason:
+        self.tighten("stalled")
+        r = self.branch(math.inf)
+        import os
+
+        if os.environ.get("V"):
+            print("nodes", state_of(self._tree)[2], end=" ")
+        return r
 
     def find_any(self) -> StopReason:
         """With nothing feasible known: branch briefly, then ask a mixed-integer solver, which has cutting planes."""
@@ -279,7 +256,7 @@ class _Run:
         return perf_counter() >= self._monitor.deadline + GRACE
 
     def _stalled(self) -> bool:
-        _, local_optima, idle_children, idle_work = effort_of(self._search)
+        _, local_optima, idle_children, idle_work, _ = effort_of(self._search)
         patience: float = _PATIENCE + _PATIENCE_PER_OPTIMUM * (local_optima - 1)
         if idle_work >= _CHEAP_WORK:
             patience = min(patience, 4 * _PATIENCE + _MOST_IDLE_CHILDREN_PER_ASSET * len(self._problem.mean))

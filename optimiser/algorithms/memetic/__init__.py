@@ -1,0 +1,88 @@
+"""The default solver: evolve which assets are held, and solve their weights exactly.
+
+1. Solve the convex relaxation. It gives the bound, and is the answer if it keeps the discrete limits.
+2. Evolve supports until the best stalls.
+3. Branch and bound from that portfolio: if the universe is small, a proof is wanted, or nothing is feasible.
+
+Where the relaxation or the final weights were solved without proof, Clarabel gives a second opinion.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from optimiser.algorithms.memetic.concentration import ConcentrationSearch
+from optimiser.algorithms.memetic.state import Run
+from optimiser.algorithms.memetic.stretching import stretched
+from optimiser.algorithms.outcome import Outcome
+from optimiser.monitor import Monitor
+from optimiser.problem import Problem
+from optimiser.spec.algorithms.memetic import Memetic
+from optimiser.spec.result import StopReason
+from optimiser.tolerances import LEVERAGE_LIMIT, SLIVER
+
+# A small universe is often cheap to search completely.
+_SMALL_UNIVERSE = 50
+_MODEST_POSITIONS = (1.0, 10.0, 100.0)
+
+
+def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
+    if problem.mandate.heavy:
+        plain = parameters.model_copy(update={"prove": False})
+
+        def solve(node: Problem, side: Monitor) -> Outcome:
+            return _search_modestly(node, plain, side)
+
+        outcome = ConcentrationSearch(problem, solve, parameters.prove, monitor).run()
+    else:
+        outcome = _search_modestly(problem, parameters, monitor)
+    if outcome.weights is None or outcome.unbounded or problem.origin is None:
+        return outcome
+    weights = stretched(problem, outcome.weights)
+    # Impact makes any size worse than a smaller one.
+    has_shrunk = problem.mandate.start.has_impact and np.abs(weights - problem.origin).max() < SLIVER
+    return replace(
+        outcome, weights=weights, unbounded=bool(has_shrunk or np.abs(weights).max() >= LEVERAGE_LIMIT)
+    )
+
+
+def _search_modestly(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
+    outcome, score = _search(problem, parameters, monitor)
+    if not (outcome.unbounded and math.isfinite(score)):
+        return outcome
+    # Borrowing an asset that never moves leaves a ratio as it is, so the leverage may only be a tie.
+    mandate = problem.mandate
+    for widest in _MODEST_POSITIONS:
+        pieces = mandate.pieces.within(widest)
+        modest, modest_score = _search(
+            replace(problem, mandate=replace(mandate, pieces=pieces)), parameters, monitor.beside()
+        )
+        if modest.weights is not None and abs(modest_score - score) <= 1e-9 * abs(score):
+            return replace(modest, bound=None, stop_reason="stalled")
+    return outcome
+
+
+def _search(problem: Problem, parameters: Memetic, monitor: Monitor) -> tuple[Outcome, float]:
+    state = Run(problem, parameters, monitor)
+    stop_reason: StopReason = "optimal" if state.relax() == "optimal" else state.evolve(problem.hint)
+    if stop_reason in ("stalled", "generations") and not state.feasible:
+        stop_reason = state.find_any()
+    if stop_reason in ("stalled", "generations") and not state.feasible:
+        stop_reason = state.branch(math.inf)
+    elif stop_reason == "stalled" and len(problem.mean) <= _SMALL_UNIVERSE:
+        stop_reason = state.branch(state.brief_branching)
+    if stop_reason in ("stalled", "generations") and state.feasible:
+        stop_reason = state.prove() if parameters.prove else state.tighten(stop_reason)
+    if stop_reason != "optimal":
+        state.confirm_best()
+        stop_reason = "optimal" if state.settled else stop_reason
+    return state.outcome(stop_reason), state.score
+
+
+def relax(problem: Problem, monitor: Monitor) -> Outcome:
+    """The relaxation alone, for another algorithm's `bound` or proof of infeasibility."""
+    if problem.drift:
+        return Outcome(None, 0, 0, "stalled")
+    state = Run(problem, Memetic(population=2), monitor.beside(share=0.5))
+    return state.outcome(state.relax())

@@ -1,0 +1,85 @@
+"""Jobs of a real desk on the 413 S&P 500 stocks that have sectors and market values, and the index-tracking table."""
+
+import csv
+from functools import cache
+
+import numpy as np
+
+from optimiser import Dataset, read_dataset
+from tests.support.public_data import DATA, data_path, load_csv
+
+BOOK_VALUE = 10_000_000
+SECTOR_BANDS = [{"column": "sector", "min_weight": -0.02, "max_weight": 0.02, "active": True}]
+
+
+def stocks():
+    return load_csv("us/sp500_2015_2020.csv")
+
+
+@cache
+def facts():
+    return read_dataset(data_path("us/attributes_2018.csv"), kind="attributes").to_json().model_dump()
+
+
+def largest_names(count):
+    """A book of the largest stocks by market value, each a little off its share."""
+    table = facts()
+    values = np.array(table["columns"]["market_cap"])
+    largest = np.argsort(-values)[:count]
+    sizes = values[largest] * np.random.default_rng(0).lognormal(0, 0.3, count)
+    return {table["assets"][place]: size for place, size in zip(largest, (sizes / sizes.sum()).tolist(), strict=True)}
+
+
+def against_the_market(objective, constraints, portfolio=None):
+    return {
+        "universe": facts()["assets"],
+        "attributes": facts(),
+        "window": {"start": "2016-02-08", "end": "2018-02-08"},
+        "benchmark": {"weights": "market_cap", "normalise": True},
+        "objective": objective,
+        "constraints": {"group_by": SECTOR_BANDS} | constraints,
+        "portfolio": portfolio,
+    }
+
+
+def desk_jobs():
+    book = {"weights": largest_names(150), "value": BOOK_VALUE}
+    tracking = {"name": "min_risk", "risk": "tracking_variance"}
+    mandate = {
+        "max_tracking_error": 0.02,
+        "exposures": [{"name": "yield", "values": "dividend_yield", "min": 0.002, "active": True}],
+        "max_invested": 0.98,
+        "frozen": list(book["weights"])[3:6],
+    }
+    withdrawal = book | {"flow": -60_000, "cost_rate": 0.001}
+    ucits = {"max_weight": 0.1, "concentration": {"threshold": 0.05, "max_total": 0.4}}
+    without_alpha = {"estimation": {"expected_returns": dict.fromkeys(facts()["assets"], 0.0)}}
+    utility = {"name": "max_utility", "risk": "tracking_variance", "risk_aversion": 20}
+    return {
+        "mandate": against_the_market({"name": "max_return"}, mandate, withdrawal),
+        "mandate, 80 names": against_the_market({"name": "max_return"}, mandate | {"max_assets": 80}, withdrawal),
+        "30 trades": against_the_market(tracking, {"max_trades": 30}, book),
+        "a fee": against_the_market(utility, {}, book | {"fixed_fee": 50}) | without_alpha,
+        "60 names": against_the_market(tracking, {"max_assets": 60}),
+        "5/10/40": against_the_market({"name": "max_sharpe"}, ucits),
+        "impact": against_the_market({"name": "max_return"}, mandate, withdrawal | {"impact": 0.1}),
+    }
+
+
+def tracking_rows():
+    """(instance, max_assets, the best known mean squared difference); none where the data is absent."""
+    path = DATA.parent / "reference" / "tracking.csv"
+    rows = csv.DictReader(path.read_text().splitlines()) if path.exists() else ()
+    return [(row["instance"], int(row["max_assets"]), float(row["best_known"])) for row in rows]
+
+
+@cache
+def load_tracking(name):
+    """The mean products of the first 145 returns less the index's, as the covariance of a table of moments."""
+    numbers = np.array(data_path(f"orlib/{name}.txt").read_text().split(), float)
+    prices = numbers[2:].reshape(int(numbers[0]) + 1, -1)[:, :146]
+    returns = prices[:, 1:] / prices[:, :-1] - 1
+    differences = returns[1:] - returns[0]
+    assets = [f"A{number}" for number in range(1, len(differences) + 1)]
+    products = (differences @ differences.T / 145).tolist()
+    return Dataset.from_json({"kind": "moments", "assets": assets, "mean": [0.0] * len(assets), "covariance": products})
