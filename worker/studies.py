@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from time import monotonic
+from typing import Any
 
 from optimiser.data.dataset import Dataset
 from optimiser.data.further import with_datasets_inline
@@ -13,7 +14,7 @@ from optimiser.spec import Failure, Job
 from optimiser.spec.studies.base import StudyResult
 from optimiser.studies.registry import open_study
 from optimiser.studies.running import solve_member
-from optimiser.studies.study import Finished
+from optimiser.studies.study import Finished, TrustedJob
 from service.store.leases import Lease
 from service.store.members import Batch, take_turn
 from worker.context import Context
@@ -24,11 +25,13 @@ BATCH_SECONDS = 0.25
 _LARGEST_BATCH = 200
 # A few quick members are weak evidence, and slow ones in one batch would leave other workers idle.
 _FASTEST_GROWTH = 4
+# These may hold columns of attributes, so a member stores only the fields of them that it changes.
+_STORED_BY_FIELD = ("estimation", "constraints", "portfolio")
 
 
 @dataclass(frozen=True)
 class Stage:
-    """Members to queue, each as the JSON of the sections in which it differs from its study."""
+    """Members to queue, each as the JSON of how it differs from its study."""
 
     changes: list[str]
     done: int
@@ -40,7 +43,7 @@ def advance(dataset: Dataset, job: Job, done: list[Finished], monitor: Monitor) 
     study = open_study(dataset, job)
     monitor.members = len(done), study.size
     if stage := study.plan(done):
-        return Stage([_changes(job, member) for member in stage], len(done), study.size)
+        return Stage([_changes(study.job, member) for member in stage], len(done), study.size)
     result = study.combine(done)
     monitor.members = (len(done), len(done)) if done else None
     return result
@@ -76,7 +79,7 @@ def _solve_members(context: Context, batch: Batch, monitor: Monitor) -> Iterator
 
     def solve(changes: str) -> Finished:
         def work() -> Finished:
-            member = with_datasets_inline(Job.model_validate(request | json.loads(changes)), load)
+            member = with_datasets_inline(_member(request, json.loads(changes)), load)
             return solve_member(load(batch.dataset_id), member, context.estimates, monitor)
 
         outcome = or_failure(batch.job_id, work)
@@ -102,4 +105,18 @@ def _solve_members(context: Context, batch: Batch, monitor: Monitor) -> Iterator
 
 
 def _changes(study: Job, member: Job) -> str:
-    return member.model_dump_json(include={name for name, value in member if value != getattr(study, name)})
+    include: dict[str, Any] = {}
+    for name, section in member:
+        if section != (own := getattr(study, name)):
+            by_field = name in _STORED_BY_FIELD and section and own
+            include[name] = (
+                {key for key, value in section if value != getattr(own, key)} if by_field else True
+            )
+    return member.model_dump_json(include=include)
+
+
+def _member(request: dict[str, Any], changes: dict[str, Any]) -> Job:
+    merged = {
+        name: (request.get(name) or {}) | changes[name] for name in _STORED_BY_FIELD if changes.get(name)
+    }
+    return TrustedJob.model_validate(request | changes | merged)

@@ -38,6 +38,7 @@ class FrontierStudy(Study):
         return sorted(self.section.returns or ())
 
     def check(self) -> None:
+        self.refuse_relax("each point would keep different ones, and lie on a different frontier")
         if "min_return" not in self.job.algorithm.constraints:
             detail = (
                 f"{self.job.algorithm.name} cannot honour min_return, which a frontier needs. Use memetic."
@@ -98,8 +99,9 @@ class FrontierStudy(Study):
         else:
             assert richest.error
             sample = select_sample(self.dataset, self.job)
-            means = sample.mean * sample.periods_per_year
-            high = float(max(means.max(), low + np.ptp(means) / 2))
+            barred = [*sample.outside, *self.job.constraints.excluded]
+            means = sample.mean[~np.isin(sample.assets, barred)] * sample.periods_per_year
+            high = float(max(means.max(), low + np.ptp(means) / 2)) if means.size else low
             message = (
                 f"No highest return was found, so the targets stop at {high:.6g} a year; "
                 f"frontier.returns sets others. {richest.error.detail}"

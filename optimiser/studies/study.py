@@ -23,6 +23,13 @@ class Finished(Member):
         return {name: getattr(self, name) for name in Member.model_fields}
 
 
+class TrustedJob(Job):
+    """A member of a study that has been checked. Its book may have drifted to a sum that would look like a slip."""
+
+    def excess_of_weights(self) -> None:
+        return None
+
+
 class Study(ABC):
     """Members come in stages, since some depend on the results of others.
 
@@ -53,6 +60,11 @@ class Study(ABC):
     def member(self, **sections: Any) -> Job:
         """The study's job as one optimisation, with these sections (as models, not JSON) replaced."""
         return self.job.model_copy(update={"kind": "optimise", self.job.kind: None, **sections})
+
+    def refuse_relax(self, reason: str) -> None:
+        if self.job.relax:
+            detail = f"A {self.job.kind} study cannot relax limits: {reason}. Loosen them in the request."
+            raise JobError("invalid_request", detail, "relax")
 
     def check_size(self) -> None:
         if self.size > MOST_MEMBERS:

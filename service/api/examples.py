@@ -30,6 +30,16 @@ _MOMENTS = {
     "mean": [0.06, 0.08, 0.1],
     "covariance": [[0.04, 0.0, 0.01], [0.0, 0.0625, 0.02], [0.01, 0.02, 0.09]],
 }
+_ATTRIBUTES = {
+    "kind": "attributes",
+    "assets": _HEADINGS[1:],
+    "columns": {
+        "sector": ["Cyclical", "Cyclical", "Defensive", "Growth"],
+        "market_value": [300, 100, 200, 400],
+        "yield": [0.05, 0.04, 0.03, 0.0],
+        "quantity": [1000, None, 500, 300],
+    },
+}
 
 
 def _job(summary: str, dataset: dict[str, Any], **fields: Any) -> dict[str, Any]:
@@ -60,6 +70,29 @@ JOBS = {
         },
         reference="rebalance-42",
     ),
+    "benchmark": _job(
+        "A mandate against a benchmark, with columns of attributes and a withdrawal",
+        _PRICES,
+        objective={"name": "min_risk", "risk": "tracking_variance"},
+        benchmark={"weights": "market_value", "normalise": True},
+        constraints={
+            "max_invested": 0.98,
+            "group_by": [{"column": "sector", "min_weight": -0.1, "max_weight": 0.1, "active": True}],
+            "exposures": [{"name": "yield", "values": "yield", "min": 0.002, "active": True}],
+            "max_turnover": 0.05,
+        },
+        relax=["constraints.max_turnover"],
+        portfolio={"holdings": "quantity", "cash": 5000, "flow": -10000, "cost_rate": 0.001},
+        attributes=_ATTRIBUTES,
+    ),
+    "evaluate": _job(
+        "A report on a book as it stands, with its breaches",
+        _PRICES,
+        kind="evaluate",
+        constraints={"max_weight": 0.35, "group_by": [{"column": "sector", "max_weight": 0.5}]},
+        portfolio={"holdings": "quantity", "cash": 5000},
+        attributes=_ATTRIBUTES,
+    ),
     "frontier": _job("A study: the efficient frontier", _MOMENTS, kind="frontier", frontier={"points": 5}),
     "rolling": _job(
         "A study: rolling windows, with a backtest",
@@ -86,5 +119,6 @@ JOBS = {
 JSON_DATASETS = {
     "prices": {"summary": "Monthly prices", "value": _PRICES},
     "moments": {"summary": "Yearly expected returns and their covariance", "value": _MOMENTS},
+    "attributes": {"summary": "Facts about the assets", "value": _ATTRIBUTES},
 }
 CSV_DATASETS = {"prices": {"summary": "Monthly prices, a column for each asset", "value": _CSV}}

@@ -26,19 +26,26 @@ def faults_of(error: ValidationError, annotation: Any, document: Any) -> list[Fa
     details = error.errors(include_url=False, include_input=False, include_context=False)
     # A misspelt field is also a missing one, and the misspelling is the better thing to read first.
     details.sort(key=lambda each: each["type"] != "extra_forbidden")
-    located = [(_path_in(document, each), each) for each in details[:MAX_FAULTS]]
+    located = [(_path_in(annotation, document, each), each) for each in details[:MAX_FAULTS]]
     parents = {path[:length] for path, _ in located for length in range(len(path))}
-    faults: dict[_Path, Fault] = {}
+    by_path: dict[_Path, list[ErrorDetails]] = {}
     for path, each in located:
+        by_path.setdefault(path, []).append(each)
+    faults = []
+    for path, errors in by_path.items():
         # A union fails once for each alternative. The one that got furthest is what the caller meant.
-        if path in faults or (path in parents and each["type"].endswith("_type")):
+        each = min(errors, key=_is_of_type)
+        if path in parents and _is_of_type(each):
             continue
+        kinds = {other["type"] for other in errors}
         if each["type"] == "extra_forbidden":
             message = _unknown_field(str(path[-1]), _models_at(annotation, document, path[:-1]))
+        elif kinds - {"float_type"} == {"dict_type", "string_type"}:
+            message = f"Input should be {'a number, ' * ('float_type' in kinds)}an object by asset or a column's name"
         else:
             message = _MESSAGES.get(each["type"], each["msg"].removeprefix("Value error, "))
-        faults[path] = Fault.at(path, message)
-    return list(faults.values())
+        faults.append(Fault.at(path, message))
+    return faults
 
 
 def split_field(field: str | None, document: Any) -> list[str]:
@@ -53,16 +60,25 @@ def split_field(field: str | None, document: Any) -> list[str]:
     return path
 
 
-def _path_in(document: Any, error: ErrorDetails) -> _Path:
+def _is_of_type(error: ErrorDetails) -> bool:
+    return error["type"].endswith("_type")
+
+
+def _path_in(annotation: Any, document: Any, error: ErrorDetails) -> _Path:
     """The error's location, less the steps that only name an alternative of a union."""
-    path = []
+    path, part = [], document
     for step in error["loc"]:
-        steps = range(len(document)) if isinstance(document, list) else document
+        steps = range(len(part)) if isinstance(part, list) else part
         if isinstance(steps, range | dict) and step in steps:
             path.append(step)
-            document = document[step]
-    if error["type"] in ("missing", "extra_forbidden") and path[-1:] != [error["loc"][-1]]:
-        path.append(error["loc"][-1])
+            part = part[step]
+    if error["loc"] and path[-1:] != [last := error["loc"][-1]]:
+        # A validator may blame a field that was left out.
+        is_absent_field = error["type"] == "value_error" and any(
+            last in model.model_fields for model in _models_at(annotation, document, tuple(path))
+        )
+        if is_absent_field or error["type"] in ("missing", "extra_forbidden"):
+            path.append(last)
     return tuple(path)
 
 

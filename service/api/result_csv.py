@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any, Literal
 
-from optimiser.spec.result import Order
+from optimiser.spec.result import LimitStatus, Order
 from service.api.problems import ProblemError
 
-CsvTable = Literal["orders", "weights"]
+CsvTable = Literal["orders", "weights", "limits"]
 _Json = dict[str, Any]
 
 # Control characters other than tabs and line breaks, which could steer a terminal that shows the table.
@@ -31,7 +31,13 @@ def as_csv(document: str, table: CsvTable | None) -> str:
     if table == "orders" and not trades:
         cause = "it is a study" if columns else "its portfolio gave neither holdings nor cash"
         raise ProblemError(409, "no_orders", f"this job has no orders: {cause}")
-    if columns:
+    if table == "limits":
+        if "limits" not in result:
+            cause = "it is a study" if columns else "an earlier version stored its result"
+            raise ProblemError(409, "no_limits", f"this job has no table of limits: {cause}")
+        header = list(LimitStatus.model_fields)
+        rows = [list(map(limit.get, header)) for limit in result["limits"]]
+    elif columns:
         header = [*columns, "asset", "weight"]
         rows = [
             [*map(member.get, columns), *holding]
@@ -41,7 +47,7 @@ def as_csv(document: str, table: CsvTable | None) -> str:
         ]
     elif trades and table != "weights":
         header = list(Order.model_fields)
-        rows = [[order[column] for column in header] for order in trades["orders"]]
+        rows = [list(map(order.get, header)) for order in trades["orders"]]
     else:
         header, rows = ["asset", "weight"], list(result["weights"].items())
     text = io.StringIO()
@@ -67,7 +73,13 @@ def _cell(value: str | float | None) -> str:
     """Numbers without exponents, and text that neither a spreadsheet nor a terminal will run."""
     if value is None:
         return ""
+    if isinstance(value, bool):
+        return json.dumps(value)
     if not isinstance(value, str):
         return f"{Decimal(repr(value)):f}"
     value = _CONTROLS.sub(lambda control: ascii(control[0])[1:-1], value)
-    return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) or value[0] in "\t\r\n" else value
+    return (
+        f"'{value}"
+        if value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(tuple("\t\r\n"))
+        else value
+    )

@@ -2,11 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from optimiser.data.wording import counted
+from optimiser.errors import JobError
 from service.cli.failure import CommandError
 from service.cli.files import describe_reading, option_of
+
+if TYPE_CHECKING:
+    from optimiser.data.dataset import Dataset
 
 # By override, its flag. Those of the price files do not reach these files, which come from elsewhere.
 ATTRIBUTE_FLAGS = {"id_column": "id_column"} | {
@@ -17,6 +21,15 @@ ATTRIBUTE_FLAGS = {"id_column": "id_column"} | {
 class AttributeFile(NamedTuple):
     path: Path
     reading: dict[str, Any]
+
+    def read(self) -> "Dataset":
+        # Imported only now, as the readers would slow the start of every command.
+        from optimiser.data.reading import read_dataset
+
+        try:
+            return read_dataset(self.path, **self.reading)
+        except JobError as error:
+            raise CommandError(error.code, with_attribute_flag_hint(error.detail, error.field)) from None
 
     def describe(
         self,
@@ -60,6 +73,18 @@ def attribute_files(flags: Mapping[str, Any]) -> list[AttributeFile]:
             if value:
                 file.reading[override] = value
     return files
+
+
+def assets_with(heading: str, files: Sequence[AttributeFile]) -> list[str]:
+    """Those that have a value in this column of any file."""
+    assets: list[str] = []
+    for table in (file.read() for file in files):
+        cells = zip(table.assets, (table.columns or {}).get(heading, ()), strict=False)
+        assets += [asset for asset, value in cells if value is not None]
+    if not assets:
+        detail = f"--universe-with: no file of --attributes has a value in a column {heading!r}."
+        raise CommandError("invalid_request", detail)
+    return list(dict.fromkeys(assets))
 
 
 def with_attributes(request: dict[str, Any], added: Sequence[object]) -> dict[str, Any]:

@@ -50,7 +50,7 @@ def solve(
             result = solve_here(
                 files or [], reading_of(kind, flags), request, show, page, attribute_files(flags)
             )
-        print_result(result, as_json)
+        print_result(result, as_json, request)
     if page:
         page.announce()
 
@@ -83,7 +83,7 @@ def submit(
                 page,
                 attribute_files(flags),
             )
-        print_result(result, as_json)
+        print_result(result, as_json, request)
     if page:
         page.announce()
 

@@ -10,13 +10,12 @@ from threadpoolctl import threadpool_limits
 from optimiser.data.dataset import Dataset
 from optimiser.data.further import FurtherDatasets, Mention
 from optimiser.data.reading import read_dataset
-from optimiser.errors import JobError
 from optimiser.monitor import Monitor
 from optimiser.spec import Job
 from optimiser.spec.job import STUDY_KINDS
 from optimiser.studies.registry import open_study
 from optimiser.submission import check_submission
-from service.cli.attributes import AttributeFile, with_attribute_flag_hint, with_attributes
+from service.cli.attributes import AttributeFile, with_attributes
 from service.cli.display import ShowProgress, announce, show_search
 from service.cli.failure import CommandError
 from service.cli.files import describe_reading
@@ -49,8 +48,9 @@ def solve_here(
     from optimiser.studies.running import run_study
     from optimiser.warmup import warm_up
 
-    show("Loading the solver", None)
-    warm_up(announce, _algorithms(dataset, job))
+    if job.kind != "evaluate":
+        show("Loading the solver", None)
+        warm_up(announce, _algorithms(dataset, job))
     run: Callable[[Dataset, Job, Monitor], BaseModel] = run_study if job.kind in STUDY_KINDS else solve
     monitor = Monitor()
     # One BLAS thread, as in a worker: more would round differently, and could change the weights.
@@ -73,10 +73,7 @@ def solve_here(
 
 
 def _read_attributes(file: AttributeFile) -> Dataset:
-    try:
-        dataset = read_dataset(file.path, **file.reading)
-    except JobError as error:
-        raise CommandError(error.code, with_attribute_flag_hint(error.detail, error.field)) from None
+    dataset = file.read()
     warnings = [notice.model_dump() for notice in dataset.warnings]
     for line in file.describe(dataset.assets, dataset.column_types or {}, dataset.read_as, warnings):
         announce(line)

@@ -7,6 +7,8 @@ from datetime import date
 from decimal import Decimal
 from typing import TypeVar
 
+from service.report.limit_rows import unit
+
 Item = TypeVar("Item")
 
 _DASH = "\N{EN DASH}"
@@ -29,6 +31,12 @@ def percent(fraction: float | None, places: int = 2) -> str:
         return _DASH
     is_tiny = 1e-12 < abs(fraction) < 0.005 / 10**places
     return number(100 * fraction, ".2g" if is_tiny else f".{places}f") + "%"
+
+
+def in_unit_of(value: float | None, path: str) -> str:
+    """A figure of the limit at this path of the request."""
+    style = {"money": ".2f", "count": ".0f", "own": ".4g"}.get(unit(path))
+    return number(value, style) if style else percent(value and round(value, 9))
 
 
 def exact(value: float, least_places: int = 0) -> str:

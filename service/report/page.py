@@ -5,11 +5,19 @@ from markupsafe import Markup
 from pydantic import BaseModel
 
 from optimiser.spec import CompareResult, FrontierResult, History, Job, RankResult, Result, RollingResult
-from service.report import CONTENT_SECURITY_POLICY, formats, portfolio_charts, study_charts, wording
+from service.report import (
+    CONTENT_SECURITY_POLICY,
+    formats,
+    limit_rows,
+    portfolio_charts,
+    study_charts,
+    wording,
+)
 from service.report.drawing import Easel
 
 _RESULTS: dict[str, type[BaseModel]] = {
     "optimise": Result,
+    "evaluate": Result,
     "frontier": FrontierResult,
     "rolling": RollingResult,
     "compare": CompareResult,
@@ -33,6 +41,7 @@ _TEMPLATES.filters.update(
     percent=formats.percent,
     number=formats.number,
     exact=formats.exact,
+    in_unit_of=formats.in_unit_of,
     day=formats.day,
     counted=formats.counted,
     words=formats.words,
@@ -42,6 +51,7 @@ _TEMPLATES.filters.update(
 _TEMPLATES.globals.update(
     policy=CONTENT_SECURITY_POLICY,
     wording=wording,
+    limit_rows=limit_rows,
     portfolio_charts=portfolio_charts,
     study_charts=study_charts,
 )

@@ -34,6 +34,14 @@ def holdings(axes: Axes, portfolio: Result) -> None:
     add_legend(axes)
 
 
+def active_weights(axes: Axes, portfolio: Result) -> None:
+    weights = list(portfolio.active_weights.values())
+    axes.barh(range(len(weights)), weights, 0.55, color=[NAVY if each > 0 else AMBER for each in weights])
+    axes.axvline(0, color=GREY, linewidth=0.6)
+    name_rows(axes, list(portfolio.active_weights), margin=0.4)
+    in_percent(axes.xaxis)
+
+
 def exposures(axes: Axes, groups: Sequence[Group], portfolio: Result) -> None:
     groups = groups[:MOST_ROWS]
     rows = np.arange(len(groups))
@@ -59,6 +67,7 @@ def convergence(axes: Axes, history: History, portfolio: Result) -> None:
     marker = "o" if len(numbers) <= 30 else ""
     axes.plot(numbers, best, color=NAVY, marker=marker, markersize=3.5, label="Best", zorder=3)
     axes.plot(numbers, mean, color=BLUE, linewidth=2.5, marker=marker, markersize=6, label="Mean")
+    assert portfolio.objective.value is not None
     values = [portfolio.objective.value, *best[np.isfinite(best)], *mean[np.isfinite(mean)]]
     if (bound := portfolio.objective.bound) is not None:
         axes.axhline(bound, color=AMBER, linestyle="--", linewidth=1, label="Bound")

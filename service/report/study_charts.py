@@ -28,15 +28,18 @@ from service.report.drawing import (
 from service.report.portfolio_charts import mark_winner
 
 _MOST_MARKED = 80
+# The risks that are better known by their root.
+_DEVIATIONS = {"variance": "Volatility", "tracking_variance": "Tracking error"}
 
 
 def frontier(axes: Axes, points: Sequence[FrontierPoint], objective: Objective, best: Result | None) -> None:
     """Against the study's own risk: against volatility, a point that is efficient in CVaR could look dominated."""
-    by_volatility = objective.risk == "variance"
+    deviation = _DEVIATIONS.get(objective.risk)
 
     def place(portfolio: Result) -> tuple[float, float]:
-        year = portfolio.annualised
-        return year.volatility if by_volatility else portfolio.metrics.risk, year.expected_return
+        risk = portfolio.metrics.risk
+        shown = (risk * portfolio.inputs.periods_per_year) ** 0.5 if deviation else risk
+        return shown, portfolio.annualised.expected_return
 
     efficient = sorted(place(each.portfolio) for each in points if each.portfolio and not each.dominated)
     dominated = [place(each.portfolio) for each in points if each.portfolio and each.dominated]
@@ -47,8 +50,8 @@ def frontier(axes: Axes, points: Sequence[FrontierPoint], objective: Objective, 
         axes.plot(*np.array(dominated).T, "x", color=GREY, markersize=size + 1, label="Dominated")
     if best:
         mark_winner(axes, *place(best), "Best Sharpe ratio")
-    if by_volatility:
-        axes.set_xlabel("Volatility per year")
+    if deviation:
+        axes.set_xlabel(f"{deviation} per year")
         in_percent(axes.xaxis)
     else:
         axes.set_xlabel(f"Risk: {wording.risk(objective)} per period")
@@ -62,6 +65,8 @@ def walk_forward(axes: Axes, backtest: Backtest, windows: Sequence[RollingWindow
     dates = np.array(backtest.dates, dtype="datetime64[D]")
     axes.plot(dates, backtest.value, color=NAVY, label="Realised", zorder=3)
     axes.plot(dates, backtest.equal_weight, color=GREY, linewidth=1, label="Equal weights")
+    if backtest.benchmark:
+        axes.plot(dates, backtest.benchmark, color=BLUE, linewidth=1, label="Benchmark")
     # Each promise starts from the value reached: compounded over years, the promises would dwarf the outcome.
     label = "Promised"
     for window in windows:
@@ -79,11 +84,12 @@ def walk_forward(axes: Axes, backtest: Backtest, windows: Sequence[RollingWindow
 
 
 def promises(axes: Axes, windows: Sequence[RollingWindow], figure: str) -> None:
-    """`figure` is `mean_return` or `volatility`."""
+    """`figure` is `mean_return`, `volatility` or `tracking_error`."""
     pairs = [(getattr(each.promised, figure), getattr(each.realised, figure)) for each in windows]
     promised, realised = np.array(pairs, dtype=float).T
     axes.plot(promised, realised, "o", color=NAVY, markersize=4, mew=0, alpha=0.8, label="A window")
-    axes.axline((promised[0], promised[0]), slope=1, color=AMBER, linewidth=1, label="As promised")
+    # From zero, or promises that all sit on one cap would be spread over their rounding.
+    axes.axline((0, 0), slope=1, color=AMBER, linewidth=1, label="As promised")
     axes.set(xlabel="Promised", ylabel="Realised")
     in_percent(axes.xaxis)
     in_percent(axes.yaxis)

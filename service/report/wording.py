@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from optimiser.problem.kinds import Shape
 from optimiser.problem.risks import RISKS
-from optimiser.spec import Group, Objective, Result
+from optimiser.spec import Constraints, Group, Job, Objective, Result
 from optimiser.spec.studies.compare import VariantResult
 from service.report.formats import counted, number, percent
 
-_PERIODS: dict[float, str] = {252: "day", 52: "week", 12: "month"}
+_PERIODS: dict[float, str] = {252: "day", 52: "week", 12: "month", 1: "year"}
 _AT_LIMIT = 1e-6
 
 
@@ -19,6 +19,7 @@ class Verdict(NamedTuple):
     proven: bool
     headline: str
     detail: str
+    breached: bool = False
 
 
 def risk(objective: Objective) -> str:
@@ -38,6 +39,7 @@ def measure(objective: Objective) -> str:
         "max_return_to_risk": f"ratio of excess return to {name}",
         "max_utility": f"mean-{name} utility",
         "max_return": "expected return",
+        "max_information_ratio": "information ratio",
     }[objective.name]
 
 
@@ -46,10 +48,48 @@ def goal(objective: Objective) -> str:
     return f"the {'highest' if objective.sense > 0 else 'lowest'} {measure(objective)}{against}"
 
 
+def period(portfolio: Result) -> str:
+    return _PERIODS.get(portfolio.inputs.periods_per_year, "period")
+
+
+def return_label(job: Job) -> str:
+    return f"Expected {'log ' * (job.estimation.returns == 'log')}return per year"
+
+
+def return_caveat(job: Job, portfolio: Result) -> str:
+    if portfolio.inputs.observations is None:
+        return ""
+    if job.estimation.expected_returns is None:
+        return "A historical mean, not a forecast"
+    is_partial = any(warning.code == "partial_expected_returns" for warning in portfolio.warnings)
+    return "In part a historical mean" * is_partial
+
+
+def cash_of(weights: dict[str, float]) -> float:
+    return round(1 - math.fsum(weights.values()), 8)
+
+
+def is_active(constraints: Constraints, path: str) -> bool:
+    """Whether the limit at this path under `constraints` is on a difference from the benchmark."""
+    field, _, place = path.partition(".")
+    is_weight = field in ("groups", "group_by", "exposures") and place.isdecimal()
+    return is_weight and bool(getattr(constraints, field)[int(place)].active)
+
+
+def was_searched(portfolio: Result) -> bool:
+    return portfolio.search.generations > 0 or portfolio.search.stop_reason not in ("optimal", "no_search")
+
+
+def compliance(book: Result) -> Verdict:
+    if breaches := sum(limit.breached for limit in book.limits):
+        detail = "The table of limits shows by how much."
+        return Verdict(False, f"{counted(breaches, 'limit')} breached", detail, breached=True)
+    return Verdict(True, "No limit is breached", "This checks the book, and does not look for a better one.")
+
+
 def verdict(objective: Objective, portfolio: Result) -> Verdict:
     found = portfolio.objective
-    period = _PERIODS.get(portfolio.inputs.periods_per_year, "period")
-    value = f"Its {measure(objective)} is {number(found.value)} per {period}"
+    value = f"Its {measure(objective)} is {number(found.value)} per {period(portfolio)}"
     if found.optimal:
         detail = f"{value}. No portfolio within the limits is better by more than one part in a million."
         return Verdict(True, "Proven optimal", detail)

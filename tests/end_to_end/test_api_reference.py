@@ -12,7 +12,8 @@ from tests.support.submitting import result_of
 
 # What a number is measured in, or what it counts.
 UNIT = re.compile(
-    r"fraction|per (year|period)|no unit|units|money|seconds|currency|multiple|chance|from -?[01] to 1"
+    r"fraction|per (year|period)|no unit|(any|same|the) unit|units|money|seconds|currency|multiple"
+    r"|chance|from -?[01] to 1"
     r"|number|how many|the (most|fewest)|generations|portfolios|dates|years?\b|runs|status|seed",
     re.IGNORECASE,
 )
@@ -90,7 +91,7 @@ def test_every_kind_of_job_has_an_example(operations):
 def test_an_example_job_runs_as_it_stands(client, name):
     job = examples.JOBS[name]["value"]
     result = result_of(client, job)
-    assert result.get("kind") == job.get("kind")
+    assert result.get("kind") == (None if name == "evaluate" else job.get("kind"))
     if name == "mandate":
         assert {order["side"] for order in result["trades"]["orders"]} == {"buy", "sell"}
 
@@ -103,4 +104,4 @@ def test_the_example_uploads_are_read_without_a_warning(client, operations):
             dataset = client.post("/v1/datasets", content=body, headers={"Content-Type": media_type}).json()
             assert dataset["warnings"] == []
             kinds.append(dataset["kind"])
-    assert kinds == ["prices", "moments", "prices"]
+    assert kinds == ["prices", "moments", "attributes", "prices"]

@@ -9,6 +9,8 @@ GROUP = {"name": "banks", "assets": ["A"]}
 SIZED = {"min_weight": 0.1}
 FORMULA = {"algorithm": {"name": "closed_form"}, "constraints": {"allow_short": True}}
 PROVE = {"algorithm": {"name": "memetic", "prove": True}}
+FACTS = {"attributes": {"kind": "attributes", "assets": ["A", "B"], "columns": {"sector": ["Oil", "Gas"]}}}
+SWARM = {"algorithm": {"name": "pso"}}
 
 # The job's fields, where the problem points, and a word that names the cause.
 BAD_JOBS = [
@@ -33,9 +35,9 @@ BAD_JOBS = [
     ({"objective": {"risk": "cvar", "confidence": 95}}, "/objective/confidence", "less than 1"),
     ({"objective": {"risk": "cvar"}, "dataset": MOMENTS}, "/objective/risk", "holds moments"),
     ({"objective": {"benchmark": "B"}}, "/objective/benchmark", "belongs to tracking_variance"),
-    ({"objective": TRACK | {"benchmark": None}}, "/objective/benchmark", "column to track"),
+    ({"objective": TRACK | {"benchmark": None}}, "/objective/benchmark", "benchmark to track"),
     ({"objective": TRACK | {"benchmark": "WIG"}}, "/objective/benchmark", "WIG"),
-    ({"objective": TRACK | {"name": "max_sharpe"}}, "/objective/name", "min_risk or max_utility"),
+    ({"objective": TRACK | {"name": "max_sharpe"}}, "/objective/name", "min_risk, max_utility or"),
     ({"constraints": {"min_assets": 2}}, "/constraints/min_assets", "min_assets needs a min_weight"),
     ({"constraints": SIZED | {"min_assets": 3}}, "/constraints/min_assets", "3 assets"),
     ({"constraints": {"required": ["A"]}}, "/constraints/required", "required needs a min_weight"),
@@ -50,6 +52,32 @@ BAD_JOBS = [
     (FORMULA | {"portfolio": {"weights": {"A": 1}, "cost_rate": 0.01}}, "/portfolio/cost_rate", "costs"),
     (FORMULA | {"objective": {"name": "max_return"}}, "/objective/name", "cannot honour max_return"),
     (PROVE | {"estimation": {"valuation": "buy_and_hold"}}, "/algorithm/prove", "not convex"),
+    (
+        FACTS | {"constraints": {"group_by": [{"column": "sectr", "max_weight": 0.6}]}},
+        "/constraints/group_by/0/column",
+        "Did you mean 'sector'?",
+    ),
+    (FACTS | {"benchmark": {"weights": "sector"}}, "/benchmark/weights", "holds text"),
+    ({"benchmark": {"weights": "cap"}}, "/benchmark/weights", "has no attributes"),
+    ({"benchmark": {"weights": {"A": 0.3, "B": 0.3}}}, "/benchmark/weights", "sum to 0.6"),
+    (
+        {"constraints": {"max_weight": 0.6}, "relax": ["constraints.max_wait"]},
+        "/relax/0",
+        "constraints.max_weight?",
+    ),
+    ({"kind": "evaluate"}, "/portfolio", "the book to report on"),
+    (
+        SWARM | {"constraints": {"max_invested": 0.9}},
+        "/constraints/max_invested",
+        "cannot honour max_invested",
+    ),
+    (SWARM | {"constraints": {"bounds": {"A": {"side": "long"}}}}, "/constraints/bounds", "bounds.side"),
+    (SWARM | {"portfolio": {"cash": 1000, "fixed_fee": 1}}, "/portfolio/fixed_fee", "weighs no cost"),
+    (
+        SWARM | {"constraints": {"max_weight": 0.6}, "relax": ["constraints.max_weight"]},
+        "/relax",
+        "cannot relax",
+    ),
 ]
 
 
@@ -69,6 +97,23 @@ def test_a_bad_job_is_refused_with_its_cause(client, fields, pointer, cause):
     assert cause in problem["detail"]
     same_id = {"X-Request-ID": problem["request_id"]}
     assert client.post("/v1/jobs/validate", json=job, headers=same_id).json() == problem
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "key", "detail"),
+    [
+        ("cost_rate", 2, "", "Input should be less than 1"),
+        ("cost_rate", {"BRK.B": -1}, "/BRK.B", "Input should be greater than or equal to 0"),
+        ("cost_rate", [0.01], "", "Input should be a number, an object by asset or a column's name"),
+        ("holdings", 5, "", "Input should be an object by asset or a column's name"),
+        ("holdings", {"A": "ten"}, "/A", "Input should be a valid number"),
+        ("lot_size", "", "", "String should have at least 1 character"),
+    ],
+)
+def test_a_field_by_asset_has_one_fault_for_the_form_that_was_meant(client, field, value, key, detail):
+    job = {"dataset": PRICES, "portfolio": {"cash": 100, field: value}}
+    (fault,) = problem_of(client.post("/v1/jobs", json=job))["errors"]
+    assert (fault["pointer"], fault["detail"]) == (f"/portfolio/{field}{key}", detail)
 
 
 def test_each_bad_field_is_pointed_at(client):

@@ -15,7 +15,7 @@ from service.cli.app import app
 from service.store.database import connection_parameters
 from tests.support.servers import new_database, running_service, running_valkey, wait_until
 from tests.support.small_market import MOMENTS
-from tests.support.studies import MARKET, STUDIES, comparison, untimed
+from tests.support.studies import FACTS, MANDATE, MARKET, STUDIES, comparison, untimed
 
 WAIT = {"Prefer": "wait=60"}
 EVERY_KIND = STUDIES | {"compare": comparison(8)}
@@ -69,6 +69,19 @@ def test_a_study_is_the_same_in_process_on_one_worker_and_on_two(client, pair, n
     assert header == [*columns, "asset", "weight"]
     assert len({tuple(row[:-2]) for row in rows}) == members
     assert sum(float(row[-1]) for row in rows) == pytest.approx(members)
+
+
+@pytest.mark.parametrize("name", ["walk", "frontier", "rank"])
+def test_a_mandate_reads_an_uploaded_table(pair, name):
+    _, client = pair
+    kind = STUDIES[name]["kind"]
+    fields = (
+        MANDATE | {"kind": kind, kind: STUDIES[name][kind]} | ({"objective": {}} if name == "rank" else {})
+    )
+    url = submit(client, fields | {"attributes": client.post("/v1/datasets", json=FACTS).json()["id"]})
+    result = client.get(f"{url}/result", headers=WAIT).json()
+    assert untimed(result) == in_process(fields | {"attributes": FACTS})
+    assert ("tracking error" in client.get(f"{url}/report").text.lower()) or name == "rank"
 
 
 def test_a_study_is_the_same_when_its_worker_is_killed_midway(pair):

@@ -18,6 +18,7 @@ from standardwebhooks import Webhook
 from typer.testing import CliRunner
 
 from optimiser.spec import Failure
+from optimiser.spec.job import STUDY_KINDS
 from service.api.problems import Problem
 from service.api.schemas import WebhookView
 from service.cli.app import app
@@ -61,7 +62,7 @@ COMMANDS = [
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """The files that the examples name: the market, twelve of its assets one by one, and a job."""
+    """The files that the examples name: the market, twelve of its assets one by one, a job and attributes."""
     folder = tmp_path_factory.mktemp("manual")
     assert CliRunner().invoke(app, ["sample", str(folder / "market.csv")]).exit_code == 0
     headings, *rows = csv.reader((folder / "market.csv").read_text().splitlines())
@@ -70,6 +71,11 @@ def folder(tmp_path_factory):
         lines = [f"{date.fromisoformat(row[0]):%d/%m/%Y},{row[column]}\n" for row in rows]
         (folder / "prices" / f"{headings[column]}.csv").write_text("".join(["Date,Close\n", *lines]))
     (folder / "mandate.json").write_text('{"constraints": {"max_assets": 5}}')
+    facts = [
+        f"{asset},Sector {place % 4},{100 + 10 * place},{place % 5 / 100},{1000 * (place % 2)}\n"
+        for place, asset in enumerate(headings[1:])
+    ]
+    (folder / "facts.csv").write_text("".join(["Ticker,sector,market_cap,yield,Quantity\n", *facts]))
     # Makes curl fail on an answer that is an error.
     (folder / ".curlrc").write_text('fail\nshow-error\nnoproxy = "*"\n')
     return folder
@@ -142,7 +148,8 @@ def test_json(client, market, document):
             # This service lists no host, so it takes the field and turns the URL down.
             assert client.post("/v1/jobs/validate", json=job).json()["code"] == "webhook_not_allowed"
             del job["webhook_url"]
-        assert result_of(client, job).get("kind", "optimise") == job.get("kind", "optimise")
+        study = job["kind"] if job.get("kind") in STUDY_KINDS else None
+        assert result_of(client, job).get("kind") == study
 
 
 @each([block for block in blocks("python") if block not in (CLIENT, RECEIVER)])

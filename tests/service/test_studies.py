@@ -18,7 +18,7 @@ from service.store.errors import NotFoundError
 from service.store.tables import jobs, members
 from service.sweeper import sweep
 from tests.support.servers import wait_until
-from tests.support.studies import MARKET, STUDIES, comparison, untimed
+from tests.support.studies import FACTS, MANDATE, MARKET, STUDIES, comparison, untimed
 from worker import studies, task
 
 FAILED = Finished(status="failed", error=Failure(code="infeasible", detail="a stand-in"))
@@ -92,6 +92,28 @@ def test_a_single_job_goes_first_and_studies_alternate(bench, monkeypatch):
     assert len(bench.backend.jobs.page(None, 50).items) == 3
     (changes,) = bench.read(select(members.c.changes).limit(1))
     assert set(json.loads(changes)) == {"kind", "compare", "algorithm"}
+
+
+@pytest.mark.parametrize("kind", ["rolling", "frontier"])
+def test_members_store_no_columns_of_the_attributes(bench, kind):
+    fields = MANDATE | {"kind": kind, kind: STUDIES[kind][kind], "attributes": FACTS}
+    job_id = bench.submit(fields)
+    bench.step()
+    stored = bench.read(select(members.c.changes))
+    assert len(stored) == 2
+    assert not any(figure in changes for changes in stored for figure in ("0.654321", "0.00123456"))
+    bench.drain()
+    assert bench.result(job_id) == in_process(fields)
+
+
+def test_a_drifted_book_is_not_refused_for_its_sum(bench):
+    limits = {"constraints": {"min_weight": 0.1, "required": list(MARKET.assets[:12])}, "universe": None}
+    fields = STUDIES["walk"] | limits | {"rolling": {"length": 250, "step": 400}}
+    fields["constraints"] |= {"max_invested": 1}
+    job_id = bench.submit(fields | {"relax": ["constraints.max_invested"]})
+    bench.drain()
+    books = [window["portfolio"]["before"]["weights"] for window in bench.result(job_id)["windows"][1:]]
+    assert min(sum(book.values()) for book in books) > 1.05
 
 
 def test_a_repeated_message_does_not_give_a_study_more_turns(bench, monkeypatch):

@@ -19,6 +19,31 @@ STUDIES = {
     "rank": _BASE | {"kind": "rank", "rank": {"sizes": [2, 3]}, "objective": {}},
 }
 
+FACTS = {
+    "kind": "attributes",
+    "assets": _BASE["universe"],
+    "columns": {
+        name: [value(place) for place in range(len(_BASE["universe"]))]
+        for name, value in {
+            "size": lambda place: 1.0 + place,
+            "sector": lambda place: "NS"[place % 2],
+            "beta": lambda place: 0.654321 + place / 10,
+            "spread": lambda place: 0.00123456 + place / 1000,
+        }.items()
+    },
+}
+# It names every column of FACTS.
+MANDATE = _BASE | {
+    "objective": {"name": "min_risk", "risk_free_rate": 0.02},
+    "benchmark": {"weights": "size", "normalise": True},
+    "constraints": {
+        "max_invested": 0.98,
+        "group_by": [{"column": "sector", "max_weight": 0.03, "active": True}],
+        "exposures": [{"name": "market", "values": "beta", "max": 0.0, "active": True}],
+    },
+    "portfolio": {"cash": 1e6, "cost_rate": "spread", "fixed_fee": 5},
+}
+
 
 def comparison(runs, generations=5):
     """A study of `runs` members that differ by seed alone."""

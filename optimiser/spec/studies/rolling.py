@@ -27,6 +27,8 @@ class Promise(ResultModel):
     """The expected simple return, less costs, as a fraction per year."""
     volatility: float
     """The standard deviation of the return, as a fraction per year."""
+    tracking_error: float | None = None
+    """The standard deviation of the return less the benchmark's, as a fraction per year; null with no benchmark."""
 
 
 class Performance(ResultModel):
@@ -46,6 +48,15 @@ class Performance(ResultModel):
     """Half the sum of absolute weight changes from the drifted book, as a fraction, summed over the trades."""
     cost: float
     """The cost of trading as a fraction of the value at the time, summed over the trades."""
+    borrowing: float = 0.0
+    """The fees on short positions as a fraction of the value at the time, summed over the periods."""
+    active_return: float | None = None
+    """`mean_return` less the benchmark's, as a fraction per year; null with no benchmark."""
+    tracking_error: float | None = None
+    """The sample standard deviation of the return less the benchmark's, as a fraction per year; null with no
+    benchmark, or with only one return."""
+    information_ratio: float | None = None
+    """`active_return` over `tracking_error`, with no unit; null if that is null or zero."""
 
 
 class RollingWindow(Member):
@@ -65,6 +76,8 @@ class RollingWindow(Member):
     """From `end` to `held_until`; of the book that was kept, if it failed. Null with no later date, or after ruin."""
     equal_weight: Performance | None
     """The same for equal weights in its eligible assets."""
+    benchmark: Performance | None = None
+    """The same for the benchmark; null with none."""
 
 
 class BacktestMetrics(ResultModel):
@@ -76,6 +89,8 @@ class BacktestMetrics(ResultModel):
     """What the portfolios gave."""
     equal_weight: Performance | None
     """What equal weights gave."""
+    benchmark: Performance | None = None
+    """What the benchmark gave; null with none."""
 
 
 class Backtest(ResultModel):
@@ -86,9 +101,12 @@ class Backtest(ResultModel):
     value: list[float]
     """The value on each date before that date's trades, as a multiple of the first: 1.0."""
     equal_weight: list[float]
-    """The same multiple for equal weights in each window's eligible assets, with the same dates and cost rate."""
+    """The same multiple for equal weights in each window's eligible assets, with the same dates and costs."""
+    benchmark: list[float] | None = None
+    """The same multiple for the benchmark, which pays no costs; null with none. Weights are restored at each
+    window's end, and drift until the next."""
     metrics: BacktestMetrics
-    """The figures of both."""
+    """The figures of each."""
 
 
 class RollingResult(StudyResult):

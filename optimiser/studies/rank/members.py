@@ -9,12 +9,18 @@ import numpy as np
 
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Estimates
+from optimiser.data.outsiders import staying
 from optimiser.data.sampling import select_sample
 from optimiser.errors import JobError
 from optimiser.spec import AssetBounds, Job
 from optimiser.studies.rank.subsets import Subset
 
 _BARRED = AssetBounds(max_weight=0)
+
+
+def needs_whole_universe(job: Job) -> bool:
+    """A benchmark's weights and holdings that may stay reach beyond any smaller one."""
+    return bool(staying(job)) or (job.benchmark is not None and job.benchmark.weights is not None)
 
 
 def confining_sections(dataset: Dataset, job: Job, whole: Estimates, subset: Subset) -> dict[str, Any]:
@@ -27,7 +33,8 @@ def confining_sections(dataset: Dataset, job: Job, whole: Estimates, subset: Sub
     narrowed = {"universe": subset.assets, "estimation": estimation}
     # Shrinkage depends on every asset in the matrix.
     shrunk = whole.shrinkage is not None
-    if not shrunk and _same_sample(dataset, job.model_copy(update=narrowed), whole, subset):
+    may_narrow = not shrunk and not needs_whole_universe(job)
+    if may_narrow and _same_sample(dataset, job.model_copy(update=narrowed), whole, subset):
         return narrowed
     if "bounds" not in job.algorithm.constraints:
         cause = (
@@ -37,7 +44,11 @@ def confining_sections(dataset: Dataset, job: Job, whole: Estimates, subset: Sub
         raise JobError("invalid_request", detail, "algorithm.name")
     inside = set(subset.assets)
     barred = {asset: _BARRED for asset in whole.sample.assets if asset not in inside}
-    return {"constraints": job.constraints.model_copy(update={"bounds": job.constraints.bounds | barred})}
+    limits: dict[str, Any] = {"bounds": job.constraints.bounds | barred}
+    # A holding that is left untraded is exempt from its bounds.
+    if sold := [asset for asset in staying(job) if asset in barred]:
+        limits["excluded"] = list(dict.fromkeys([*job.constraints.excluded, *sold]))
+    return {"constraints": job.constraints.model_copy(update=limits)}
 
 
 def _same_sample(dataset: Dataset, narrowed: Job, whole: Estimates, subset: Subset) -> bool:

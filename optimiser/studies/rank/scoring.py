@@ -20,7 +20,7 @@ CRITERIA: dict[Criterion, tuple[int, Callable[[Result], float | None]]] = {
     "risk": (-1, lambda result: result.metrics.risk),
     "utility": (1, lambda result: result.objective.value),
     "turnover": (-1, lambda result: result.turnover),
-    "largest_weight": (-1, lambda result: max(map(abs, result.weights.values()))),
+    "largest_weight": (-1, lambda result: max(map(abs, result.weights.values()), default=0.0)),
 }
 
 

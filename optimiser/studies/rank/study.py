@@ -14,7 +14,7 @@ from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
 from optimiser.preflight.checks import check_optimisation
 from optimiser.problem.mandate import Mandate, build_mandate
-from optimiser.spec import Job, Notice
+from optimiser.spec import Job, Notice, Result
 from optimiser.spec.studies.rank import (
     RankComparison,
     RankedPortfolio,
@@ -23,10 +23,11 @@ from optimiser.spec.studies.rank import (
     Selection,
     SizeSimilarity,
 )
-from optimiser.studies.rank.members import confining_sections
+from optimiser.studies.rank.members import confining_sections, needs_whole_universe
 from optimiser.studies.rank.scoring import hellwig, merits, positions, spearman, structure_similarity
 from optimiser.studies.rank.subsets import Selector, Subset
 from optimiser.studies.study import Finished, Study
+from optimiser.trades.book import open_book
 from optimiser.verify.result import describe_inputs
 
 _DEFAULT_SIZES = 19
@@ -48,6 +49,7 @@ class RankStudy(Study):
 
     def check(self) -> None:
         rank, objective = self._rank, self.job.objective
+        self.refuse_relax("the subsets would be ranked under different ones")
         if objective.name != "max_utility":
             detail = f"A rank study maximises utility, not {objective.name}. Leave objective.name out."
             raise JobError("invalid_request", detail, "objective.name")
@@ -59,6 +61,9 @@ class RankStudy(Study):
             detail = "The criterion turnover needs portfolio: what is held now."
             raise JobError("invalid_request", detail, "rank.criteria")
         assets = len(check_optimisation(self.dataset, self.member()).assets)
+        if needs_whole_universe(self.job) and "bounds" not in self.job.algorithm.constraints:
+            detail = f"{self.job.algorithm.name} cannot keep a subset apart from the benchmark. Use memetic."
+            raise JobError("invalid_request", detail, "algorithm.name")
         self._check_sizes()
         if self.size * assets > _MOST_NAMES:
             detail = (
@@ -108,7 +113,8 @@ class RankStudy(Study):
 
     @cached_property
     def _mandate(self) -> Mandate:
-        return build_mandate(self.job, select_sample(self.dataset, self.job))
+        sample = select_sample(self.dataset, self.job)
+        return build_mandate(open_book(self.dataset, self.job, sample)[0], sample)
 
     @cached_property
     def _sizes(self) -> list[int]:
@@ -116,7 +122,7 @@ class RankStudy(Study):
             return sorted(self._rank.sizes)
         pieces = self._mandate.pieces
         caps = np.sort(pieces.max_size[pieces.max_size > 0])[::-1]
-        to_invest = int(caps.cumsum().searchsorted(1 - 1e-10)) + 1
+        to_invest = int(caps.cumsum().searchsorted(self._mandate.invested[0] - 1e-10)) + 1
         least = min(max(2, to_invest, self._mandate.min_assets, int(pieces.required.sum())), len(caps))
         return list(range(least, min(least + _DEFAULT_SIZES, len(caps) + 1)))
 
@@ -129,7 +135,10 @@ class RankStudy(Study):
         if most > usable:
             detail = f"Size {most:,} is more than the {counted(usable, 'asset')} with data that may be held."
         elif least < required:
-            detail = f"Size {least} has no room for the {required} assets in constraints.required."
+            detail = (
+                f"Size {least} has no room for the {required} assets that must be held: those in "
+                "constraints.required, and any that limits on trades or on active weights keep from zero."
+            )
         elif least < 2 and "lowest_correlation" in self._rank.selections:
             detail = "lowest_correlation needs subsets of at least 2 assets: one asset has no correlation."
         else:
@@ -205,13 +214,18 @@ def _label(selection: Selection, aversion: float, size: int) -> str:
     return f"{selection} size {size} at risk aversion {aversion:g}"
 
 
+def _with_cash(portfolio: Result) -> dict[str, float]:
+    """No asset has an empty name."""
+    return portfolio.weights | {"": portfolio.cash}
+
+
 def _compare(first: Ranking, second: Ranking) -> RankComparison:
     others = {each.size: each for each in second.portfolios}
     similarities, places, other_places = [], [], []
     for one in sorted(first.portfolios, key=lambda each: each.size):
         other, similarity = others[one.size], None
         if one.portfolio and other.portfolio:
-            similarity = structure_similarity(one.portfolio.weights, other.portfolio.weights)
+            similarity = structure_similarity(_with_cash(one.portfolio), _with_cash(other.portfolio))
         similarities.append(SizeSimilarity(size=one.size, similarity=similarity))
         if one.position and other.position:
             places.append(one.position)

@@ -43,7 +43,7 @@ def read_calendar(dataset: Dataset, job: Job) -> Calendar:
 
 
 def read_market(dataset: Dataset, job: Job, dates: Dates, opening: Iterable[str]) -> Market:
-    """The universe, and the `opening` book: it stays in the book for as long as windows fail."""
+    """The universe, the benchmark, and the `opening` book: it stays in the book for as long as windows fail."""
     wanted, known = dict.fromkeys([*(job.universe or dataset.assets), *opening]), set(dataset.assets)
     panel = cut_panel(
         dataset, job.model_copy(update={"universe": [name for name in wanted if name in known]})

@@ -1,20 +1,27 @@
 """Where a rolling study's windows lie, what it starts from, and what is wrong with it at submission."""
 
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from optimiser.data.benchmark import series_field, with_benchmark_weights
 from optimiser.data.calendar import infer_frequency
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Sample
+from optimiser.data.outsiders import widened_universe, with_outsiders
 from optimiser.data.panel import LEAST_RETURNS
 from optimiser.data.periods import periods_per_year
-from optimiser.data.universe import columns_of
+from optimiser.data.sampling import check_forecast_names
 from optimiser.data.wording import counted
 from optimiser.errors import JobError
 from optimiser.preflight.checks import check_job
+from optimiser.preflight.names import check_names
+from optimiser.problem.editing import edited, lifting, relaxable
 from optimiser.problem.mandate import build_mandate
-from optimiser.spec import Constraints, Job, Window
+from optimiser.spec import Constraints, Job, Portfolio, Window
 from optimiser.studies.rolling.market import read_calendar
 from optimiser.trades.book import open_book
 
@@ -59,9 +66,15 @@ class Schedule:
 
     @cached_property
     def periods_per_year(self) -> float:
-        return self.periods_in_year(0, len(self.dates) - 1)
+        return self._periods_in_year(0, len(self.dates) - 1)
 
-    def periods_in_year(self, first_row: int, last_row: int) -> float:
+    def periods_per_year_of(self, number: int) -> float:
+        """From the window's start to the end of its holding, so that later dates change nothing."""
+        with suppress(JobError):  # a stretch of irregular dates
+            return self._periods_in_year(self.first_row(number), self.last_held_row(number))
+        return self.periods_per_year
+
+    def _periods_in_year(self, first_row: int, last_row: int) -> float:
         """Of the backtest's own returns around these rows. It drops no dates, whatever a window does."""
         assert self._dataset.dates is not None
         dates, estimation = self.dates[first_row : last_row + 1], self._job.estimation
@@ -71,38 +84,53 @@ class Schedule:
         return periods_per_year(dates, dates, history, estimation, self._dataset.kind == "prices")[0]
 
     @cached_property
-    def opening_weights(self) -> dict[str, float]:
-        """The job's portfolio on the first window's last date."""
+    def opening(self) -> Portfolio:
+        """The job's portfolio as weights on the first window's last date, after any flow; or else cash."""
         # With nothing to buy, only what is held needs a price: other assets may list later.
-        valuing = self._job.model_copy(
-            update={"window": self.window(0), "constraints": Constraints(max_weight=0)}
-        )
-        portfolio = open_book(self._dataset, valuing, self._best_case)[0].portfolio
-        weights = portfolio.weight_by_asset if portfolio else {}
-        return {asset: weight for asset, weight in weights.items() if weight}
+        limits = Constraints(max_weight=0, max_invested=self._job.constraints.invested[1])
+        valuing = self._job.model_copy(update={"window": self.window(0), "constraints": limits, "relax": []})
+        book = open_book(self._dataset, valuing, self.best_case)[0].portfolio or Portfolio()
+        return _only(book, book.positions)
 
     def check(self) -> None:
         """Refuse what would fail whatever the data. Gaps and poor returns are faults of single windows."""
-        job, sample = self._job, self._best_case
-        columns_of(job.estimation.expected_returns or (), self._dataset.assets, "estimation.expected_returns")
-        check_job(self._dataset, job, sample, build_mandate(job, sample))
-        if job.portfolio and job.portfolio.lot_size != 1:
+        given, sample = self._job.portfolio, self.best_case
+        if given and given.lot_size != 1:
             detail = "A rolling study trades weights and gives no orders, so lot_size would have no effect."
             raise JobError("invalid_request", detail, "portfolio.lot_size")
-        limit = job.constraints.max_turnover
-        if not self.opening_weights and limit is not None and limit < 0.5:
+        job = self._job.model_copy(update={"portfolio": given and self.opening})
+        check_forecast_names(self._dataset, job)
+        mandate = build_mandate(job, sample)
+        check_job(self._dataset, job, sample, mandate)
+        # Once a holding that the dataset lacks has been sold, no later window would know its name.
+        lasting = _only(self.opening, {*job.constraints.frozen, *job.constraints.no_sell})
+        check_names(self._dataset, job.model_copy(update={"portfolio": lasting}), sample)
+        firm = edited(job, lifting(relaxable(job, mandate))).constraints
+        least, limit = max(firm.invested[0], -firm.invested[1]) / 2, firm.max_turnover
+        if not self.opening.positions and limit is not None and limit < least:
             detail = (
-                f"The first purchase from cash is a turnover of 0.5, above max_turnover {limit:g}, so no "
-                "window could ever trade. Give the book to start from in portfolio.weights."
+                f"The first purchase from cash is a turnover of {least:g}, above max_turnover {limit:g}, so "
+                "no window could ever trade. Give the book to start from in portfolio.weights."
             )
             raise JobError("infeasible", detail, "constraints.max_turnover")
 
     @cached_property
-    def _best_case(self) -> Sample:
-        """Every asset of the universe eligible, and no return out of reach."""
-        benchmark = self._job.objective.benchmark
-        assets = tuple(name for name in self._job.universe or self._dataset.assets if name != benchmark)
+    def best_case(self) -> Sample:
+        """Every asset of the universe and the benchmark eligible, and no return out of reach."""
+        dataset, job = self._dataset, self._job
+        assets = tuple(
+            name for name in widened_universe(dataset, job) or dataset.assets if name != job.benchmark_series
+        )
         if not assets:
-            detail = f"There is no asset to hold besides the benchmark {benchmark}."
-            raise JobError("invalid_data", detail, "objective.benchmark")
-        return Sample(assets, np.full(len(assets), np.inf), None, None, self.periods_per_year, (), ())
+            detail = f"There is no asset to hold besides the benchmark {job.benchmark_series}."
+            raise JobError("invalid_data", detail, series_field(job))
+        sample = Sample(assets, np.zeros(len(assets)), None, None, self.periods_per_year, (), ())
+        sample = with_outsiders(sample, job)
+        if job.benchmark and job.benchmark.weights is not None:
+            sample = with_benchmark_weights(sample, dataset, job)
+        return replace(sample, mean=np.full(len(sample.assets), np.inf))
+
+
+def _only(book: Portfolio, assets: Iterable[str]) -> Portfolio:
+    weights = book.weight_by_asset
+    return book.as_weights({asset: weights[asset] for asset in assets if asset in weights}, book.value)

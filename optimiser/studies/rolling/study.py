@@ -1,7 +1,6 @@
 """The rolling study: the whole period is its first member, and the windows follow in order."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,12 +11,26 @@ from optimiser.data.sampling import select_sample
 from optimiser.errors import JobError
 from optimiser.spec import Failure, Job, Portfolio
 from optimiser.spec.studies.base import Member
-from optimiser.spec.studies.rolling import Backtest, BacktestMetrics, RollingResult, RollingWindow
+from optimiser.spec.studies.rolling import (
+    Backtest,
+    BacktestMetrics,
+    Performance,
+    Promise,
+    RollingResult,
+    RollingWindow,
+)
 from optimiser.studies.rolling.account import Account
+from optimiser.studies.rolling.benchmark import IndexAccount, benchmark_holding, look_ahead_warnings
 from optimiser.studies.rolling.figures import backtest_warnings, mean_promise, performance, promise_of
 from optimiser.studies.rolling.market import Market, read_market
 from optimiser.studies.rolling.schedule import Schedule
-from optimiser.studies.study import Finished, Study
+from optimiser.studies.study import Finished, Study, TrustedJob
+
+_EXCESS = "weights_above_one"
+_LIMITS_ON_TRADES = {
+    *("max_turnover", "frozen", "no_buy", "no_sell", "max_trades"),
+    *("max_trade", "max_trade_value", "min_trade", "min_trade_value"),
+}
 
 
 @dataclass
@@ -27,6 +40,7 @@ class _Walk:
     account: Account
     solved: list[Finished] = field(default_factory=list)  # the members taken from `done`
     windows: list[Finished] = field(default_factory=list)  # the same, and the windows with no book to trade
+    books: list[Portfolio] = field(default_factory=list)  # what each of `windows` started from
 
 
 class RollingStudy(Study):
@@ -42,35 +56,45 @@ class RollingStudy(Study):
     def plan(self, done: Sequence[Finished]) -> list[Job]:
         count = len(self._schedule.ends)
         if not done:
-            opening = self._book(self._schedule.opening_weights)
             later = () if self._is_sequential else range(1, count)
-            return [self.member(), self._window(0, opening), *(self._window(number) for number in later)]
+            return [
+                self.member(),
+                self._window(0, self._schedule.opening),
+                *(self._window(number) for number in later),
+            ]
         if not self._is_sequential:
             return []
         walk = self._walk(done)
         number = len(walk.windows)
-        return [self._window(number, self._book(walk.account.weights))] if number < count else []
+        return [self._window(number, walk.account.book)] if number < count else []
 
     def combine(self, done: Sequence[Finished]) -> RollingResult:
-        walk, equal = self._walk(done), self._open_account()
-        windows = [self._report(number, walk, equal) for number in range(len(walk.windows))]
-        schedule, account = self._schedule, walk.account
-        annual = schedule.periods_per_year, self.job.objective.risk_free_rate
-        promises = [window.promised for window in windows]
+        walk, schedule, rate = self._walk(done), self._schedule, self.job.objective.risk_free_rate
+        accounts = {"realised": walk.account, "equal_weight": self._open_account()}
+        if self.job.benchmark or self.job.benchmark_series:
+            accounts["benchmark"] = IndexAccount(self._market, schedule.ends[0])
+        windows = [self._report(number, walk, accounts) for number in range(len(walk.windows))]
+        of_cash = None if schedule.opening.positions else Promise(mean_return=rate, volatility=0.0)
         backtest = Backtest(
             dates=schedule.dates[schedule.ends[0] :].tolist(),
-            value=account.values,
-            equal_weight=equal.values,
+            value=walk.account.values,
+            equal_weight=accounts["equal_weight"].values,
+            benchmark=accounts["benchmark"].values if "benchmark" in accounts else None,
             metrics=BacktestMetrics(
-                promised=mean_promise(promises, account.legs, from_cash=not schedule.opening_weights),
-                realised=performance(account.legs, *annual),
-                equal_weight=performance(equal.legs, *annual),
+                promised=mean_promise([window.promised for window in windows], walk.account.legs, of_cash),
+                **self._performances(accounts, slice(None), schedule.periods_per_year),
             ),
         )
         labelled: list[tuple[str, Member]] = [(f"the window to {window.end}", window) for window in windows]
-        notices = backtest_warnings(self._market, account, equal)
+        notices = [*look_ahead_warnings(self.job), *backtest_warnings(self._market, accounts)]
+        summary = self.summary([*labelled, ("the whole period", done[0])], notices)
+        # Only the opening book is the caller's: a later one that has drifted past its limit is no slip.
+        if not any(
+            each.code == _EXCESS for each in (done[0].portfolio.warnings if done[0].portfolio else ())
+        ):
+            summary["warnings"] = [each for each in summary["warnings"] if each.code != _EXCESS]
         return RollingResult(
-            **self.summary([*labelled, ("the whole period", done[0])], notices),
+            **summary,
             windows=windows,
             whole_period=Member(**done[0].public()),
             backtest=backtest,
@@ -82,27 +106,21 @@ class RollingStudy(Study):
 
     @cached_property
     def _market(self) -> Market:
-        return read_market(self.dataset, self.job, self._schedule.dates, self._schedule.opening_weights)
+        return read_market(self.dataset, self.job, self._schedule.dates, self._schedule.opening.positions)
 
-    @property
-    def _cost_rate(self) -> float:
-        return self.job.portfolio.cost_rate if self.job.portfolio else 0.0
-
-    @property
+    @cached_property
     def _is_sequential(self) -> bool:
-        return self._cost_rate > 0 or self.job.constraints.max_turnover is not None
+        """Whether a window needs the book that the last one left, or the rates that come with it."""
+        book, limits = self._schedule.opening, self.job.constraints.stated
+        return book.has_costs or bool(book.borrow_rate) or not _LIMITS_ON_TRADES.isdisjoint(limits)
 
     def _window(self, number: int, book: Portfolio | None = None) -> Job:
-        return self.member(window=self._schedule.window(number), portfolio=book)
-
-    def _book(self, weights: dict[str, float]) -> Portfolio | None:
-        given = self.job.portfolio
-        return given and Portfolio(
-            weights=weights, cost_rate=given.cost_rate, holding_years=given.holding_years
-        )
+        job = self.member(window=self._schedule.window(number), portfolio=self.job.portfolio and book)
+        return TrustedJob.model_construct(job.model_fields_set, **dict(job))
 
     def _open_account(self) -> Account:
-        return Account(self._market, self._schedule.ends[0], self._schedule.opening_weights, self._cost_rate)
+        schedule = self._schedule
+        return Account(self._market, schedule.ends[0], schedule.opening, self.job.objective.risk_free_rate)
 
     def _walk(self, done: Sequence[Finished]) -> _Walk:
         """Up to the first window that is yet to be solved, going on from the last call where it can."""
@@ -116,9 +134,13 @@ class RollingStudy(Study):
                 member = done[len(walk.solved) + 1]
                 walk.solved.append(member)
             target = member.portfolio.weights if member.portfolio else None
-            walk.account.advance(target, self._schedule.last_held_row(number))
+            walk.books.append(walk.account.book)
+            walk.account.advance(target, *self._holding(number))
             walk.windows.append(member)
         return walk
+
+    def _holding(self, number: int) -> tuple[int, float]:
+        return self._schedule.last_held_row(number), self._schedule.periods_per_year_of(number)
 
     def _without_book(self, account: Account) -> Finished | None:
         """The failure of a window that depends on the book, if no job could start from that book."""
@@ -128,9 +150,10 @@ class RollingStudy(Study):
             detail = f"There is no book to trade: it had lost everything by {account.ruined_on}."
         else:
             try:
-                self._book(account.weights)
+                book = account.book
+                Portfolio(weights=book.weights, value=book.value)
             except ValidationError:
-                detail = "The book has drifted to more leverage than portfolio.weights can state."
+                detail = "The book has drifted to more leverage, or more money, than a portfolio can state."
             else:
                 return None
         return Finished(status="failed", error=Failure(code="invalid_data", detail=detail, field="portfolio"))
@@ -141,15 +164,19 @@ class RollingStudy(Study):
         except JobError:
             return None  # The window's own member reports the cause.
 
-    def _report(self, number: int, walk: _Walk, equal: Account) -> RollingWindow:
-        """Also takes `equal` through the window, which has eligible assets even if its search failed."""
-        schedule, member, job = self._schedule, walk.windows[number], self._window(number)
-        sample, until = self._sample(job), schedule.last_held_row(number)
-        equal.advance(dict.fromkeys(sample.assets, 1 / len(sample.assets)) if sample else None, until)
-        periods = schedule.periods_per_year
-        with suppress(JobError):  # a stretch of irregular dates
-            periods = schedule.periods_in_year(schedule.first_row(number), until)
-        annual = periods, job.objective.risk_free_rate
+    def _report(self, number: int, walk: _Walk, accounts: dict[str, Account]) -> RollingWindow:
+        """Also takes the other accounts through the window, which has eligible assets even if its search failed."""
+        schedule, member = self._schedule, walk.windows[number]
+        job = self._window(number, walk.books[number] if self._is_sequential else None)
+        sample, (until, periods) = self._sample(job), self._holding(number)
+        barred = {*job.constraints.excluded, *(sample.outside if sample else ())}
+        eligible = [asset for asset in sample.assets if asset not in barred] if sample else []
+        accounts["equal_weight"].advance(
+            {asset: 1 / len(eligible) for asset in eligible} or None, until, periods
+        )
+        if benchmark := accounts.get("benchmark"):
+            members = benchmark_holding(job, schedule.best_case, sample, self._market, schedule.ends[number])
+            benchmark.advance(members or None, until, periods)
         return RollingWindow(
             **member.public(),
             start=schedule.dates[schedule.first_row(number)].item(),
@@ -157,6 +184,15 @@ class RollingStudy(Study):
             data_start=schedule.opens[schedule.first_row(number)].item(),
             held_until=schedule.dates[until].item(),
             promised=promise_of(member.portfolio, job, sample) if member.portfolio and sample else None,
-            realised=performance([walk.account.legs[number]], *annual),
-            equal_weight=performance([equal.legs[number]], *annual),
+            **self._performances(accounts, slice(number, number + 1), periods),
         )
+
+    def _performances(
+        self, accounts: dict[str, Account], windows: slice, periods: float
+    ) -> dict[str, Performance | None]:
+        beside = accounts["benchmark"].legs[windows] if "benchmark" in accounts else []
+        rate = self.job.objective.risk_free_rate
+        return {
+            key: performance(account.legs[windows], [] if key == "benchmark" else beside, periods, rate)
+            for key, account in accounts.items()
+        }

@@ -17,7 +17,7 @@ _STUDY_TABLES = {
 }
 
 
-def print_result(result: Json, as_json: bool = False) -> None:
+def print_result(result: Json, as_json: bool = False, request: Json | None = None) -> None:
     if as_json:
         print(json.dumps(result, indent=2))
         return
@@ -26,7 +26,7 @@ def print_result(result: Json, as_json: bool = False) -> None:
         if result.get("kind") in _STUDY_TABLES:
             _print_study(console, result)
         else:
-            print_portfolio(console, result)
+            print_portfolio(console, result, request or {})
         for warning in result["warnings"]:
             text = printable(f"Warning ({warning['code']}): {warning['message']}")
             console.print(f"\n{text}", style="yellow", soft_wrap=True)

@@ -5,9 +5,12 @@ from rich.table import Column, Table
 
 from service.cli.request import Json
 
+_FORMATS = {"tracking_error": ".2%", "active_return": ".2%", "information_ratio": ".2f"}
+
 
 def tables(result: Json) -> list[RenderableType]:
-    return [_windows(result), _backtest(result["backtest"])]
+    tracking = [_tracking(result)] if result["backtest"].get("benchmark") else []
+    return [_windows(result), *tracking, _backtest(result["backtest"])]
 
 
 def _table(title: str, first: str, *others: str) -> Table:
@@ -18,8 +21,10 @@ def _table(title: str, first: str, *others: str) -> Table:
 
 
 def _cells(figures: Json | None, *names: str) -> list[str]:
-    values = [(figures or {}).get(name) for name in names]
-    return ["-" if value is None else f"{value:.1%}" for value in values]
+    values = {name: (figures or {}).get(name) for name in names}
+    return [
+        "-" if value is None else format(value, _FORMATS.get(name, ".1%")) for name, value in values.items()
+    ]
 
 
 def _held(member: Json) -> str:
@@ -48,6 +53,25 @@ def _windows(result: Json) -> Table:
     return table
 
 
+def _tracking(result: Json) -> Table:
+    table = _table(
+        "Against the benchmark (per year)",
+        "Ends",
+        "Promised\ntracking error",
+        "Realised\ntracking error",
+        "Active\nreturn",
+        "Benchmark\nreturn",
+    )
+    for window in result["windows"]:
+        table.add_row(
+            window["end"],
+            *_cells(window["promised"], "tracking_error"),
+            *_cells(window["realised"], "tracking_error", "active_return"),
+            *_cells(window["benchmark"], "mean_return"),
+        )
+    return table
+
+
 def _backtest(backtest: Json) -> Table:
     rows = {
         "Return per year": "mean_return",
@@ -57,11 +81,21 @@ def _backtest(backtest: Json) -> Table:
         "Total turnover": "turnover",
         "Total cost": "cost",
     }
-    title = f"Backtest, {backtest['dates'][0]} to {backtest['dates'][-1]}"
-    table = _table(title, "", "Promised", "Realised", "Equal weight")
-    columns = [
-        _cells(backtest["metrics"][key], *rows.values()) for key in ("promised", "realised", "equal_weight")
-    ]
+    metrics, books = (
+        backtest["metrics"],
+        {"Promised": "promised", "Realised": "realised", "Equal weight": "equal_weight"},
+    )
+    if (metrics["realised"] or {}).get("borrowing"):
+        rows["Total borrowing fees"] = "borrowing"
+    if backtest.get("benchmark"):
+        books["Benchmark"] = "benchmark"
+        rows |= {
+            "Tracking error per year": "tracking_error",
+            "Active return per year": "active_return",
+            "Information ratio": "information_ratio",
+        }
+    table = _table(f"Backtest, {backtest['dates'][0]} to {backtest['dates'][-1]}", "", *books)
+    columns = [_cells(metrics[key], *rows.values()) for key in books.values()]
     for row in zip(rows, *columns, strict=True):
         table.add_row(*row)
     return table

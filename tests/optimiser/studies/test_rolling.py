@@ -8,7 +8,7 @@ from optimiser import run_study, solve
 from optimiser.data.cache import EstimateCache
 from optimiser.data.dataset import series_dataset
 from optimiser.monitor import Monitor
-from optimiser.spec import Job, RollingResult
+from optimiser.spec import RollingResult
 from optimiser.studies.registry import open_study
 from optimiser.studies.running import solve_member
 from optimiser.submission import check_submission
@@ -103,7 +103,11 @@ def test_stages_are_the_same_whether_or_not_the_study_is_reopened(fields, stages
     request, done, sizes = rolling(**fields), [], []
     kept = open_study(MARKET, request)
     while stage := open_study(MARKET, request).plan(done):
-        assert stage == kept.plan(done) == [Job.model_validate_json(each.model_dump_json()) for each in stage]
+        assert (
+            stage
+            == kept.plan(done)
+            == [type(each).model_validate_json(each.model_dump_json()) for each in stage]
+        )
         sizes.append(len(stage))
         done += [solve_member(MARKET, each, EstimateCache(10**6), Monitor()) for each in stage]
     assert (sizes, kept.size) == (stages, 5)

@@ -55,7 +55,9 @@ def test_worked_backtest_with_drift_a_dividend_and_costs(returns):
             "max_drawdown": 1 - value[3] / value[1],
             "turnover": 0.5 + traded / 2,
             "cost": 0.01 * (1 + traded),
+            "borrowing": 0,
         }
+        | dict.fromkeys(["active_return", "tracking_error", "information_ratio"])
     )
     assert first.realised.volatility == approx(2 * stdev(gains[:2]))
     assert (second.realised.mean_return, second.realised.volatility) == (approx(4 * gains[2]), None)

@@ -4,9 +4,11 @@ import pytest
 
 from optimiser import solve
 from optimiser.spec import Job
+from optimiser.spec.base import leaf_fields
 from service.cli.display import print_result
 from service.cli.failure import CommandError
-from service.cli.request import FLAGS, build_request, describe_faults
+from service.cli.flags import FLAGS
+from service.cli.request import build_request, describe_faults
 from tests.support.datasets import moments
 
 MANUAL = (Path(__file__).parents[3] / "docs" / "command-line.md").read_text()
@@ -14,9 +16,7 @@ MANUAL = (Path(__file__).parents[3] / "docs" / "command-line.md").read_text()
 
 @pytest.mark.parametrize("flag", FLAGS, ids=lambda flag: flag.option)
 def test_each_flag_sets_a_real_field_and_is_in_the_manual(flag):
-    section = Job().model_dump()
-    for name in flag.field.split("."):
-        section = section[name]
+    assert any(f"{leaf}.".startswith(f"{flag.field}.") for leaf in leaf_fields(Job))
     assert f"`{flag.option}`" in MANUAL
 
 
@@ -60,6 +60,56 @@ def test_set_reaches_any_field_and_has_the_last_word():
 def test_a_bad_setting_is_refused(setting, cause):
     with pytest.raises(CommandError, match=cause):
         request_of(setting, max_assets=5)
+
+
+def test_flags_of_a_mandate_become_its_fields():
+    flags = {
+        "cash_buffer": 0.07,
+        "group_by": ["a=b=:0.3"],
+        "active_group_by": ["sector=-0.02:0.02"],
+        "active_exposure": ["yield=0.01:"],
+        "cost_rate": "1e-3",
+        "lot_size": "Lot",
+        "relax": "max_turnover,constraints.exposures.0",
+    }
+    assert request_of("constraints.exposures.0.fill=0", **flags) == {
+        "constraints": {
+            "max_invested": 0.93,
+            "group_by": [
+                {"column": "a=b", "min_weight": None, "max_weight": 0.3, "active": False},
+                {"column": "sector", "min_weight": -0.02, "max_weight": 0.02, "active": True},
+            ],
+            "exposures": [
+                {
+                    "name": "active yield",
+                    "values": "yield",
+                    "min": 0.01,
+                    "max": None,
+                    "active": True,
+                    "fill": 0,
+                }
+            ],
+        },
+        "portfolio": {"cost_rate": 0.001, "lot_size": "Lot"},
+        "relax": ["constraints.max_turnover", "constraints.exposures.0"],
+    }
+
+
+@pytest.mark.parametrize(
+    ("settings", "flags", "cause"),
+    [
+        ((), {"cash_buffer": 2}, "write 2% as 0.02"),
+        ((), {"cash_buffer": 0.02, "max_invested": 0.9}, "both set constraints.max_invested"),
+        ((), {"evaluate": True, "study": "rank"}, "both set kind"),
+        ((), {"group_by": ["sector"]}, "COLUMN=MIN:MAX"),
+        ((), {"exposure": ["beta=1"]}, "COLUMN=MIN:MAX"),
+        ((), {"exposure": ["beta=nan:"]}, "finite"),
+        (("constraints.exposures.1.min=0",), {"exposure": ["beta=1:"]}, "has no item 1"),
+    ],
+)
+def test_a_bad_flag_of_a_mandate_is_refused(settings, flags, cause):
+    with pytest.raises(CommandError, match=cause):
+        request_of(*settings, **flags)
 
 
 def test_a_fault_in_a_parameter_names_its_path_and_flag():

@@ -8,10 +8,12 @@ import pytest
 from optimiser import Dataset, solve
 from optimiser.monitor import Monitor
 from optimiser.spec import History, Job
+from optimiser.spec.job import STUDY_KINDS
 from optimiser.studies.running import run_study
 from service.report import formats, wording
 from service.report.page import render_report
 from tests.support.browser import chromium
+from tests.support.four_stocks import FOUR_STOCKS, MANDATE, SECTOR
 from tests.support.small_market import MOMENTS, PRICES
 from tests.support.studies import MARKET, STUDIES, comparison
 
@@ -25,6 +27,7 @@ ODD = MOMENTS | {
     "covariance": [[0.04 * (row == column) for column in range(5)] for row in range(5)],
 }
 GROUP = {"name": "_<b>group</b>", "assets": NAMES[:2], "max_weight": 0.95}
+FOUR = Dataset.from_json(FOUR_STOCKS)
 # The dataset, the job, and how many charts its report has.
 CASES = {
     "odd names": (
@@ -34,13 +37,21 @@ CASES = {
             "constraints": {"allow_short": True, "groups": [GROUP]},
             "portfolio": {"cash": 1000, "prices": dict.fromkeys(NAMES, 0.5)},
         },
-        5,
+        2,
     ),
-    "one holding": (Dataset.from_json(PRICES), {"universe": ["B"]}, 4),
+    "one holding": (Dataset.from_json(PRICES), {"universe": ["B"]}, 1),
+    "searched": (
+        MARKET,
+        {"constraints": {"max_assets": 3}, "algorithm": {"name": "memetic", "generations": 3}},
+        4,
+    ),
+    "mandate": (FOUR, MANDATE, 2),
+    "evaluate": (FOUR, MANDATE | {"kind": "evaluate", "relax": []}, 2),
+    "only cash": (FOUR, {"kind": "evaluate", "portfolio": {"cash": 100}}, 0),
     "many holdings": (
         MARKET,
         {"constraints": {"allow_short": True}, "algorithm": {"name": "closed_form"}},
-        3,
+        1,
     ),
     "frontier": (
         Dataset.from_json(MOMENTS),
@@ -58,7 +69,7 @@ CASES = {
 def solved(case):
     dataset, fields, _ = CASES[case]
     job, monitor = Job.model_validate(fields), Monitor()
-    result = (solve if job.kind == "optimise" else run_study)(dataset, job, monitor)
+    result = (run_study if job.kind in STUDY_KINDS else solve)(dataset, job, monitor)
     return dataset.id, job, result.model_dump_json(), monitor.history()
 
 
@@ -180,10 +191,70 @@ def test_orders_come_with_the_rounded_books_figures_unless_an_earlier_version_st
     text = " ".join(
         re.sub("<[^>]+>", " ", render_report(dataset_id, job, json.dumps(result), history)).split()
     )
-    assert "distance of 7.89%" in text and "After orders 1.23% 4.56% \N{EN DASH}" in text
+    assert "distance of 7.89%" in text
+    assert re.search(r"After orders Expected return per year \S+ 1.23% Volatility per year \S+ 4.56%", text)
     del result["trades"]["distance"], result["trades"]["annualised"]
     page = render_report(dataset_id, job, json.dumps(result), history)
     assert "Cash left is" in page and "distance of" not in page
+
+
+def rows_of(tab, table):
+    return [
+        " ".join(row.split()).replace("\N{MINUS SIGN}", "-")
+        for row in tab.locator(f"#{table} tbody tr").all_inner_texts()
+    ]
+
+
+def test_a_mandate_shows_its_limits_and_the_book_before_and_after(show):
+    tab = show("mandate")
+    tab.set_viewport_size({"width": 1280, "height": 900})
+    assert rows_of(tab, "relaxed") == ["max_turnover 1.00% 25.00%"]
+    limits = rows_of(tab, "limits")
+    assert any(
+        row.startswith(f"{SECTOR} group_by.0, active at limit \N{EN DASH} 10.00% 10.00% 0.00%")
+        for row in limits
+    )
+    assert "Other group_by.0, active \N{EN DASH} -20.00% 10.00% 30.00% 0" in limits
+    assert "Cash 20.00% 10.00%" in " ".join(rows_of(tab, "figures"))
+    assert "D 0.00% 25.00% -25.00%" in rows_of(tab, "active-weights")
+    assert tab.locator("td i").count() == 0
+
+
+def test_breaches_stand_out(show):
+    tab = show("evaluate")
+    assert tab.inner_text("#verdict.breach").startswith("2 limits breached")
+    assert [row.split()[0] for row in tab.locator("tr.breach").all_inner_texts()] == ["max_invested", SECTOR]
+    assert "The search" not in tab.inner_text("main")
+
+
+def test_only_a_mean_of_the_past_is_called_one():
+    assert "A historical mean" in report("one holding") and "historical mean" not in report("mandate")
+
+
+def test_hundreds_of_assets_at_a_limit_take_a_few_rows_and_hide_no_breach():
+    dataset_id, job, result, history = solved("mandate")
+    cap = {
+        "path": "constraints.max_weight",
+        "value": 0.01,
+        "min": None,
+        "max": 0.01,
+        "binding": True,
+        "breached": False,
+    }
+    limits = [cap | {"name": f"S{place}", "shadow_price": place} for place in range(400)]
+    limits[7] |= {"value": 0.02, "binding": False, "breached": True}
+    page = render_report(dataset_id, job, json.dumps(json.loads(result) | {"limits": limits}), history)
+    assert re.findall(r"<bdi>(S\d+)<", page) == ["S7", "S399", "S398", "S397", "S396"]
+    assert "395 more at limit" in page
+
+
+def test_an_order_shows_its_fee_and_both_parts_of_a_trade_through_zero():
+    dataset_id, job, result, history = solved("mandate")
+    result = json.loads(result)
+    result["trades"]["orders"][0] |= {"closing_quantity": 10, "opening_quantity": 5}
+    job = job.model_copy(update={"portfolio": job.portfolio.model_copy(update={"fixed_fee": 4.5})})
+    page = render_report(dataset_id, job, json.dumps(result), history)
+    assert "10 to close, 5 to open" in page and "a fee of 4.50 on each" in page
 
 
 def test_figures_show_no_false_zero_and_orders_every_digit():

@@ -8,6 +8,7 @@ import psycopg
 import pytest
 
 from service.api.backend import Backend
+from service.cli.display import print_result
 from service.dispatch import celery_app
 from service.settings import Settings
 from service.store.database import connection_parameters
@@ -46,6 +47,13 @@ def check_reads(api, stored):
         headers = bearer(tenant["key"])
         for path, expected in tenant["answers"].items():
             assert cut_to(api.get(path, headers=headers).json(), expected) == expected, path
+            if path.endswith("/result") and "weights" in expected:
+                for view in (f"{path}?format=csv", path.replace("/result", "/report")):
+                    assert (
+                        next(iter(expected["weights"]))
+                        in api.get(view, headers=headers).raise_for_status().text
+                    )
+                print_result(expected)
         for replay in tenant["replays"]:
             again = api.post(
                 "/v1/jobs", json=replay["body"], headers=headers | {"Idempotency-Key": replay["key"]}

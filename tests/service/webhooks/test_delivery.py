@@ -1,4 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from datetime import timedelta
 
 import pytest
@@ -183,3 +184,13 @@ def test_solve_ignores_the_url_in_a_job_file(receiver):
     result = solve_here([], {}, {"dataset": MOMENTS, "webhook_url": receiver.url}, lambda *_: None)
     assert result["weights"] == pytest.approx(BEST_WEIGHTS)
     assert receiver.received == []
+
+
+def test_an_evaluation_with_a_breach_succeeds_and_is_announced(sender, caller, receiver):
+    book = {"portfolio": {"weights": {MOMENTS["assets"][0]: 1}}, "constraints": {"max_weight": 0.5}}
+    job = {"dataset": MOMENTS, "kind": "evaluate", "webhook_url": receiver.url} | book
+    job_id = caller.post("/v1/jobs", json=job).json()["id"]
+    with closing(Context(sender.settings)) as context:
+        run_job(context, job_id)
+    assert settled(caller, job_id)["status"] == "delivered"
+    assert caller.get(f"/v1/jobs/{job_id}").json()["status"] == "succeeded"
