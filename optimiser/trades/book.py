@@ -11,12 +11,14 @@ import numpy as np
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Sample
 from optimiser.data.facts import by_asset, tables_of
+from optimiser.data.sampling import select_sample
 from optimiser.data.universe import with_near_matches
 from optimiser.data.week_dates import aligned_series
 from optimiser.data.wording import listing
 from optimiser.errors import JobError
 from optimiser.problem.mandate import build_mandate
 from optimiser.spec import Constraints, Job, Notice, Portfolio
+from optimiser.spec.job import STUDY_KINDS
 from optimiser.spec.portfolio import MOST_MONEY
 
 Quantities = dict[str, Fraction]
@@ -24,7 +26,7 @@ Quantities = dict[str, Fraction]
 # One wrong letter in four.
 _TYPO_LIKENESS = 0.75
 _MOST_LEVERAGE = 100
-_BARRING = ("min_weight", "max_weight", "bounds", "allow_short", "excluded", "frozen")
+_BARRING = ("min_weight", "max_weight", "bounds", "allow_short", "excluded", "frozen", "no_buy")
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Book:
     buy_rates: dict[str, Fraction]
     sell_rates: dict[str, Fraction]
     fee: Fraction
+    impacts: dict[str, Fraction]
+    impact_power: float
     value: Fraction  # holdings and cash together
     close_dates: dict[str, date]  # for the prices that came from the dataset
     last_date: date | None  # of the window
@@ -65,16 +69,16 @@ def open_book(dataset: Dataset, job: Job, sample: Sample) -> tuple[Job, Book | N
     if value and not book and portfolio.flow:
         weights = {name: weight * (1 - portfolio.flow / value) for name, weight in weights.items()}
     job = job.model_copy(update={"portfolio": portfolio.as_weights(weights, value)})
-    return job, book, [*notices, *_sold_outside(weights, dataset, sample)]
+    return job, book, [*notices, *_sold_outside(weights, dataset, job, sample)]
 
 
-def _exact(number: float) -> Fraction:
+def exact(number: float) -> Fraction:
     """The decimal that the caller wrote, not its nearest binary fraction."""
     return Fraction(repr(number))
 
 
 def _value(portfolio: Portfolio, dataset: Dataset, job: Job, sample: Sample) -> Book:
-    holdings = {name: _exact(units) for name, units in portfolio.by_name("holdings").items() if units}
+    holdings = {name: exact(units) for name, units in portfolio.by_name("holdings").items() if units}
     buyable = _buyable(job, sample)
     names = list(dict.fromkeys([*holdings, *buyable]))
     given = portfolio.by_name("prices")
@@ -94,14 +98,19 @@ def _value(portfolio: Portfolio, dataset: Dataset, job: Job, sample: Sample) -> 
                 f"{', or cash to portfolio.cash' if any(map(_is_cash, unpriced)) else ''}."
             )
             raise JobError("invalid_data", detail, "portfolio.prices")
-    prices = {name: _exact(quoted[name]) for name in names}
+    prices = {name: exact(quoted[name]) for name in names}
     buying = by_asset(portfolio.cost_rate, names, 0.0)
     selling = by_asset(portfolio.sell_cost_rate, names, buying)
-    lots, buy_rates, sell_rates = (
-        dict(zip(names, map(_exact, numbers.tolist()), strict=True))
-        for numbers in (by_asset(portfolio.lot_size, names, 1.0), buying, selling)
+    lots, buy_rates, sell_rates, impacts = (
+        dict(zip(names, map(exact, numbers.tolist()), strict=True))
+        for numbers in (
+            by_asset(portfolio.lot_size, names, 1.0),
+            buying,
+            selling,
+            by_asset(portfolio.impact, names, 0.0),
+        )
     )
-    cash = _exact(portfolio.cash or 0.0) + _exact(portfolio.flow)
+    cash = exact(portfolio.cash or 0.0) + exact(portfolio.flow)
     worth = [units * prices[name] for name, units in holdings.items()]
     value = cash + sum(worth)
     _check_value(float(value), float(sum(map(abs, worth))), float(selling.max(initial=0.0)), portfolio)
@@ -112,7 +121,9 @@ def _value(portfolio: Portfolio, dataset: Dataset, job: Job, sample: Sample) -> 
         lots,
         buy_rates,
         sell_rates,
-        _exact(portfolio.fixed_fee),
+        exact(portfolio.fixed_fee),
+        impacts,
+        portfolio.impact_power,
         value,
         close_dates,
         last_date,
@@ -210,7 +221,18 @@ def _is_cash(name: str) -> bool:
     return "cash" in name.casefold()
 
 
-def _sold_outside(weights: dict[str, float], dataset: Dataset, sample: Sample) -> list[Notice]:
+def _without_history(holdings: list[str], dataset: Dataset, job: Job) -> list[str]:
+    """Those that the result's `before` cannot estimate. It evaluates the book, and a study has none."""
+    if job.kind in STUDY_KINDS:
+        return []
+    try:
+        blank = select_sample(dataset, job.model_copy(update={"kind": "evaluate"})).blank
+    except JobError:
+        return []
+    return [name for name in holdings if name in blank and not _is_cash(name)]
+
+
+def _sold_outside(weights: dict[str, float], dataset: Dataset, job: Job, sample: Sample) -> list[Notice]:
     inside, known = set(sample.assets), set(dataset.assets)
     outside = [name for name, weight in weights.items() if weight and name not in inside]
     if not outside:
@@ -231,6 +253,8 @@ def _sold_outside(weights: dict[str, float], dataset: Dataset, sample: Sample) -
         "Held but not among the assets to choose from, so sold in full, or bought back if short: "
         f"{listing(map(described, outside), len(outside))}."
     )
+    if blank := _without_history(outside, dataset, job):
+        message += f" With no usable history for {listing(blank, len(blank))}, `before` leaves out that risk."
     if any(name in reasons for name in outside):
         message += " To keep one that cannot be traded, list it in constraints.frozen."
     if any(_is_cash(name) and name not in known for name in outside):

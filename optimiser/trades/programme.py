@@ -2,9 +2,9 @@
 
 Each of the K ladders has three whole variables: whether to go from `below` to `above`, the steps further
 up, and the steps further down. The distance from the aim is linear in them, so the relaxation is tight.
-Two more are the value traded and the idle cash, and the book's state is linear in all these. After them each
-limit has the size of its breach, and then a flag that it is broken. Money is in fractions of the value before
-trading, but the variables that hold money are in basis points.
+Three more are the value traded, the costs and the idle cash, and the book's state is linear in all these. After
+them each limit has the size of its breach, and then a flag that it is broken. Money is in fractions of the value
+before trading, but the variables that hold money are in basis points.
 """
 
 from dataclasses import dataclass
@@ -17,11 +17,11 @@ from scipy import sparse
 
 from optimiser.arrays import Indices, Mask, Vector
 from optimiser.monitor import Monitor
-from optimiser.trades.book import Book, Quantities
-from optimiser.trades.candidates import SMALL_CHANGE
-from optimiser.trades.ladders import Ladder
-from optimiser.trades.ledger import ZERO
-from optimiser.trades.rules import PAID, TRADED, VALUE, Rules
+from optimiser.trades.book import Quantities
+from optimiser.trades.candidates import Judge
+from optimiser.trades.cash import SMALL_CHANGE
+from optimiser.trades.ledger import Tariff, settle
+from optimiser.trades.rules import PAID, TRADED, VALUE
 
 # In basis points, the solver's absolute tolerances are well below the verifier's.
 _SCALE = 1e4
@@ -29,6 +29,8 @@ _SCALE = 1e4
 _BROKEN_LIMIT = 10.0
 # Of equally good books, prefer the one that keeps spare cash for `spend` to spread, and trims large positions.
 _TIE_BREAK = 1e-3
+# In search of an equality the solver tightens bounds one step at a time, and reads no clock while it does.
+_STEPS_TO_AN_EQUALITY = 50
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
@@ -39,7 +41,7 @@ _OPTIONS = {
 
 
 class Effort(NamedTuple):
-    """When to stop. A count of nodes, unlike a time limit, gives the same orders on every run."""
+    """When to stop. A count of nodes, unlike the time limit, gives the same orders on every run."""
 
     nodes: int
     gap: float  # from the least departure
@@ -73,50 +75,56 @@ class _Constraints(NamedTuple):
 class Programme:
     """The best book within the ladders' reach: fewest limits broken, then least departure."""
 
-    def __init__(
-        self, book: Book, ladders: list[Ladder], rules: Rules, effort: Effort, monitor: Monitor
-    ) -> None:
-        self._ladders, self._rules, self._effort, self._monitor = ladders, rules, effort, monitor
-        count, rate = len(ladders), float(max([0, *book.buy_rates.values()]))
-        units = [
-            (each.aim, each.below, each.above, each.step, each.side * book.holdings.get(each.asset, ZERO))
-            for each in ladders
-        ]
-        scale = np.array([float(book.prices[each.asset] / book.value) for each in ladders])
-        aim, below, above, step, now = np.array(units, float).T * scale
+    def __init__(self, judge: Judge, effort: Effort, monitor: Monitor) -> None:
+        book, ladders, count = judge.book, judge.ladders, len(judge.ladders)
+        self._ladders, self._rules, self._effort, self._monitor = ladders, judge.rules, effort, monitor
+        units = [(each.aim, each.below, each.above, each.step, each.allowed.owned) for each in ladders]
+        aim, below, above, step, now = np.array(units, float).T * judge.unit_shares
         steps = np.array([(each.above > each.below, each.steps_up, each.steps_down) for each in ladders]).T
-        moves = np.array([above - below, step, -step])
+        sides, moves = np.array([each.side for each in ladders]), np.array([above - below, step, -step])
+        tariff = Tariff.of(book, [each.asset for each in ladders])
+        # Where each variable starts and ends. Costs are convex, so the chord between the two never understates them.
+        starts = np.array([below, above, below])
+        before, after = (tariff.variable(sides * (sizes - now)) for sizes in (starts, starts + moves * steps))
+        costs, fees = (after - before) / np.maximum(steps, 1), tariff.fee * (starts != now)
+        costs[0] += fees[1] - fees[0]
+        trades = moves * np.array([1.0 if each.grows else -1.0 for each in ladders])
+        exits = settle(book, {each.asset: each.side * each.allowed.owned for each in ladders})
 
         # Each of these is a figure for the book at `below`, and what each variable adds to it.
-        self._base_distance = float(np.abs(aim - below).sum())
-        self._distance = np.concatenate([np.abs(above - aim) - np.abs(aim - below), step, step, [0, 0]])
-        grows = np.array([1.0 if each.grows else -1.0 for each in ladders])
-        gross = float(
-            sum(abs(units_owned) * book.prices[name] for name, units_owned in book.holdings.items())
-            / book.value
+        distance = np.array([np.abs(above - aim) - np.abs(aim - below), step, step])
+        base_traded = float(np.abs(below - now).sum() + exits.traded / book.value)
+        base_paid = float((before[0] + fees[0]).sum() + exits.cost / book.value)
+        # Cash beyond a share s of the value left is (1 - s) x that value, less the positions.
+        most, wanted = float(1 - judge.reserve.least), float(1 - judge.reserve.wanted)
+        self._bases = np.array(
+            [base_traded, base_paid, most - sides @ below, wanted - sides @ below, np.abs(aim - below).sum()]
         )
-        sold_outside = gross - float(np.abs(now).sum())
-        self._base_traded = float(grows @ (below - now)) + sold_outside
-        self._traded_less_variable = np.append(moves * grows, [-1 / _SCALE, 0])
-        sides = np.array([each.side for each in ladders])
-        self._base_cash = 1 - float(sides @ below)
-        self._cash_less_idle = np.append(-moves * sides, [-rate / _SCALE, -1 / _SCALE])
+        money = np.array([[1, 0, 0], [0, 1, 0], [0, most, 0], [0, wanted, 1], [0, 0, 0]]) / -_SCALE
+        by_step = np.array([trades, costs, -moves * sides, -moves * sides, distance]).reshape(5, -1)
+        self._figures = sparse.csr_matrix(np.hstack([by_step, money]))
         self._base_state = np.concatenate([below, below > 0, [0, 0, 1]])
         new, variables = np.flatnonzero(below == 0), np.arange(3 * count)
         totals = len(self._base_state) + np.array([TRADED, PAID, VALUE])
-        entries = np.concatenate([moves.ravel(), np.ones(len(new)), np.array([1, rate, -rate]) / _SCALE])
-        places = np.r_[variables % count, count + new, totals], np.r_[variables, new, [3 * count] * 3]
-        self._state = sparse.csr_matrix((entries, places), (len(self._base_state), 3 * count + 2))
+        entries = np.concatenate([moves.ravel(), np.ones(len(new)), np.array([1, 1, -1]) / _SCALE])
+        places = (
+            np.r_[variables % count, count + new, totals],
+            np.r_[variables, new, 3 * count + np.r_[0, 1, 1]],
+        )
+        self._state = sparse.csr_matrix((entries, places), (len(self._base_state), 3 * count + 3))
 
-        most_traded = self._base_traded + (np.maximum(moves * grows, 0) * steps).sum()
-        most_cash = self._base_cash + (np.maximum(-moves * sides, 0) * steps).sum()
-        self._most = np.append(steps, np.maximum([most_traded, most_cash], 0) * _SCALE)
-        trimming = np.append(np.zeros(2 * count), step * (1 - aim / aim.max()))
-        self._objective = self._distance * _SCALE + np.r_[_TIE_BREAK * trimming * _SCALE, 0, 1 - _TIE_BREAK]
-        # A new position takes no step up without the first, which is what counts it as held.
-        pairs = np.tile(np.arange(len(new)), 2), np.r_[new, count + new]
-        in_order = np.r_[-steps[1, new], np.ones(len(new))] / _SCALE
-        self._in_order = sparse.csr_matrix((in_order, pairs), (len(new), 3 * count + 2))
+        greatest = self._bases[:2] + np.maximum(by_step[:2], 0) @ steps.ravel()
+        self._most = np.r_[steps.ravel(), greatest * _SCALE, np.inf]
+        trimming = np.array([0 * step, 0 * step, step * (1 - aim / (aim.max() or 1.0))])
+        self._objective = np.append((distance + _TIE_BREAK * trimming) * _SCALE, [0, 0, 1 - _TIE_BREAK])
+        # Where the first move opens a position, changes the fee or crosses a gap, steps keep to their side of it.
+        crosses_gap = np.array([each.above - each.below > each.step for each in ladders])
+        is_leap = (below == 0) | (fees[0] != fees[1]) | crosses_gap
+        up, down = (np.flatnonzero(is_leap & (steps[0] * steps[way] > 0)) for way in (1, 2))
+        pairs = np.tile(np.arange(len(up) + len(down)), 2), np.r_[up, down, count + up, 2 * count + down]
+        entries = np.r_[-steps[1, up], steps[2, down], np.ones(len(up) + len(down))] / _SCALE
+        self._in_order = sparse.csr_matrix((entries, pairs), (len(up) + len(down), 3 * count + 3))
+        self._in_order_most = np.r_[0 * up, steps[2, down]] / _SCALE
 
     def solve(self, terms: Terms) -> Proposal | None:
         count, rule_count = len(self._ladders), len(terms.margins)
@@ -124,10 +132,13 @@ class Programme:
         room = most + (self._rules.tolerances - terms.margins)[owners] - planes @ self._base_state
         planes = planes @ self._state
         worst = np.zeros(rule_count)
-        np.maximum.at(worst, owners, planes.maximum(0) @ self._most - room)
+        np.maximum.at(worst, owners, planes[:, :-1].maximum(0) @ self._most[:-1] - room)
         worst *= terms.uncounted | terms.may_break
         counted = (worst > 0) & ~terms.uncounted
 
+        bounds = self._most.copy()
+        if (self._rules.pinned & ~terms.uncounted).any():
+            bounds[: 3 * count] = bounds[: 3 * count].clip(max=_STEPS_TO_AN_EQUALITY)
         firm, breach = self._firm(terms), sparse.eye(rule_count, format="csr") / _SCALE
         blocks = [
             [firm.matrix, None, None],
@@ -144,7 +155,7 @@ class Programme:
             objective=np.concatenate(
                 [self._objective, np.ones(rule_count), counted * _BROKEN_LIMIT * _SCALE]
             ),
-            most=np.concatenate([self._most, worst * _SCALE, counted]),
+            most=np.concatenate([bounds, worst * _SCALE, counted]),
             whole=np.r_[: 3 * count, len(self._most) + rule_count + np.flatnonzero(counted)],
         )
         if solution is None:
@@ -157,21 +168,20 @@ class Programme:
         return Proposal(quantities, (solution[len(solution) - rule_count :] < 0.5) & ~terms.uncounted)
 
     def _firm(self, terms: Terms) -> _Constraints:
-        """The value traded is that of the orders; cash suffices, and is idle beyond small change; the book is near."""
-        rows = np.array([self._traded_less_variable, self._cash_less_idle, self._distance])
-        base = np.array([self._base_traded, self._base_cash, self._base_distance])
-        least, most = [0, terms.spare_cash, -np.inf], [0, max(SMALL_CHANGE, terms.spare_cash), terms.furthest]
-        ordered = np.zeros(self._in_order.shape[0])
-        matrix = sparse.vstack([sparse.csr_matrix(rows), self._in_order], "csr")
+        """Trades and costs are the orders'; cash suffices, and is idle beyond small change; the book is near."""
+        least = np.array([0, 0, terms.spare_cash, -np.inf, -np.inf]) - self._bases
+        most = np.array([0, 0, np.inf, max(SMALL_CHANGE, terms.spare_cash), terms.furthest]) - self._bases
         return _Constraints(
-            matrix, np.append(least - base, ordered - np.inf), np.append(most - base, ordered)
+            sparse.vstack([self._figures, self._in_order], "csr"),
+            np.append(least, self._in_order_most - np.inf),
+            np.append(most, self._in_order_most),
         )
 
     def _run(self, rows: _Constraints, objective: Vector, most: Vector, whole: Indices) -> Vector | None:
         """The x of least cost that was found, between 0 and `most`."""
         highs, matrix = highspy.Highs(), rows.matrix
         effort = {"mip_max_nodes": self._effort.nodes, "mip_abs_gap": self._effort.gap * _SCALE}
-        for option, value in (_OPTIONS | effort).items():
+        for option, value in (_OPTIONS | effort | {"time_limit": self._monitor.seconds_left}).items():
             highs.setOptionValue(option, value)
         highs.addVars(len(objective), np.zeros(len(objective)), most)
         highs.changeColsCost(len(objective), np.arange(len(objective)), objective)

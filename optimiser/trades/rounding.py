@@ -2,22 +2,29 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from optimiser.arrays import Mask, Vector
 from optimiser.data.estimates import Estimates
+from optimiser.errors import JobError
 from optimiser.monitor import Monitor
 from optimiser.problem.mandate import Mandate
 from optimiser.spec import Job
+from optimiser.trades.allowed import allowed_sizes
 from optimiser.trades.book import Book
 from optimiser.trades.candidates import Candidate, Judge
+from optimiser.trades.cash import Reserve
 from optimiser.trades.ladders import build_ladders, nearest, rounded_down
-from optimiser.trades.ledger import Ledger
+from optimiser.trades.ledger import ZERO, Ledger
 from optimiser.trades.programme import Effort, Programme, Terms
 from optimiser.trades.rules import Rules
 from optimiser.trades.spending import spend
 
+TIME_LIMIT = 10.0
+# Of the time limit. The rest is for spending what is left.
+_SEARCH_SHARE = 0.8
 # How much further from the target than rounding down a book may be, and still be near.
 _LEEWAY = 0.05
 # Mending a breach takes its size from one position and gives it to another.
@@ -32,16 +39,34 @@ _ATTEMPTS = 10
 _TANGENTS_BEFORE_MARGINS = 4
 
 
+class Rounded(NamedTuple):
+    ledger: Ledger
+    idle: float  # cash beyond the target's, as a share of the book
+    obstacles: dict[str, str]  # what stops that cash buying more of each asset
+    timed_out: bool
+
+
 def round_to_lots(
     job: Job, estimates: Estimates, mandate: Mandate, book: Book, target: Vector, monitor: Monitor
-) -> tuple[Ledger, dict[str, str]]:
-    """An affordable book, and what stops its cash buying more of each asset. `job` carries the book as weights."""
-    assets, columns = estimates.sample.assets, target.nonzero()[0]
-    ladders = build_ladders(book, {assets[i]: float(target[i]) for i in columns.tolist()})
-    judge = Judge(book, ladders, np.abs(target[columns]), Rules(job, estimates, mandate, target))
-    search = _Search(judge, monitor)
-    spent, obstacles = spend(judge, search.best(), search.furthest)
-    return spent.ledger, obstacles
+) -> Rounded:
+    """`job` carries the book as weights. Raises `JobError` if no orders can be paid for."""
+    clock = monitor.beside()
+    clock.start(TIME_LIMIT, 1)
+    assets, columns, reserve = estimates.sample.assets, target.nonzero()[0], Reserve.of(mandate, target)
+    weights = {assets[i]: float(target[i]) for i in columns.tolist()}
+    ladders = build_ladders(book, weights, allowed_sizes(book, mandate, assets, target))
+    judge = Judge(book, reserve, ladders, np.abs(target[columns]), Rules(job, estimates, mandate, target))
+    search = _Search(judge, search_clock := clock.beside(_SEARCH_SHARE))
+    best, timed_out = search.best(), search_clock.out_of_time()
+    if (debt := max(-best.ledger.value, -best.ledger.cash if reserve.least >= 0 else ZERO)) > 0:
+        detail = (
+            f"The orders and their costs leave the book {float(debt):,.2f} short, after selling all that the "
+            "limits on trading allow. Add cash, take less out, lower max_invested to leave room for costs, "
+            "or check the costs."
+        )
+        raise JobError("no_solution_found", detail, "portfolio.cash")
+    spent, obstacles = spend(judge, best, search.furthest, clock)
+    return Rounded(spent.ledger, spent.idle, obstacles, timed_out or clock.out_of_time())
 
 
 class _Search:
@@ -56,9 +81,9 @@ class _Search:
     def best(self) -> Candidate:
         found = []
         for simple in (self._nearest, self._down):
-            found.append(plain := self._judge.paid_for(simple))
+            found.append(plain := self._judge.paid_for(simple, self._monitor))
             # No book is nearer than each position rounded on its own.
-            if plain.rank(self.furthest) <= (self.furthest, 0, self._nearest.distance + self._effort.gap):
+            if plain.rank(self.furthest) <= (0, self.furthest, 0, self._nearest.distance + self._effort.gap):
                 return plain
         # Lots hardly ever meet an equality, and the search for such luck must not crowd out the rest.
         pinned = self._judge.rules.pinned
@@ -75,8 +100,7 @@ class _Search:
 
     @cached_property
     def _programme(self) -> Programme:
-        judge = self._judge
-        return Programme(judge.book, judge.ladders, judge.rules, self._effort, self._monitor)
+        return Programme(self._judge, self._effort, self._monitor)
 
     def _proposals(self, furthest: float, uncounted: Mask, may_break: bool) -> Iterator[Candidate]:
         """Until one is in exact figures what the programme took it to be. Keeping all limits is quicker to try."""
@@ -88,18 +112,20 @@ class _Search:
             [at_target], np.zeros(len(uncounted)), uncounted, spare_cash=0 if self._has_few else cents
         )
         for attempt in range(_ATTEMPTS):
+            if not count or self._monitor.out_of_time():
+                return
             if (proposal := self._programme.solve(terms)) is None:
                 if terms.may_break or not may_break:
                     return
                 terms.may_break = True
                 continue
             found = judge(proposal.quantities)
-            yield judge.paid_for(found)
+            yield judge.paid_for(found, self._monitor)
             missed = found.excess * proposal.kept
-            if found.ledger.cash >= 0 and found.distance <= furthest and not missed.any():
+            if not found.lack and found.distance <= furthest and not missed.any():
                 return
             # Each tightening at least doubles the one before.
-            if found.ledger.cash < 0:
+            if found.lack:
                 terms.spare_cash = max(2 * terms.spare_cash, cents)
             if found.distance > furthest:
                 # The row of the distance slows the solver and seldom binds, so it waits for the first miss.

@@ -5,9 +5,11 @@ held, and then the value traded, the costs paid and the value left. Money is in 
 trading, so a limit on weights is a row with the limit as the coefficient of the value left.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import reduce
+from operator import and_
 from typing import NamedTuple
 
 import numpy as np
@@ -15,15 +17,13 @@ from scipy import sparse
 
 from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.data.estimates import Estimates
-from optimiser.problem.forms import Cap, Rule
+from optimiser.problem.forms import Cap, Pieces, Row
 from optimiser.problem.mandate import Mandate
 from optimiser.problem.risks import form_of
-from optimiser.problem.risks.form import RiskForm
 from optimiser.spec import Job
 from optimiser.tolerances import RETURN_TOLERANCE, WEIGHT_TOLERANCE
-from optimiser.verify.limits import reading_of
-from optimiser.verify.measures import Settled
-from optimiser.verify.readings import Subject
+from optimiser.trades.allowed import staying
+from optimiser.verify.measures import Measures, Settled, measure
 
 TRADED, PAID, VALUE = -3, -2, -1
 # A missing position weighs as much as this breach of a weight.
@@ -63,8 +63,12 @@ class Rules:
     def __init__(self, job: Job, estimates: Estimates, mandate: Mandate, target: Vector) -> None:
         columns = target.nonzero()[0]
         self._sides, count = np.sign(target[columns]), len(columns)
-        blocks = [rows for rows in _rows(mandate.restricted(columns), self._sides) if rows.names]
-        self._caps = list(_caps(job, estimates, mandate, columns))
+        every = *_own_rows(mandate, estimates.sample.assets, target), *_shared_rows(mandate, target)
+        blocks, figures = [rows for rows in every if rows.names], _Figures(job, estimates, mandate, target)
+        self._caps = [
+            *(figures.return_floor(row) for row in mandate.rows if row.gain and row.floor),
+            *map(figures.risk_cap, mandate.caps),
+        ]
         self._matrix = sparse.vstack(
             [sparse.csr_matrix((0, 2 * count + 3)), *(_coefficients(rows, count) for rows in blocks)], "csr"
         )
@@ -125,69 +129,105 @@ def _coefficients(rows: _Rows, count: int) -> sparse.csr_matrix:
     return sparse.hstack([*by_asset, sparse.csr_matrix(totals)], "csr")
 
 
-def _rows(mandate: Mandate, sides: Vector) -> Iterator[_Rows]:
-    """A count's ceiling needs no row, since rounding adds no asset to the target's."""
-    each, pieces = sparse.eye(len(sides), format="csr"), mandate.pieces
-    fixed = pieces.min_size >= pieces.max_size - WEIGHT_TOLERANCE
-    if (at := np.flatnonzero(np.isfinite(pieces.max_size))).size:
-        yield _Rows(["max_weight"] * len(at), each[at], value=-pieces.max_size[at], pinned=fixed[at])
-    if (at := np.flatnonzero(pieces.min_size)).size:
-        least = pieces.min_size[at]
-        held = sparse.diags(least) @ each[at]
-        yield _Rows(["min_weight"] * len(at), -each[at], held, value=least, most=least, pinned=fixed[at])
-    if (at := np.flatnonzero(pieces.required)).size:
-        yield _Rows(["required"] * len(at), held=-_POSITION_WEIGHT * each[at], most=-_POSITION_WEIGHT)
+def _own_rows(mandate: Mandate, assets: tuple[str, ...], target: Vector) -> Iterator[_Rows]:
+    """The limits on single positions. The firm ones need no row, since the ladders keep them."""
+    columns, whole = target.nonzero()[0], reduce(and_, mandate.piece_forms)
+    each, is_bound = sparse.eye(len(columns), format="csr"), ~(staying(mandate, target) & whole.exempt)
+
+    def by_side(long: Vector | float, short: Vector | float, lifted: float) -> Vector:
+        return np.where(is_bound, np.where(target > 0, long, short), lifted)[columns]
+
+    smallest = by_side(np.maximum(whole.lower, whole.min_size), np.maximum(-whole.upper, whole.min_size), 0.0)
+    fixed = smallest >= by_side(whole.upper, -whole.lower, np.inf) - WEIGHT_TOLERANCE
+
+    def names(form: Pieces, at: Indices, looser: int) -> list[str]:
+        own = {rule.owner: rule.name for rule in form.rules if rule.looser == looser and not rule.is_switch}
+        return [own.get(assets[column]) or own.get("", "a limit on its size") for column in columns[at]]
+
+    for form in mandate.piece_forms:
+        most, least = by_side(form.upper, -form.lower, np.inf), by_side(form.lower, -form.upper, 0.0)
+        at = np.flatnonzero(most < np.inf)
+        yield _Rows(names(form, at, 1), each[at], value=-most[at], pinned=fixed[at])
+        at = np.flatnonzero(least > 0)
+        yield _Rows(names(form, at, 1), -each[at], value=least[at], pinned=fixed[at])
+        if (at := np.flatnonzero(least := by_side(form.min_size, form.min_size, 0.0))).size:
+            least, held = least[at], sparse.diags(least[at]) @ each[at]
+            yield _Rows(names(form, at, -1), -each[at], held, value=least, most=least, pinned=fixed[at])
+    at = np.flatnonzero(np.broadcast_to(whole.required, target.shape)[columns])
+    yield _Rows(["required"] * len(at), held=-_POSITION_WEIGHT * each[at], most=-_POSITION_WEIGHT)
+
+
+def _shared_rows(mandate: Mandate, target: Vector) -> Iterator[_Rows]:
+    """A count's ceiling needs no row, since rounding adds no asset to the target's, and no ticket."""
+    columns = target.nonzero()[0]
     for count in mandate.counts:
-        if count.floor and count.lower > 1:
-            held = -_POSITION_WEIGHT * count.inside[None]
+        if count.floor:
+            held = -_POSITION_WEIGHT * count.inside[None, columns]
             yield _Rows([count.floor.label], held=held, most=-_POSITION_WEIGHT * count.lower)
-    ends = [(row, rule) for row in mandate.rows if not row.gain for rule in row.rules]
-    if ends:
-        signs, levels = np.array([(rule.looser, rule.looser * rule.value) for _, rule in ends]).T
-        trade = np.array([row.trade for row, _ in ends])
-        sizes = [row.gross + sides * (0.0 if row.loadings is None else row.loadings) for row, _ in ends]
-        # A limit on trading is taken of the value before it, and all others of the value left.
-        yield _Rows(
-            [rule.label for _, rule in ends],
-            signs[:, None] * np.array(sizes),
-            traded=trade,
-            value=-levels * (trade == 0),
-            most=levels * (trade != 0),
-            pinned=np.array([row.lower >= row.upper - WEIGHT_TOLERANCE for row, _ in ends]),
-        )
-
-
-def _caps(job: Job, estimates: Estimates, mandate: Mandate, columns: Indices) -> Iterator[_Cap]:
-    """The verifier measures each, and its form gives the slopes."""
-    assert job.portfolio is not None
-    sample, periods = estimates.sample, estimates.sample.periods_per_year
-
-    def spread(weights: Vector) -> Vector:
-        whole = np.zeros(len(sample.assets))
-        whole[columns] = weights
-        return whole
-
-    def excess(rule: Rule, weights: Vector, paid: float) -> float:
-        reading = reading_of(
-            Subject(job, estimates, spread(weights), Settled(0.0, paid)), rule.field, rule.path
-        )
-        return rule.looser * (reading.value - rule.value)
-
-    def slopes(cap: Cap, form: RiskForm, weights: Vector) -> Vector:
-        risk = form.value(weights) or cap.most
-        return float(cap.power * cap.scale * (cap.scale * risk) ** (cap.power - 1)) * form.gradient(weights)
-
+    names, sizes, trade, levels, pinned = [], [], [], [], []
     for row in mandate.rows:
-        if row.gain and row.floor:
-            forgone = row.gain * (job.objective.risk_free_rate / periods - sample.mean[columns])
-            yield _Cap(
-                name=row.floor.label,
-                excess=partial(excess, row.floor),
-                by_weight=partial(lambda constant, _: constant, forgone),
-                by_paid=row.gain / periods / job.portfolio.holding_years,
-                tolerance=RETURN_TOLERANCE * float(np.abs(sample.mean).max()) * row.gain,
-            )
-    for cap in mandate.caps:
-        (rule,) = cap.rules
-        by_weight = partial(slopes, cap, form_of(cap.risk, estimates, None).restricted(columns))
-        yield _Cap(rule.label, partial(excess, rule), by_weight, 0.0, WEIGHT_TOLERANCE * abs(cap.upper))
+        loadings = np.zeros(len(target)) if row.loadings is None else row.loadings
+        # Loadings come in any unit. Over the largest of them, a breach reads as a weight.
+        unit = float(np.abs(loadings).max()) or 1.0
+        is_pinned = row.upper - row.lower <= WEIGHT_TOLERANCE * unit
+        for rule in () if row.gain else row.rules:
+            # The reserve of cash is the budget's ceiling, and a fixed budget has no floor but idle cash.
+            if row.is_budget and (rule is row.ceiling or row.lower == row.upper):
+                continue
+            names.append(rule.label)
+            sizes.append(rule.looser * (row.gross + np.sign(target[columns]) * loadings[columns]) / unit)
+            trade.append(row.trade / unit)
+            levels.append(rule.looser * (rule.value - row.offset) / unit)
+            pinned.append(is_pinned)
+    # A limit on trading is taken of the value before it, and all others of the value left.
+    traded, level = np.array(trade), np.array(levels)
+    value, most = -level * (traded == 0), level * (traded != 0)
+    yield _Rows(names, np.array(sizes), traded=traded, value=value, most=most, pinned=np.array(pinned))
+
+
+class _Figures:
+    """Limits on the return and on risks. Their forms measure them, but for a book that drifts only the verifier can."""
+
+    def __init__(self, job: Job, estimates: Estimates, mandate: Mandate, target: Vector) -> None:
+        self._job, self._estimates, self._columns = job, estimates, target.nonzero()[0]
+        self._periods, self._drifts = estimates.sample.periods_per_year, estimates.sample.growth is not None
+        self._cash_rate = job.objective.risk_free_rate / self._periods
+        self._borrowing = 2 * mandate.start.gross_rate * (target < 0)
+
+    def return_floor(self, row: Row) -> _Cap:
+        assert self._job.portfolio and row.floor
+        mean = self._estimates.sample.mean
+        slopes = -row.gain * (mean - self._cash_rate + self._borrowing)[self._columns]
+        by_paid = row.gain / self._periods / self._job.portfolio.holding_years
+
+        def excess(weights: Vector, paid: float) -> float:
+            if self._drifts:
+                return row.lower - row.gain * self._measured(weights, paid).expected_return
+            return row.lower - row.gain * self._cash_rate + float(slopes @ weights) + by_paid * paid
+
+        tolerance = RETURN_TOLERANCE * float(np.abs(mean).max()) * row.gain
+        return _Cap(row.floor.label, excess, lambda _: slopes, by_paid, tolerance)
+
+    def risk_cap(self, cap: Cap) -> _Cap:
+        """On the scale of a yearly volatility, whatever the request's unit, so that breaches can be compared."""
+        form = form_of(cap.risk, self._estimates, self._cash_rate).restricted(self._columns)
+        power, scale = 0.5 if form.is_square else 1.0, math.sqrt(self._periods)
+        most = scale * (max(cap.most, 0.0) ** power if form.is_square else cap.most)
+
+        def excess(weights: Vector, paid: float) -> float:
+            if self._drifts:
+                return float(
+                    scale * self._measured(weights, paid).positions.risk(cap.risk).total ** power - most
+                )
+            return float(scale * form.value(weights) ** power - most)
+
+        def slopes(weights: Vector) -> Vector:
+            risk = form.value(weights) or 1.0
+            return float(scale * power * risk ** (power - 1)) * form.gradient(weights)
+
+        return _Cap(cap.rules[0].label, excess, slopes, 0.0, power * WEIGHT_TOLERANCE * abs(most))
+
+    def _measured(self, weights: Vector, paid: float) -> Measures:
+        whole = np.zeros(len(self._estimates.sample.assets))
+        whole[self._columns] = weights
+        return measure(self._job, self._estimates, whole, Settled(0.0, paid))

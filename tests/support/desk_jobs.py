@@ -27,7 +27,10 @@ def largest_names(count):
     values = np.array(table["columns"]["market_cap"])
     largest = np.argsort(-values)[:count]
     sizes = values[largest] * np.random.default_rng(0).lognormal(0, 0.3, count)
-    return {table["assets"][place]: size for place, size in zip(largest, (sizes / sizes.sum()).tolist(), strict=True)}
+    return {
+        table["assets"][place]: size
+        for place, size in zip(largest, (sizes / sizes.sum()).tolist(), strict=True)
+    }
 
 
 def against_the_market(objective, constraints, portfolio=None):
@@ -57,7 +60,9 @@ def desk_jobs():
     utility = {"name": "max_utility", "risk": "tracking_variance", "risk_aversion": 20}
     return {
         "mandate": against_the_market({"name": "max_return"}, mandate, withdrawal),
-        "mandate, 80 names": against_the_market({"name": "max_return"}, mandate | {"max_assets": 80}, withdrawal),
+        "mandate, 80 names": against_the_market(
+            {"name": "max_return"}, mandate | {"max_assets": 80}, withdrawal
+        ),
         "30 trades": against_the_market(tracking, {"max_trades": 30}, book),
         "a fee": against_the_market(utility, {}, book | {"fixed_fee": 50}) | without_alpha,
         "60 names": against_the_market(tracking, {"max_assets": 60}),
@@ -82,4 +87,6 @@ def load_tracking(name):
     differences = returns[1:] - returns[0]
     assets = [f"A{number}" for number in range(1, len(differences) + 1)]
     products = (differences @ differences.T / 145).tolist()
-    return Dataset.from_json({"kind": "moments", "assets": assets, "mean": [0.0] * len(assets), "covariance": products})
+    return Dataset.from_json(
+        {"kind": "moments", "assets": assets, "mean": [0.0] * len(assets), "covariance": products}
+    )

@@ -37,15 +37,16 @@ def market(count):
     return np.linspace(0.05, 0.15, count), np.outer(deviations, deviations) * (0.3 + 0.7 * np.eye(count))
 
 
-def orders_for(target, portfolio, **constraints):
+def orders_for(target, portfolio, benchmark=None, monitor=None, **constraints):
     """The trades and the warnings for a given target, on `market`."""
     dataset = moments(*market(len(target)))
-    request = job(portfolio=portfolio, constraints=constraints, objective={"risk_free_rate": RISK_FREE})
+    fields = {"objective": {"risk_free_rate": RISK_FREE}, "benchmark": benchmark and {"weights": benchmark}}
+    request = job(portfolio=portfolio, constraints=constraints, **fields)
     estimates = estimate(dataset, request)
     request, book, _ = open_book(dataset, request, estimates.sample)
-    return plan_trades(
-        request, estimates, build_mandate(request, estimates.sample), book, np.array(target, float), Monitor()
-    )
+    target = np.array(target, float)
+    mandate = build_mandate(request, estimates.sample).near(target)
+    return plan_trades(request, estimates, mandate, book, target, monitor or Monitor())
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
-"""The default solver: evolve which assets are held, and solve their weights exactly.
+"""The default solver: evolve which piece each asset is on, and solve their weights exactly.
 
 1. Solve the convex relaxation. It gives the bound, and is the answer if it keeps the discrete limits.
-2. Evolve supports until the best stalls.
+2. Evolve supports until the best stalls. The perspective bound tightens the bound, and seeds the search.
 3. Branch and bound from that portfolio: if the universe is small, a proof is wanted, or nothing is feasible.
 
 Where the relaxation or the final weights were solved without proof, Clarabel gives a second opinion.
@@ -22,8 +22,6 @@ from optimiser.spec.algorithms.memetic import Memetic
 from optimiser.spec.result import StopReason
 from optimiser.tolerances import LEVERAGE_LIMIT, SLIVER
 
-# A small universe is often cheap to search completely.
-_SMALL_UNIVERSE = 50
 _MODEST_POSITIONS = (1.0, 10.0, 100.0)
 
 
@@ -70,10 +68,11 @@ def _search(problem: Problem, parameters: Memetic, monitor: Monitor) -> tuple[Ou
         stop_reason = state.find_any()
     if stop_reason in ("stalled", "generations") and not state.feasible:
         stop_reason = state.branch(math.inf)
-    elif stop_reason == "stalled" and len(problem.mean) <= _SMALL_UNIVERSE:
+    elif stop_reason == "stalled" and state.is_small:
         stop_reason = state.branch(state.brief_branching)
-    if stop_reason in ("stalled", "generations") and state.feasible:
-        stop_reason = state.prove() if parameters.prove else state.tighten(stop_reason)
+    if stop_reason in ("stalled", "generations") and state.feasible and parameters.prove:
+        stop_reason = state.prove()
+    state.tighten()
     if stop_reason != "optimal":
         state.confirm_best()
         stop_reason = "optimal" if state.settled else stop_reason

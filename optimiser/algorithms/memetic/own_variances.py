@@ -48,7 +48,11 @@ class OwnVariances:
         lower, _ = dpotri(factor, lower=True, overwrite_c=True)
         inverse = lower + lower.T
         inverse.flat[:: len(inverse) + 1] /= 2
-        return cls(matrix, inverse) if (inverse.diagonal() * matrix.diagonal()).max() < 1 / _LEAST_RESIDUAL else None
+        return (
+            cls(matrix, inverse)
+            if (inverse.diagonal() * matrix.diagonal()).max() < 1 / _LEAST_RESIDUAL
+            else None
+        )
 
     def widest(self, worth: Vector, steps: int) -> Vector:
         """Goes on from the last answer. `worth` is positive, and is in units of each asset's residual variance."""
@@ -56,7 +60,9 @@ class OwnVariances:
         for _ in range(steps):
             roots = np.sqrt(multiples)
             vectors = roots[:, None] * (self._inverse @ (roots[:, None] * vectors))
-            ratios = (worth * roots / (worth @ roots)).astype(np.float32) / np.einsum("ij,ij->i", vectors, vectors)
+            ratios = (worth * roots / (worth @ roots)).astype(np.float32) / np.einsum(
+                "ij,ij->i", vectors, vectors
+            )
             vectors *= np.sqrt(ratios)[:, None]
             multiples = multiples * ratios.clip(0.1, 10) ** _PACE
         self._vectors, self._multiples = vectors, multiples

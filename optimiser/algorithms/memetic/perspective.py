@@ -4,17 +4,20 @@ import math
 
 import numpy as np
 
+from optimiser.algorithms.memetic.own_variances import OwnVariances
 from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.core.bounds.dual import new_dual, solution_of
-from optimiser.algorithms.memetic.own_variances import OwnVariances
 from optimiser.core.convex.model import OBJECTIVE, Model
 from optimiser.core.convex.scaling import Units
 from optimiser.problem import Problem
 from optimiser.problem.kinds import Goal, Shape
 from optimiser.tolerances import LEVERAGE_LIMIT
 
-# An asset that the last solution had no use for keeps this much of the mean claim to a variance of its own.
-_LEAST_WORTH = 0.05
+_STEPS, _NOVELTY = 20, 0.45
+# Work is in the kernels' units, of which about three million take a millisecond.
+_FREE_WORK, _CALL_WORK = 1.5e7, 1e6
+_INVERTING_WORK, _WIDENING_WORK = 0.25, 80
+_WIDE_GAP = 0.2
 
 
 def applies(problem: Problem) -> bool:
@@ -24,8 +27,22 @@ def applies(problem: Problem) -> bool:
         form.shape == Shape.QUADRATIC
         for form in forms[problem.goal == Goal.UTILITY and not problem.risk_aversion :]
     )
-    has_prices = bool(problem.mandate.start.fee) and problem.goal != Goal.LEAST_RISK
-    return all(form.shape != Shape.SHORTFALL for form in forms) and (has_squares or has_prices)
+    return all(form.shape != Shape.SHORTFALL for form in forms) and (has_squares or _has_prices(problem))
+
+
+def _has_prices(problem: Problem) -> bool:
+    """Whether the costs give the envelopes something to work on, even with no variances."""
+    start = problem.mandate.start
+    return problem.goal != Goal.LEAST_RISK and bool(start.fee or (start.has_impact and start.power == 2))
+
+
+def setup_work(problem: Problem) -> float:
+    return _INVERTING_WORK * len(problem.mean) ** 3.0
+
+
+def allowance(searched: float, gap: float) -> float:
+    """The work that the bound may take, after a search of this much. A wide gap deserves more."""
+    return max(_FREE_WORK, searched / 5) if gap < _WIDE_GAP else max(8 * _FREE_WORK, searched)
 
 
 class Perspective:
@@ -47,28 +64,19 @@ class Perspective:
             if place in units.quadratic_matrices and len(columns):
                 block = matrix if len(columns) == len(matrix) else matrix[np.ix_(columns, columns)]
                 if (finder := OwnVariances.of(block)) is not None:
-                    worth = np.ones(len(columns))
-                    self._own[place, columns] = finder.widest(worth, int(E("S0",20)))
-                    self._parts.append((self._own[place], columns, finder, worth))
+                    self._parts.append((self._own[place], columns, finder, np.ones(len(columns))))
+        self.is_of_use, self.work = bool(self._parts) or _has_prices(problem), setup_work(problem)
         self.dual = new_dual(model, self._own, prices, tradeoff, _most_excess(problem), stop_flag)
         self.start, self.x, self._spread, self.surcharges = solution_of(self.dual)
 
-    @property
-    def has_variances(self) -> bool:
-        return bool(self._parts)
-
-    def widen(self) -> None:
+    def widen(self, times_before: int) -> None:
         """Shift the variances towards the assets on which the last solutions would gain from them."""
         for own, columns, finder, worth in self._parts:
-            latest = finder.worth_of(self._spread[columns])
-            if latest.any():
+            if (latest := finder.worth_of(self._spread[columns])).any():
                 # Without a memory, the solution and the variances would chase each other in circles.
-                worth += E("A",.3) * (latest / latest.mean() - worth)
-                own[columns] = finder.widest(worth, int(E("S",20)))
-
-
-import os
-E=lambda k,v: float(os.environ.get(k,v))
+                worth += _NOVELTY / (1 + times_before / 5) * (latest / latest.mean() - worth)
+            own[columns] = finder.widest(worth, _STEPS)
+            self.work += _WIDENING_WORK * len(columns) ** 2 + _CALL_WORK
 
 
 def first_prices(

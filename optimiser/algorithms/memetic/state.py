@@ -24,6 +24,7 @@ from optimiser.core.supports.search import (
     new_search,
     pool_of,
     put,
+    restart,
 )
 from optimiser.core.supports.tree import new_tree, state_of
 from optimiser.monitor import Monitor
@@ -40,10 +41,16 @@ from optimiser.tolerances import LEVERAGE_LIMIT, SETTLED_GAP
 _PATIENCE, _PATIENCE_PER_OPTIMUM = 24, 12
 _MOST_IDLE_CHILDREN_PER_ASSET = 0.25
 _CHEAP_WORK, _MOST_IDLE_WORK = 4e8, 4e9
-_BRIEF_BRANCHING = 2_000_000  # solves x assets squared
+_GUIDED_SHARE = 0.35  # a search that the envelopes have seeded finds its best sooner
+# A small universe is often cheap to search completely.
+_SMALL_UNIVERSE, _BRIEF_BRANCHING = 50, 2_000_000  # solves x assets squared
 _SOLVES_PER_SLICE = 500
 _MOST_NODES = 8_000_000  # about 320 MB
 _MOST_DISCARDED = 300
+# The own variances are widened while that leaves less than this of the gap, and the envelopes serve at every node
+# if they leave less than this of the plain relaxation's.
+_MOST_WIDENINGS, _LEAST_GAIN, _WORTH_AT_NODES = 8, 0.99, 0.8
+_FIRST_TURN, _LONGEST_TURN = 1e9, 8e9  # of work
 _OPERATORS = [operator.name.lower() for operator in Operator]
 _ROUNDING = 2e-15  # in a score
 
@@ -61,6 +68,7 @@ class Run:
         self._dual = new_dual(model, np.empty((0, 0)), np.empty(0), 1.0, 1.0, monitor.stop_flag)
         self._perspective: Perspective | None = None
         self._by_envelopes = False  # whether the tree's nodes are bounded so
+        self.is_small = len(problem.mean) <= _SMALL_UNIVERSE
         self.brief_branching = _BRIEF_BRANCHING // len(problem.mean) ** 2
         pool = pool_of(self._search)
         (
@@ -74,8 +82,8 @@ class Run:
         ) = pool
         self._all_proven = True  # of the relaxations
         self._root_in_doubt = False
-        self._outside_bound = math.inf  # a score, from the second opinion
-        self._generation = 0
+        self._outside_bound = math.inf  # a score, from the second opinion or the envelopes
+        self._generation, self._is_seeding = 0, True
         self._initial: list[tuple[float, float]] = []
         self._discarded: list[tuple[float, float]] = []
 
@@ -98,6 +106,10 @@ class Run:
     @property
     def _bound(self) -> float:
         return min(state_of(self._tree)[0], self._outside_bound)
+
+    @property
+    def _gap(self) -> float:
+        return (self._bound - self.score) / (abs(self.score) or 1e-300)
 
     def relax(self) -> StopReason:
         stop_reason = self.branch(1)
@@ -140,17 +152,24 @@ class Run:
         x[self._assets[BEST, :moved]] = self._weights[BEST, :moved]
         return self._units.weights(x)
 
-    def evolve(self, suggestion: Vector | None) -> StopReason:
-        losers, suggested = np.empty((self._parameters.population, 2)), suggestion is not None
+    def evolve(self, suggestion: Vector | None, is_counted: bool = True) -> StopReason:
+        """Unless it `is_counted`, it may go on past the last generation."""
+        size, suggested = self._parameters.population, suggestion is not None
+        losers = np.empty((size, 2))
         if suggestion is not None:
             self._put(CHILD, suggestion, Operator.BRANCH_AND_BOUND)
+        # One portfolio is enough to set up the envelopes, and the rest climb less far from their solution.
+        batches = [1, size - 1] if self._generation == 0 and not self.is_small else [size]
         while True:
-            count = breed(self._search, self._generation == 0, suggested, losers)
-            suggested = False
+            for children in batches:
+                count = breed(self._search, children, self._is_seeding, suggested, losers)
+                suggested, self._is_seeding = False, self._generation == 0 and children == 1
+                if len(self._discarded) < _MOST_DISCARDED:
+                    self._discarded += self._sample(losers[:count])
+                if not self.is_small:
+                    self.tighten()
             if self._generation == 0:
                 self._initial = self._population()
-            if len(self._discarded) < _MOST_DISCARDED:
-                self._discarded += self._sample(losers[:count])
             self._record()
             if self.settled:
                 return "optimal"
@@ -158,14 +177,18 @@ class Run:
                 return "time_limit"
             if self._stalled():
                 return "stalled"
-            if self._generation == self._parameters.generations:
+            if self._generation == self._parameters.generations and is_counted:
                 return "generations"
-            self._generation += 1
+            self._generation, batches = min(self._generation + 1, self._parameters.generations), [size]
 
-    def branch(self, most_solves: float) -> StopReason:
+    def branch(self, most_solves: float, until_work: float = math.inf) -> StopReason:
         """Branch and bound. It ends soon after a first feasible portfolio."""
         was_feasible = self.feasible
-        while most_solves > 0:
+        while (
+            most_solves > 0
+            and effort_of(self._search)[-1] < until_work
+            and state_of(self._tree)[2] <= _MOST_NODES
+        ):
             solves = int(min(most_solves, _SOLVES_PER_SLICE))
             self._all_proven &= explore(self._search, self._tree, self._dual, solves, self._by_envelopes)
             most_solves -= solves
@@ -176,49 +199,71 @@ class Run:
                 return "optimal"
             if self._monitor.out_of_time():
                 return "time_limit"
-            _, open_nodes, nodes = state_of(self._tree)
-            if open_nodes == 0 or nodes > _MOST_NODES:
+            if state_of(self._tree)[1] == 0:
                 break
         return "stalled"
 
-    def tighten(self, stop_reason: StopReason) -> StopReason:
-        """The perspective bound at the root, where it is worth its time."""
-        import os
-        import time
-
-        if not perspective.applies(self._problem):
-            return stop_reason
-        t = time.process_time()
-        relaxed, _, _, mixes = hints_of(self._search)
+    def tighten(self) -> None:
+        """The perspective bound at the root, as far as it is worth its time. Its solution then guides the search."""
+        problem, plain, searched = self._problem, self._bound, effort_of(self._search)[-1]
+        if self._perspective or not self.feasible or self.settled or self._monitor.out_of_time():
+            return
+        allowance = math.inf if self._parameters.prove else perspective.allowance(searched, self._gap)
+        if not perspective.applies(problem) or perspective.setup_work(problem) > allowance:
+            return
+        relaxed, entry_slopes, _, mixes = hints_of(self._search)
         excess, moved = float(self._points[BEST, 1]), int(self._counts[BEST])
-        prices = perspective.first_prices(
-            self._problem, self._units, mixes, self.score, self._bound, excess, moved
+        prices = perspective.first_prices(problem, self._units, mixes, self.score, plain, excess, moved)
+        self._perspective = own = Perspective(
+            problem, self._model, self._units, *prices, self._monitor.stop_flag
         )
-        self._perspective = Perspective(
-            self._problem, self._model, self._units, *prices, self._monitor.stop_flag
-        )
-        self._perspective.start[:], self._dual, self._by_envelopes = relaxed, self._perspective.dual, True
-        for i in range(int(os.environ.get("W", 0)) + 1):
-            if i:
-                self._perspective.widen()
-            if os.environ.get("V"):
-                pass
+        if not own.is_of_use:
+            return
+        plain_tree, own.start[:], self._dual, self._by_envelopes = self._tree, relaxed, own.dual, True
+        for widening in range(_MOST_WIDENINGS + 1):
+            before = self._bound - self.score
+            own.widen(widening)
             self._tree = new_tree(self._bound)
             self.branch(1)
-            if os.environ.get("V"):
-                print(
-                    f"({state_of(self._tree)[0] / self.score - 1:.4f} {time.process_time() - t:.2f})", end=" "
-                )
-        return "optimal" if self.settled else stop_reason
+            is_twice_as_tight = 2 * (self._bound - self.score) <= plain - self.score
+            is_dear = own.work + effort_of(self._search)[-1] - searched > allowance * (
+                4 if is_twice_as_tight else 1
+            )
+            if (
+                is_dear
+                or self.settled
+                or self._monitor.out_of_time()
+                or self._bound - self.score > _LEAST_GAIN * before
+            ):
+                break
+        if self._bound - self.score > _WORTH_AT_NODES * (plain - self.score):
+            self._outside_bound, self._tree, self._by_envelopes = self._bound, plain_tree, False
+        else:
+            relaxed[:], entry_slopes[:] = own.x, own.surcharges[1:].min(axis=0)
+            self._is_seeding = True
 
     def prove(self) -> StopReason:
-        self.tighten("stalled")
-        r = self.branch(math.inf)
-        import os
+        """Branch until the gap closes. While it stays wide, half of the work goes into a better portfolio."""
+        self.tighten()
+        work = _FIRST_TURN
+        while True:
+            until = effort_of(self._search)[-1] + work
+            stop_reason = self.branch(math.inf, until)
+            is_exhausted = effort_of(self._search)[-1] < until
+            if stop_reason != "stalled" or state_of(self._tree)[1] == 0:
+                return stop_reason
+            until = effort_of(self._search)[-1] + work * (1 if is_exhausted else min(10 * self._gap, 1))
+            while effort_of(self._search)[-1] < until and stop_reason == "stalled":
+                stop_reason = self.start_afresh()
+            if stop_reason != "stalled":
+                return stop_reason
+            work = min(2 * work, _LONGEST_TURN)
 
-        if os.environ.get("V"):
-            print("nodes", state_of(self._tree)[2], end=" ")
-        return r
+    def start_afresh(self) -> StopReason:
+        """Evolve a new population, which owes nothing to the best portfolio until it has stalled."""
+        restart(self._search)
+        self._is_seeding, self._generation = True, min(self._generation + 1, self._parameters.generations)
+        return self.evolve(None, is_counted=False)
 
     def find_any(self) -> StopReason:
         """With nothing feasible known: branch briefly, then ask a mixed-integer solver, which has cutting planes."""
@@ -257,10 +302,12 @@ class Run:
 
     def _stalled(self) -> bool:
         _, local_optima, idle_children, idle_work, _ = effort_of(self._search)
+        effort = self._parameters.effort
         patience: float = _PATIENCE + _PATIENCE_PER_OPTIMUM * (local_optima - 1)
         if idle_work >= _CHEAP_WORK:
             patience = min(patience, 4 * _PATIENCE + _MOST_IDLE_CHILDREN_PER_ASSET * len(self._problem.mean))
-        return idle_children >= patience or idle_work >= _MOST_IDLE_WORK
+        most_work = _MOST_IDLE_WORK * (_GUIDED_SHARE if self._by_envelopes else 1)
+        return idle_children >= effort * patience or idle_work >= effort * most_work
 
     def _record(self) -> None:
         best = self.score if self.feasible else math.nan

@@ -202,9 +202,7 @@ def _describe(lagrangian: Lagrangian, domains: Domains) -> None:
                     left != REST and model.piece_lower[left, asset] < model.piece_upper[left, asset]
                 )
                 piece, away = (right, 1 - share) if is_right else (left, share)
-                merit = (
-                    (lagrangian.curvatures[asset] + 1e-9) * (end - start) ** 2 * away * (1.02 - away**4)
-                )
+                merit = (lagrangian.curvatures[asset] + 1e-9) * (end - start) ** 2 * away * (1.02 - away**4)
                 if merit > most:
                     most, lagrangian.split_asset = merit, asset
                     lagrangian.split_pieces = 1 << piece if away < 0.5 else ~(1 << piece)

@@ -96,8 +96,8 @@ def _conceive(search: Search, seeding: bool, stretched: bool) -> bool:
 
 
 @kernel
-def breed(search: Search, seeding: bool, suggested: bool, discarded: Matrix) -> int:
-    """Make one generation's children. Writes the points of those who lose out to `discarded`; returns how many.
+def breed(search: Search, children: int, seeding: bool, suggested: bool, discarded: Matrix) -> int:
+    """Make so many children. Writes the points of those who lose out to `discarded`; returns how many.
 
     If `suggested`, the child's row already holds the first.
     """
@@ -105,7 +105,7 @@ def breed(search: Search, seeding: bool, suggested: bool, discarded: Matrix) -> 
     room, losers = len(merits) - POPULATION, 0
     if merits[BEST] < BROKEN:
         qp.deadline, qp.interrupted = search.deadline + GRACE, False
-    for _ in range(room):
+    for _ in range(children):
         if merits[BEST] == np.inf or must_stop(qp):
             break
         buy_ins = 0.0

@@ -215,6 +215,17 @@ def put(search: Search, row: int, x: Vector) -> bool:
 
 
 @kernel
+def restart(search: Search) -> None:
+    """Forget the population and the paths that were climbed, but not the best portfolio."""
+    search.population = search.local_optima = search.idle_children = 0
+    search.work_at_best = search.sub.qp.work
+    for row in range(POPULATION, len(search.merits)):
+        search.merits[row] = -np.inf
+    for entry in range(len(search.climbed)):
+        search.climbed[entry] = 0
+
+
+@kernel
 def pool_of(search: Search) -> tuple[IndexMatrix, Matrix, Indices, Vector, Mask, Matrix, Matrix]:
     """Live views of the pool's assets, weights, counts, merits, certificates, lineage and points."""
     return (
