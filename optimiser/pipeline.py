@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from optimiser.algorithms.buy_and_hold import search as buy_and_hold
 from optimiser.algorithms.loading import load
 from optimiser.algorithms.outcome import Outcome
+from optimiser.arrays import Vector
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import estimate
@@ -21,7 +22,7 @@ from optimiser.monitor import Monitor
 from optimiser.preflight.causes import naming_other_causes
 from optimiser.preflight.checks import check_job
 from optimiser.problem import Problem, build_problem
-from optimiser.problem.editing import edited, lifting, relaxable
+from optimiser.problem.editing import edited, relaxable
 from optimiser.problem.mandate import build_mandate
 from optimiser.sensitivity.prices import ShadowPrices
 from optimiser.spec import Job, Notice, Result
@@ -82,7 +83,8 @@ def solve_estimated(
     prices = ShadowPrices(problem, sample.assets, weights) if is_exact else None
     result = build_result(job, estimates, weights, outcome.bound, search, notices, prices)
     result = with_doubts(result, dataset, job, estimates, weights)
-    result.before = before_trading(dataset, job, estimates)
+    result.before, notices = before_trading(dataset, job, estimates)
+    result.warnings += notices
     result.relaxed = loosening.relaxed if loosening else []
     if book is not None and orders:
         result.trades, notices = plan_trades(
@@ -107,24 +109,32 @@ def _search(job: Job, estimates: Estimates, problem: Problem, monitor: Monitor) 
     if parameters.name == "memetic" and problem.drift:
         run = buy_and_hold.run
     if job.relax:
-        trials = Trials(job, estimates, problem, monitor, _RELAXING_SHARE * monitor.seconds_left)
-        trials.must_beat_rate = False
-        if (hint := trials.ask({}).weights) is None:
-            rules = relaxable(job, problem.mandate)
-            loosening = loosen(trials, rules)
-            job, hint = (
-                edited(job, loosening.values if loosening else lifting(rules)),
-                loosening and loosening.weights,
-            )
+        hint, loosening = _give_way(job, estimates, problem, monitor)
+        job = edited(job, loosening.values) if loosening else job
         problem = replace(problem, mandate=build_mandate(job, estimates.sample), hint=hint)
-        if hint is None:
-            error = explain_no_portfolio(job, estimates, problem, Outcome(None, 0, 0, "stalled"), monitor)
-            error.detail = f"Lifting all the limits in relax is not enough. {error.detail}"
-            raise error
     outcome = run(problem, parameters, monitor)
+    if outcome.weights is None and problem.hint is not None and problem.allows(problem.hint):
+        # The least loosening can leave a single portfolio, which a search may lose to rounding.
+        outcome = replace(outcome, weights=problem.hint, bound=None, stop_reason="stalled")
     if outcome.weights is None:
         raise explain_no_portfolio(job, estimates, problem, outcome, monitor)
-    return _Found(job, problem, outcome, loosening if loosening and loosening.values else None)
+    return _Found(job, problem, outcome, loosening)
+
+
+def _give_way(
+    job: Job, estimates: Estimates, problem: Problem, monitor: Monitor
+) -> tuple[Vector | None, Loosening | None]:
+    """A portfolio, if one was found, and what had to be loosened for it."""
+    trials = Trials(job, estimates, problem, monitor, _RELAXING_SHARE * monitor.seconds_left)
+    trials.must_beat_rate = False
+    as_asked, rules = trials.ask({}), relaxable(job, problem.mandate)
+    if as_asked.weights is not None:
+        return as_asked.weights, None
+    if loosening := loosen(trials, rules):
+        return loosening.weights, loosening if loosening.values else None
+    if as_asked.proven_empty:
+        raise explain_no_portfolio(job, estimates, problem, Outcome(None, 0, 0, "stalled"), monitor, rules)
+    return None, None
 
 
 def _evaluate(

@@ -27,8 +27,8 @@ def benchmark_assets(job: Job) -> list[str]:
     return [asset for asset, weight in weights.items() if weight] if isinstance(weights, dict) else []
 
 
-def with_series_apart(sample: Sample, job: Job) -> Sample:
-    """The series has been through the same window, gaps and forecasts as the assets."""
+def with_series_apart(sample: Sample, job: Job, is_held: bool) -> Sample:
+    """The series has had the assets' window, gaps and forecasts. If it is held, it also stays as an outsider."""
     name, field = job.benchmark_series, series_field(job)
     assert sample.returns is not None
     for dropped in sample.dropped:
@@ -42,10 +42,11 @@ def with_series_apart(sample: Sample, job: Job) -> Sample:
     if name in (job.universe or ()):
         message = f"{name} is the benchmark, so it was left out of the universe."
         warnings += (Notice(code="benchmark_in_universe", message=message),)
-    others = np.delete(np.arange(len(sample.assets)), column)
+    others = np.delete(np.arange(len(sample.assets)), [] if is_held else column)
     return replace(
         sample,
-        assets=sample.assets[:column] + sample.assets[column + 1 :],
+        assets=tuple(sample.assets[each] for each in others.tolist()),
+        outside=frozenset([str(name)] * is_held),
         mean=sample.mean[others],
         returns=sample.returns.take(others, axis=1),
         growth=None if sample.growth is None else sample.growth.take(others, axis=1),

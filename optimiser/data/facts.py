@@ -109,6 +109,19 @@ def spared(job: Job, sample: Sample, active: bool) -> set[str]:
     return never
 
 
+def lacking_values(job: Job, assets: Collection[str]) -> set[str]:
+    """Those that would need a group, an issuer or an exposure in order to be held, and have none."""
+    limits = job.constraints
+    parts = {f"group_by.{place}": each for place, each in enumerate(limits.group_by)}
+    sources: list[object] = [each.values for each in limits.exposures if each.fill is None]
+    for path, part in (*parts.items(), ("concentration", limits.concentration)):
+        if part and part.column:
+            sources.append(column(job, part.column, f"constraints.{path}.column"))
+    return {
+        asset for values in sources if isinstance(values, dict) for asset in assets if asset not in values
+    }
+
+
 def by_asset(
     value: float | Mapping[str, float] | str | None, assets: Sequence[str], default: float | Vector
 ) -> Vector:

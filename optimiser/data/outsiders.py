@@ -43,7 +43,7 @@ def with_outsiders(sample: Sample, job: Job) -> Sample:
     """Mark the outsiders, and give each holding that has no history a column of zeros."""
     holdings, present = staying(job), set(sample.assets)
     if job.universe is not None:
-        sample = replace(sample, outside=frozenset(present.difference(job.universe)))
+        sample = replace(sample, outside=sample.outside | present.difference(job.universe))
     if not (blank := [asset for asset in holdings if asset not in present]):
         return sample
     message = (

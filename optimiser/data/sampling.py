@@ -13,7 +13,7 @@ from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Sample
 from optimiser.data.facts import tables_of
 from optimiser.data.gaps import close_gaps
-from optimiser.data.outsiders import widened_universe, with_outsiders
+from optimiser.data.outsiders import staying, widened_universe, with_outsiders
 from optimiser.data.panel import Panel
 from optimiser.data.periods import periods_per_year, refuse_upsampling
 from optimiser.data.plausibility import WHOLE_DATASET_CODES
@@ -38,7 +38,7 @@ def select_sample(dataset: Dataset, job: Job) -> Sample:
     if isinstance(forecasts := job.estimation.expected_returns, dict):
         sample = _with_forecasts(sample, forecasts, dataset, job)
     if job.benchmark_series is not None:
-        sample = with_series_apart(sample, job)
+        sample = with_series_apart(sample, job, is_held=job.benchmark_series in staying(job))
     sample = with_outsiders(sample, job)
     has_weights = job.benchmark is not None and job.benchmark.weights is not None
     return with_benchmark_weights(sample, dataset, job) if has_weights else sample

@@ -34,5 +34,6 @@ def _letters(name: str) -> str:
 
 def with_near_matches(name: str, assets: tuple[str, ...]) -> str:
     by_folded = {asset.casefold(): asset for asset in assets}
-    matches = [by_folded[match] for match in get_close_matches(name.casefold(), by_folded)]
+    matches = [asset for asset in assets if _letters(asset) == _letters(name)][:3]
+    matches = matches or [by_folded[match] for match in get_close_matches(name.casefold(), by_folded)]
     return f"{name!r} (did you mean {' or '.join(matches)}?)" if matches else repr(name)

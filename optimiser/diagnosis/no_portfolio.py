@@ -1,5 +1,7 @@
 """Why a search ended without a portfolio."""
 
+from collections.abc import Sequence
+
 from optimiser.algorithms.outcome import Outcome
 from optimiser.data.estimates import Estimates
 from optimiser.diagnosis.conflicts import find_conflict
@@ -18,13 +20,19 @@ _MOST_DESCRIBED = 3
 
 
 def explain_no_portfolio(
-    job: Job, estimates: Estimates, problem: Problem, outcome: Outcome, monitor: Monitor
+    job: Job,
+    estimates: Estimates,
+    problem: Problem,
+    outcome: Outcome,
+    monitor: Monitor,
+    relaxed: Sequence[Rule] = (),
 ) -> JobError:
+    """The rules in `relaxed` have been lifted to no avail, so the cause is among the others."""
     proven, is_memetic = outcome.stop_reason == "optimal", job.algorithm.name == "memetic"
     trials, rules = Trials(job, estimates, problem, monitor), rules_of(problem.mandate)
     # Drifting weights have a return and a volatility that no trial can bound.
     drifts = job.estimation.valuation == "buy_and_hold"
-    lifted = [rule for rule in rules if drifts and rule in trials.targets]
+    lifted = [rule for rule in rules if rule in relaxed or (drifts and rule in trials.targets)]
     rules = [rule for rule in rules if rule not in lifted]
     must_beat_rate = trials.must_beat_rate = job.objective.is_ratio and not drifts
     if (drifts or not proven) and not trials.ask(lifting(lifted)).proven_empty:
@@ -32,17 +40,18 @@ def explain_no_portfolio(
 
     trials.must_beat_rate = False
     # Left open, "nothing within the limits beats the rate" is still true, and "infeasible" might not be.
-    rate_is_cause = trials.must_beat_rate = must_beat_rate and not trials.ask({}).proven_empty
+    rate_is_cause = trials.must_beat_rate = must_beat_rate and not trials.ask(lifting(lifted)).proven_empty
     conflict = find_conflict(trials, rules, lifted)
     if not conflict and not rate_is_cause:
         return _not_found(job)
-    trials.must_beat_rate = must_beat_rate
+    trials.must_beat_rate, trials.left_open = must_beat_rate, False
     conflicts, remedies = [conflict], single_remedies(trials, conflict, lifted)
     if conflict and not remedies:
         conflicts, remedies = joint_remedy(trials, rules, conflict, lifted)
 
     code: ErrorCode = "no_positive_return" if rate_is_cause else "infeasible"
-    sentences = [
+    sentences = ["Lifting all the limits in relax is not enough."] * bool(relaxed)
+    sentences += [
         _below_rate(job, trials, conflict)
         if rate_is_cause
         else describe_conflict(conflict, remedies, conflict[0] in trials.targets)
@@ -54,6 +63,8 @@ def explain_no_portfolio(
     ]
     if remedies or not rate_is_cause:
         sentences.append(describe_remedies(remedies))
+    if remedies and trials.left_open:
+        sentences.append("A smaller change was not ruled out; relax has longer to look for one.")
     if estimates.estimator in ("ledoit_wolf", "ewma") and any(
         trials.targets.get(rule) == VARIANCE for rule in conflict
     ):

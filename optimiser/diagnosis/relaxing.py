@@ -27,12 +27,7 @@ class Loosening(NamedTuple):
 
     @property
     def notice(self) -> Notice:
-        changes = (
-            f"{rule.label} was lifted"
-            if used is None
-            else f"{rule.label} went from {rule.value:.10g} to {used:.10g}"
-            for rule, used in self.values.items()
-        )
+        changes = (_change(rule, used) for rule, used in self.values.items())
         message = (
             f"No portfolio {'keeps' if self.is_least else 'was found that keeps'} the whole mandate, so limits "
             f"listed in relax gave way: {listing(changes, len(self.values))}."
@@ -42,13 +37,19 @@ class Loosening(NamedTuple):
         return Notice(code="limits_relaxed", message=message)
 
 
+def _change(rule: Rule, used: float | None) -> str:
+    if used is not None:
+        return f"{rule.label} went from {rule.value:.10g} to {used:.10g}"
+    return f"{rule.owner} was taken out of {rule.name}" if rule.is_entry else f"{rule.label} was lifted"
+
+
 def loosen(trials: Trials, rules: list[Rule]) -> Loosening | None:
     """The last rule is brought back first, as far as it will go. None if lifting them all gives no portfolio."""
     values = lifting(rules)
     if (weights := trials.ask(values).weights) is None:
         return None
     # Rules come back in halves, which takes few trials when few of many must give way.
-    pending = [rules]
+    pending = [rules] if rules else []
     while pending:
         batch = pending.pop()
         restored = values | {rule: rule.value for rule in batch}

@@ -1,6 +1,7 @@
 """The nearest values that work. Each is backed by a portfolio that keeps the whole request so changed."""
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from math import sqrt
 
 from optimiser.arrays import Vector
 from optimiser.diagnosis.conflicts import find_conflict
@@ -59,9 +60,7 @@ def nearest(trials: Trials, rule: Rule, values: Values, weights: Vector, digits:
     """The value nearest to the request's that has a portfolio, and that portfolio. `weights` keep `values`."""
 
     def needed(portfolio: Vector) -> float:
-        return _rounded(
-            rule, trials.needed(rule, values, portfolio), trials.targets.get(rule) is not None, digits
-        )
+        return _rounded(rule, trials.needed(rule, portfolio), trials.targets.get(rule) is not None, digits)
 
     if rule in trials.targets and (best := trials.best(values, rule, weights)) is not None:
         return needed(best), best
@@ -77,8 +76,8 @@ def nearest(trials: Trials, rule: Rule, values: Values, weights: Vector, digits:
 
 def _between(rule: Rule, fails: float, works: float, digits: int) -> float | None:
     low, high = sorted((fails, works))
-    middle = (low + high) / 2
-    middle = round(middle) if rule.is_whole else float(f"{middle:.{digits}g}")
+    # Counts span orders of magnitude, and the small ones are the quickest to try.
+    middle = max(int(sqrt(low * high)), low + 1) if rule.is_whole else float(f"{(low + high) / 2:.{digits}g}")
     return middle if low < middle < high else None
 
 

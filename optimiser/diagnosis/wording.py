@@ -10,8 +10,9 @@ def describe_rules(rules: list[Rule]) -> str:
     kinds: dict[str, list[Rule]] = {}
     for rule in rules:
         owners = f"{rule.owner_kind}s " if rule.owner_kind else ""
+        has_plural = rule.owner and rule.owner_kind != "each"
         kind = (
-            f"{rule.name} " if rule.is_switch else f"the {rule.name} of {owners}" if rule.owner else rule.path
+            f"{rule.name} " if rule.is_switch else f"the {rule.name} of {owners}" if has_plural else rule.path
         )
         kinds.setdefault(kind, []).append(rule)
     phrases = []

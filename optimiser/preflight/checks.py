@@ -43,6 +43,7 @@ def check_job(dataset: Dataset, job: Job, sample: Sample, mandate: Mandate) -> l
     if job.kind == "evaluate":
         return notices
     _check_tokens(job, sample, mandate)
+    _check_ranges(mandate)
     if job.relax:
         job = edited(job, lifting(relaxable(job, mandate)))
         mandate = build_mandate(job, sample)
@@ -85,6 +86,16 @@ def _check_tokens(job: Job, sample: Sample, mandate: Mandate) -> None:
                 "otherwise a weight as near zero as you like would count as held."
             )
             raise JobError("invalid_request", detail, f"constraints.{field}")
+
+
+def _check_ranges(mandate: Mandate) -> None:
+    for row in mandate.rows:
+        if row.floor and row.ceiling and row.lower > row.upper:
+            ceiling = f"{row.ceiling.name} {row.upper:.10g}"
+            detail = f"No portfolio keeps {row.floor.label} {row.lower:.10g}: it is above its {ceiling}."
+            raise JobError(
+                "infeasible", detail, row.floor.path, conflicts=[[row.floor.path, row.ceiling.path]]
+            )
 
 
 def _check_counts(job: Job, sample: Sample, mandate: Mandate) -> None:

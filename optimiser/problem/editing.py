@@ -1,6 +1,6 @@
 """A request with some of its rules lifted, or given other values."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any
 
@@ -10,7 +10,7 @@ from optimiser.data.wording import listing
 from optimiser.errors import JobError
 from optimiser.problem.forms import Keys, Rule
 from optimiser.problem.mandate import Mandate
-from optimiser.spec import Job
+from optimiser.spec import Constraints, Job
 
 Values = Mapping[Rule, float | None]
 
@@ -29,7 +29,7 @@ def relaxable(job: Job, mandate: Mandate) -> list[Rule]:
             for rule in mandate.rules
             if any(path == rule._replace(keys=rule.keys[: depth + 1]).path for depth in range(len(rule.keys)))
         ]
-        if not below:
+        if not below and path not in _asset_paths(job.constraints):
             paths = [rule.path for rule in rules_of(mandate)]
             like = get_close_matches(path, paths[:200], 1)
             hint = f" Did you mean {like[0]}?" if like else f" It has {listing(paths, len(paths)) or 'none'}."
@@ -37,6 +37,16 @@ def relaxable(job: Job, mandate: Mandate) -> list[Rule]:
             raise JobError("invalid_request", detail, f"relax.{place}")
         rules += below
     return list(dict.fromkeys(reversed(rules)))[::-1]
+
+
+def _asset_paths(constraints: Constraints) -> Iterator[str]:
+    """Of lists and maps, whose entries are no rules where the asset is not in the sample."""
+    for field in constraints.model_fields_set:
+        entries = getattr(constraints, field)
+        if isinstance(entries, list | dict) and all(isinstance(asset, str) for asset in entries):
+            yield from (f"constraints.{field}", *(f"constraints.{field}.{asset}" for asset in entries))
+    for asset, own in constraints.bounds.items():
+        yield from (f"constraints.bounds.{asset}.{field}" for field in own.model_fields_set)
 
 
 def lifting(rules: list[Rule]) -> dict[Rule, float | None]:
@@ -47,11 +57,9 @@ def edited(job: Job, values: Values) -> Job:
     changes = [
         (rule.keys, value) for rule, value in values.items() if not (rule.is_switch and value is not None)
     ]
-    constraints = job.constraints
-    if constraints.may_hold_cash:  # or the default of one end would follow the other
-        constraints = constraints.model_copy(
-            update=dict(zip(("min_invested", "max_invested"), constraints.invested, strict=True))
-        )
+    constraints, ends = job.constraints, ("min_invested", "max_invested")
+    if any(keys[0] in ends for keys, _ in changes):  # or the default of one end would follow the other
+        constraints = constraints.model_copy(update=dict(zip(ends, constraints.invested, strict=True)))
     return job.model_copy(update={"constraints": _changed(constraints, changes)})
 
 

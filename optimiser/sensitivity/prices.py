@@ -5,7 +5,9 @@ that its multiplier can be, which is a linear programme.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, reduce
+from operator import and_
 from typing import Any
 
 import highspy
@@ -15,7 +17,9 @@ from scipy import sparse
 from optimiser.arrays import Mask, Matrix, Vector
 from optimiser.outside_solvers.highs import new_highs
 from optimiser.problem import Problem
+from optimiser.problem.forms import Pieces
 from optimiser.problem.mandate import Mandate
+from optimiser.problem.pieces import tabulate
 from optimiser.sensitivity.conditions import conditions_at
 from optimiser.tolerances import DUST
 
@@ -38,7 +42,20 @@ class ShadowPrices:
         return self._system.least(target, may_be_negative=moves_both_ends)
 
     def of_weight(self, asset: str, rises: bool) -> float | None:
-        return self._system.least(self._system.gains[int(rises)][self._columns[asset]])
+        way, column = int(rises), self._columns[asset]
+        return (
+            self._system.least(self._system.gains[way][column]) if self._unfenced_ways[way][column] else 0.0
+        )
+
+    @cached_property
+    def _unfenced_ways(self) -> tuple[Mask, Mask]:
+        """With no limit on any weight, opening a position or a trade may still be a discrete choice."""
+        mandate, weights = self._problem.mandate, self._weights
+        whole, current = reduce(and_, mandate.piece_forms), mandate.start.weights
+        steps = Pieces(
+            min_size=whole.min_size * (weights == 0), min_trade=whole.min_trade * (weights == current)
+        )
+        return _open_ways(replace(mandate, pieces=tabulate(steps, current, counts_trades=True)), weights)
 
     @cached_property
     def _columns(self) -> dict[str, int]:

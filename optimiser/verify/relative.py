@@ -9,8 +9,9 @@ from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import estimate
 from optimiser.data.facts import by_asset
+from optimiser.data.wording import listing
 from optimiser.errors import JobError
-from optimiser.spec import Job
+from optimiser.spec import Job, Notice
 from optimiser.spec.objective import RiskChoice
 from optimiser.spec.result import Active, Before
 from optimiser.verify.measures import Measures, Settled, measure
@@ -49,23 +50,30 @@ def largest_active_weights(subject: Subject) -> dict[str, float]:
     return dict(nlargest(_MOST_ACTIVE_WEIGHTS, differences, key=lambda each: abs(each[1])))
 
 
-def before_trading(dataset: Dataset, job: Job, estimates: Estimates) -> Before | None:
+def before_trading(dataset: Dataset, job: Job, estimates: Estimates) -> tuple[Before | None, list[Notice]]:
     """Holdings that the search could not keep were not estimated, so with those the estimates are made again."""
     if job.portfolio is None:
-        return None
+        return None, []
     book = {asset: weight for asset, weight in job.portfolio.weight_by_asset.items() if weight}
     if absent := set(book).difference(estimates.sample.assets):
         try:
             estimates = estimate(dataset, job.model_copy(update={"kind": "evaluate"}))
         except JobError:
-            return None
+            return None, []
         assert absent <= set(estimates.sample.assets)
     weights = by_asset(book, estimates.sample.assets, 0.0)
     if (growth := estimates.sample.growth) is not None and (growth @ weights + 1 - weights.sum()).min() <= 0:
-        return None  # held from the first date it would have been wiped out, and has no returns
+        return None, []  # held from the first date it would have been wiped out, and has no returns
     measures = measure(job, estimates, weights, Settled(0.0, 0.0))
-    return Before(
+    before = Before(
         weights=dict(sorted(book.items(), key=lambda each: -abs(each[1]))),
         annualised=measures.annualised(estimates.sample.periods_per_year),
         active=active_figures(measures),
     )
+    if not (blank := sorted(absent & estimates.sample.blank)):
+        return before, []
+    message = (
+        f"There is no usable history for {listing(blank, len(blank))}, so the figures in before leave out "
+        "that risk and return."
+    )
+    return before, [Notice(code="risk_left_out_before", message=message)]

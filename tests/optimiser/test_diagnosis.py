@@ -8,7 +8,7 @@ import pytest
 from optimiser import JobError, solve
 from optimiser.data.estimators import estimate
 from optimiser.diagnosis import trials
-from optimiser.diagnosis.rules import edited, lifting
+from optimiser.problem.editing import edited, lifting
 from optimiser.problem.mandate import build_mandate
 from optimiser.spec import Job, Objective
 from tests.support.datasets import moments, refusal, series

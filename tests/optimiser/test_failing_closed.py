@@ -20,7 +20,14 @@ from tests.support.datasets import job, series
 MARKET = series(
     {"A": [0.04, -0.02, 0.01, -0.06], "B": [0, 0.02, -0.03, 0.05], "C": [0.01, 0, 0, 0.02]}, kind="returns"
 )
-ESTIMATES = estimate(MARKET, job())
+COLUMNS = {"sector": ["X", "Y", "X"], "country": ["Z", "Z", "Z"]}
+DESK = {
+    "attributes": {"kind": "attributes", "assets": ["A", "B", "C"], "columns": COLUMNS},
+    "benchmark": {"weights": {"A": 0.4, "B": 0.3, "C": 0.3}},
+    "portfolio": {"weights": {"A": 1}, "value": 1000},
+}
+ESTIMATES, DESK_ESTIMATES = estimate(MARKET, job()), estimate(MARKET, job(**DESK))
+EXPOSURE = {"name": "E", "values": {"A": 2}, "fill": 0}
 WEIGHTS = np.array([1.2, -0.2, 0])
 GROUP = {"name": "G", "assets": ["A", "C"]}
 # For each field that states a limit, a request that WEIGHTS break through that field alone.
@@ -40,8 +47,43 @@ BROKEN_BY = {
     "min_return": {"min_return": 0},
     "max_volatility": {"max_volatility": 0.1},
     "max_turnover": {"max_turnover": 0.1},
+    "bounds.side": {"bounds": {"B": {"side": "long"}}},
+    "min_invested": {"min_invested": 1.1},
+    "max_invested": {"max_invested": 0.9},
+    "excluded": {"excluded": ["B"]},
+    "groups.active": {"groups": [GROUP | {"min_weight": 1.1, "active": True}]},
+    "group_by.min_weight": {"group_by": [{"column": "sector", "min_weight": 0}]},
+    "group_by.max_weight": {"group_by": [{"column": "sector", "max_weight": 1.1}]},
+    "group_by.max_assets": {"group_by": [{"column": "country", "max_assets": 1}]},
+    "group_by.active": {"group_by": [{"column": "sector", "min_weight": -0.3, "active": True}]},
+    "exposures.min": {"exposures": [EXPOSURE | {"min": 2.5}]},
+    "exposures.max": {"exposures": [EXPOSURE | {"max": 2.3}]},
+    "exposures.fill": {"exposures": [EXPOSURE | {"min": 2.3, "fill": 1}]},
+    "exposures.active": {"exposures": [EXPOSURE | {"min": 2.3, "active": True}]},
+    "max_active_weight": {"max_active_weight": {"C": 0.1}},
+    "max_tracking_error": {"max_tracking_error": 0.1},
+    "risk_limits.max": {"risk_limits": [{"risk": "variance", "max": 1e-3}]},
+    "risk_limits.confidence": {
+        "risk_limits": [{"risk": "cvar", "max": 0.06, "confidence": c} for c in (0.5, 0.75)]
+    },
+    "risk_limits.target": {
+        "risk_limits": [{"risk": "semivariance", "max": 4e-3, "target": t} for t in (0, 9)]
+    },
+    "concentration.max_total": {"concentration": {"threshold": 0.5, "max_total": 1.1}},
+    "concentration.threshold": {"concentration": {"threshold": 0.1, "max_total": 1.3}},
+    "frozen": {"frozen": ["A"]},
+    "no_buy": {"no_buy": ["A", "B"]},
+    "no_sell": {"no_sell": ["A", "B"]},
+    "max_trade": {"max_trade": {"A": 0.1}},
+    "max_trade_value": {"max_trade_value": {"B": 199}},
+    "min_trade": {"min_trade": {"A": 0.3}},
+    "min_trade_value": {"min_trade_value": {"B": 201}},
+    "max_trades": {"max_trades": 1},
 }
-NO_LIMITS = {"groups.name", "groups.assets"}
+NO_LIMITS = {
+    *("groups.name", "groups.assets", "group_by.column", "exposures.name", "exposures.values"),
+    *("risk_limits.risk", "concentration.column"),
+}
 
 
 def test_the_verifier_knows_every_field_and_every_risk():
@@ -52,8 +94,8 @@ def test_the_verifier_knows_every_field_and_every_risk():
 @pytest.mark.parametrize("field", BROKEN_BY)
 def test_the_verifier_enforces_each_field(field):
     def broken(constraints):
-        request = job(constraints={"allow_short": True} | constraints, portfolio={"weights": {"A": 1}})
-        return breaches(request, ESTIMATES, WEIGHTS)
+        request = job(constraints={"allow_short": True} | constraints, **DESK)
+        return breaches(request, DESK_ESTIMATES, WEIGHTS)
 
     assert (len(broken({})), len(broken(BROKEN_BY[field]))) == (0, 1)
 

@@ -31,7 +31,9 @@ def measured(dataset, **fields):
 )
 def test_each_assets_part_of_the_risk(objective, terms):
     measures = measured(PAIR, objective=objective)
-    assert measures.risk_terms == pytest.approx(np.array(terms) / 2)
+    assert measures.positions.risk(job(objective=objective).objective.choice).terms[:2] == pytest.approx(
+        np.array(terms) / 2
+    )
     assert measures.risk == pytest.approx(sum(terms) / 2)
 
 

@@ -64,8 +64,8 @@ class OwnVariances:
                 "ij,ij->i", vectors, vectors
             )
             vectors *= np.sqrt(ratios)[:, None]
-            multiples = multiples * ratios.clip(0.1, 10) ** _PACE
-        self._vectors, self._multiples = vectors, multiples
+            multiples *= ratios.clip(0.1, 10) ** _PACE
+        self._vectors = vectors
         diagonal, cut = multiples * self._residuals, 0.01
         while _factor(self._matrix, (1 - cut) * diagonal) is None:
             cut = min(2 * cut, (1 + cut) / 2)

@@ -37,7 +37,7 @@ def _has_prices(problem: Problem) -> bool:
 
 
 def setup_work(problem: Problem) -> float:
-    return _INVERTING_WORK * len(problem.mean) ** 3.0
+    return _INVERTING_WORK * len(problem.mean) ** 3
 
 
 def allowance(searched: float, gap: float) -> float:
@@ -65,16 +65,24 @@ class Perspective:
                 block = matrix if len(columns) == len(matrix) else matrix[np.ix_(columns, columns)]
                 if (finder := OwnVariances.of(block)) is not None:
                     self._parts.append((self._own[place], columns, finder, np.ones(len(columns))))
+        self._widenings = 0
         self.is_of_use, self.work = bool(self._parts) or _has_prices(problem), setup_work(problem)
         self.dual = new_dual(model, self._own, prices, tradeoff, _most_excess(problem), stop_flag)
         self.start, self.x, self._spread, self.surcharges = solution_of(self.dual)
 
-    def widen(self, times_before: int) -> None:
+    @property
+    def expected_count(self) -> int:
+        """Of the assets that the last solution moves, with one on a bridge from rest counting in part."""
+        squares = self.x**2
+        return math.ceil(np.divide(squares, squares + self._spread, out=0 * squares, where=squares > 0).sum())
+
+    def widen(self) -> None:
         """Shift the variances towards the assets on which the last solutions would gain from them."""
+        self._widenings += 1
         for own, columns, finder, worth in self._parts:
             if (latest := finder.worth_of(self._spread[columns])).any():
                 # Without a memory, the solution and the variances would chase each other in circles.
-                worth += _NOVELTY / (1 + times_before / 5) * (latest / latest.mean() - worth)
+                worth += _NOVELTY / (0.8 + self._widenings / 5) * (latest / latest.mean() - worth)
             own[columns] = finder.widest(worth, _STEPS)
             self.work += _WIDENING_WORK * len(columns) ** 2 + _CALL_WORK
 

@@ -41,7 +41,7 @@ from optimiser.tolerances import LEVERAGE_LIMIT, SETTLED_GAP
 _PATIENCE, _PATIENCE_PER_OPTIMUM = 24, 12
 _MOST_IDLE_CHILDREN_PER_ASSET = 0.25
 _CHEAP_WORK, _MOST_IDLE_WORK = 4e8, 4e9
-_GUIDED_SHARE = 0.35  # a search that the envelopes have seeded finds its best sooner
+_GUIDED_SHARE = 0.6  # a search that the envelopes have seeded finds its best sooner
 # A small universe is often cheap to search completely.
 _SMALL_UNIVERSE, _BRIEF_BRANCHING = 50, 2_000_000  # solves x assets squared
 _SOLVES_PER_SLICE = 500
@@ -49,7 +49,7 @@ _MOST_NODES = 8_000_000  # about 320 MB
 _MOST_DISCARDED = 300
 # The own variances are widened while that leaves less than this of the gap, and the envelopes serve at every node
 # if they leave less than this of the plain relaxation's.
-_MOST_WIDENINGS, _LEAST_GAIN, _WORTH_AT_NODES = 8, 0.99, 0.8
+_MOST_WIDENINGS, _LEAST_GAIN, _WORTH_AT_NODES = 9, 0.99, 0.8
 _FIRST_TURN, _LONGEST_TURN = 1e9, 8e9  # of work
 _OPERATORS = [operator.name.lower() for operator in Operator]
 _ROUNDING = 2e-15  # in a score
@@ -64,7 +64,12 @@ class Run:
         self._search = new_search(
             model, parameters.population, parameters.seed, monitor.stop_flag, monitor.deadline
         )
-        self._model, self._tree = model, new_tree(math.inf)
+        self._model = model
+        self._tree = self._plain_tree = new_tree(math.inf)
+        self._usual_count, self._gap_to_tighten = (
+            len(problem.mean),
+            math.inf if perspective.applies(problem) else -math.inf,
+        )
         self._dual = new_dual(model, np.empty((0, 0)), np.empty(0), 1.0, 1.0, monitor.stop_flag)
         self._perspective: Perspective | None = None
         self._by_envelopes = False  # whether the tree's nodes are bounded so
@@ -162,7 +167,7 @@ class Run:
         batches = [1, size - 1] if self._generation == 0 and not self.is_small else [size]
         while True:
             for children in batches:
-                count = breed(self._search, children, self._is_seeding, suggested, losers)
+                count = breed(self._search, children, self._is_seeding, suggested, self._usual_count, losers)
                 suggested, self._is_seeding = False, self._generation == 0 and children == 1
                 if len(self._discarded) < _MOST_DISCARDED:
                     self._discarded += self._sample(losers[:count])
@@ -204,48 +209,57 @@ class Run:
         return "stalled"
 
     def tighten(self) -> None:
-        """The perspective bound at the root, as far as it is worth its time. Its solution then guides the search."""
-        problem, plain, searched = self._problem, self._bound, effort_of(self._search)[-1]
-        if self._perspective or not self.feasible or self.settled or self._monitor.out_of_time():
+        """The perspective bound at the root, as far as it is worth its time. Its solution then guides the search.
+
+        Its effort follows the gap, so it is taken up again once a better portfolio has halved that.
+        """
+        if (
+            not self.feasible
+            or self.settled
+            or self._monitor.out_of_time()
+            or self._gap > self._gap_to_tighten
+        ):
             return
-        allowance = math.inf if self._parameters.prove else perspective.allowance(searched, self._gap)
-        if not perspective.applies(problem) or perspective.setup_work(problem) > allowance:
+        plain, work = state_of(self._plain_tree)[0] - self.score, effort_of(self._search)[-1]
+        allowance = math.inf if self._parameters.prove else perspective.allowance(work, self._gap)
+        if (own := self._perspective or self._set_up_envelopes(allowance)) is None:
             return
-        relaxed, entry_slopes, _, mixes = hints_of(self._search)
-        excess, moved = float(self._points[BEST, 1]), int(self._counts[BEST])
-        prices = perspective.first_prices(problem, self._units, mixes, self.score, plain, excess, moved)
-        self._perspective = own = Perspective(
-            problem, self._model, self._units, *prices, self._monitor.stop_flag
-        )
-        if not own.is_of_use:
-            return
-        plain_tree, own.start[:], self._dual, self._by_envelopes = self._tree, relaxed, own.dual, True
-        for widening in range(_MOST_WIDENINGS + 1):
+        self._by_envelopes = True
+        for _ in range(_MOST_WIDENINGS):
             before = self._bound - self.score
-            own.widen(widening)
+            own.widen()
             self._tree = new_tree(self._bound)
             self.branch(1)
-            is_twice_as_tight = 2 * (self._bound - self.score) <= plain - self.score
-            is_dear = own.work + effort_of(self._search)[-1] - searched > allowance * (
-                4 if is_twice_as_tight else 1
-            )
-            if (
-                is_dear
-                or self.settled
-                or self._monitor.out_of_time()
-                or self._bound - self.score > _LEAST_GAIN * before
-            ):
+            left, spent = self._bound - self.score, own.work + effort_of(self._search)[-1] - work
+            is_dear = spent > allowance * (4 if 2 * left <= plain else 1)
+            if is_dear or self.settled or self._monitor.out_of_time() or left > _LEAST_GAIN * before:
                 break
-        if self._bound - self.score > _WORTH_AT_NODES * (plain - self.score):
-            self._outside_bound, self._tree, self._by_envelopes = self._bound, plain_tree, False
-        else:
-            relaxed[:], entry_slopes[:] = own.x, own.surcharges[1:].min(axis=0)
-            self._is_seeding = True
+        self._gap_to_tighten = self._gap / 2
+        if self._bound - self.score > _WORTH_AT_NODES * plain:
+            self._outside_bound, self._tree, self._by_envelopes = self._bound, self._plain_tree, False
+            return
+        relaxed, entry_slopes, _, _ = hints_of(self._search)
+        relaxed[:], entry_slopes[:] = own.x, own.surcharges[1:].min(axis=0)
+        self._is_seeding, self._usual_count = True, own.expected_count
+
+    def _set_up_envelopes(self, allowance: float) -> Perspective | None:
+        problem = self._problem
+        if perspective.setup_work(problem) > allowance:
+            return None
+        relaxed, _, _, mixes = hints_of(self._search)
+        excess, moved = float(self._points[BEST, 1]), int(self._counts[BEST])
+        prices = perspective.first_prices(problem, self._units, mixes, self.score, self._bound, excess, moved)
+        own = Perspective(problem, self._model, self._units, *prices, self._monitor.stop_flag)
+        if not own.is_of_use:
+            self._gap_to_tighten = -math.inf
+            return None
+        self._perspective, self._dual, own.start[:] = own, own.dual, relaxed
+        return own
 
     def prove(self) -> StopReason:
         """Branch until the gap closes. While it stays wide, half of the work goes into a better portfolio."""
         self.tighten()
-        work = _FIRST_TURN
+        work, self._gap_to_tighten = _FIRST_TURN, -math.inf  # a new root would throw the tree away
         while True:
             until = effort_of(self._search)[-1] + work
             stop_reason = self.branch(math.inf, until)

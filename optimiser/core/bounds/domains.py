@@ -79,20 +79,22 @@ def least_step(model: Model, domains: Domains, count: int, asset: int) -> float:
 @routine
 def apply_counts(model: Model, domains: Domains) -> bool:
     """Rule out the pieces for which no count has room. False if some asset is left with none."""
-    allowed = domains.allowed
-    for count in range(len(model.room)):
-        room = model.room[count]
-        for asset in range(len(allowed)):
-            room -= least_step(model, domains, count, asset)
-        if room < 0.0:
-            return False
-        if room == 0.0:
+    allowed, has_changed = domains.allowed, True
+    while has_changed:  # what one count rules out may leave another with no room
+        has_changed = False
+        for count in range(len(model.room)):
+            room = model.room[count]
             for asset in range(len(allowed)):
+                room -= least_step(model, domains, count, asset)
+            if room < 0.0:
+                return False
+            for asset in range(len(allowed) if room == 0.0 else 0):
                 fitting = _pieces_up_to(
                     model, domains, count, asset, least_step(model, domains, count, asset)
                 )
                 if fitting != allowed[asset]:
                     restrict(model, domains, asset, fitting)
+                    has_changed = len(model.room) > 1
     empty = 0
     for asset in range(len(allowed)):
         empty += allowed[asset] == 0

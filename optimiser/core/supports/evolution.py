@@ -8,7 +8,7 @@ from optimiser.core.jit import kernel, routine
 from optimiser.core.numerics.rng import below, uniform
 from optimiser.core.qp.state import UPPER, must_stop
 from optimiser.core.supports.assembly import assemble, propose
-from optimiser.core.supports.local_search import climb
+from optimiser.core.supports.local_search import climb, solve_child
 from optimiser.core.supports.search import (
     ANY_PIECE,
     BEST,
@@ -19,6 +19,8 @@ from optimiser.core.supports.search import (
     Operator,
     Search,
     copy_row,
+    keep_if_best,
+    store,
 )
 from optimiser.problem.rows import BUDGET
 
@@ -27,6 +29,7 @@ _IMMIGRANT_SHARE = 0.2
 # more than they can afford, and have to swap their way to smaller buy-ins.
 _STRETCHED_SHARE, _NEARLY_FULL = 0.6, 0.6
 _FLIPPED_SHARE = 0.2  # of the assets that must move, and can move either way
+_MOST_CLIMBING_ALONE = 100
 _CERTAIN = 1e9  # a priority above any weight
 # Seconds past the time limit that may go into finding a first feasible portfolio.
 GRACE = 1.0
@@ -44,17 +47,17 @@ def _stranger(search: Search) -> int:
 
 
 @routine
-def _conceive(search: Search, seeding: bool, stretched: bool) -> bool:
+def _conceive(search: Search, seeding: bool, stretched: bool, usual_count: int) -> bool:
     """Make the child from two parents, or by rounding the relaxation: first plainly, then at random."""
     model, rng, relaxed = search.sub.model, search.rng, search.relaxed
     assets, weights, counts, lineage = search.assets, search.weights, search.counts, search.lineage
-    count, is_first = 0, search.merits[BEST] == -np.inf and search.idle_children == 0
+    count, is_first = 0, search.population == 0 and search.idle_children == 0
     if seeding or search.population < 2 or uniform(rng) < _IMMIGRANT_SHARE:
         for asset in range(len(relaxed)):
             if relaxed[asset] != 0.0:
                 luck = 1.0 if is_first else uniform(rng) ** 2
                 count = propose(search, count, asset, relaxed[asset], abs(relaxed[asset]) * luck)
-        target = min(count, model.most_moved) if search.population == 0 else counts[BEST]
+        target = min(count, model.most_moved, usual_count) if search.population == 0 else counts[BEST]
         lineage[CHILD] = 0.0
         lineage[CHILD, Operator.RELAXATION.value] = 1.0
     else:
@@ -96,10 +99,13 @@ def _conceive(search: Search, seeding: bool, stretched: bool) -> bool:
 
 
 @kernel
-def breed(search: Search, children: int, seeding: bool, suggested: bool, discarded: Matrix) -> int:
+def breed(
+    search: Search, children: int, seeding: bool, suggested: bool, usual_count: int, discarded: Matrix
+) -> int:
     """Make so many children. Writes the points of those who lose out to `discarded`; returns how many.
 
-    If `suggested`, the child's row already holds the first.
+    If `suggested`, the child's row already holds the first. Until there is a population, a child moves at most
+    `usual_count` assets. A lone child is wanted only as a portfolio to beat, and does not climb if that would be slow.
     """
     qp, merits, keys, points = search.sub.qp, search.merits, search.keys, search.points
     room, losers = len(merits) - POPULATION, 0
@@ -112,11 +118,16 @@ def breed(search: Search, children: int, seeding: bool, suggested: bool, discard
         for index in range(search.counts[BEST]):
             buy_ins += search.sub.model.piece_lower[search.pieces[BEST, index], search.assets[BEST, index]]
         stretched = buy_ins > _NEARLY_FULL and uniform(search.rng) < _STRETCHED_SHARE
-        conceived = suggested or _conceive(search, seeding, stretched)
+        conceived = suggested or _conceive(search, seeding, stretched, usual_count)
         suggested = False
         search.idle_children += 1
         qp.work += 10 * len(search.relaxed)
         if not conceived:
+            continue
+        if children == 1 and search.counts[CHILD] > _MOST_CLIMBING_ALONE:
+            solve_child(search)
+            store(search, CHILD)
+            keep_if_best(search)
             continue
         loser, is_new = CHILD, climb(search, stretched)
         for rival_row in range(POPULATION, POPULATION + search.population):

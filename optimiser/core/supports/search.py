@@ -209,8 +209,8 @@ def put(search: Search, row: int, x: Vector) -> bool:
             for count in range(len(model.room)):
                 search.room[count] -= model.steps[count, piece, asset]
     search.counts[row] = moved
-    for room in search.room:
-        fits &= room >= 0.0
+    for count in range(len(model.room)):
+        fits &= search.room[count] >= 0.0
     return fits
 
 

@@ -10,5 +10,5 @@ FIELDS = ("risk_limits.risk", "risk_limits.max", "risk_limits.confidence", "risk
 
 def forms(context: Context) -> Iterator[Form]:
     for place, limit in enumerate(context.constraints.risk_limits):
-        ceiling = at_most(limit.max, "risk_limits", place, "max", owner=limit.risk, kind="risk")
+        ceiling = at_most(limit.max, "risk_limits", place, "max", owner=limit.risk, kind="risk limit")
         yield Cap(risk=limit.choice, ceiling=ceiling)

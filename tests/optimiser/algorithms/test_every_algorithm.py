@@ -44,9 +44,22 @@ def run(name, fields=FIELDS, monitor=None, **parameters):
     return solve(MARKET, fields | {"algorithm": {"name": name, "generations": 3} | parameters}, monitor)
 
 
+@pytest.mark.parametrize("objective", ["min_risk", "max_utility", "max_information_ratio"])
+def test_a_benchmark_of_weights_is_tracked_with_its_members_outside_the_universe(name, objective):
+    fields = FIELDS | {
+        "benchmark": {"weights": dict.fromkeys(MARKET.assets[8:18], 0.1)},
+        "objective": {"name": objective, "risk": "tracking_variance"},
+    }
+    monitor = Monitor()
+    result = run(name, fields, monitor)
+    assert set(result.weights) <= set(FIELDS["universe"])
+    assert monitor.history().generations[-1].best == pytest.approx(result.objective.value, rel=1e-9)
+
+
 def test_every_objective_and_risk_is_scored_as_the_verifier_scores_it(name):
     for objective, risk in product(ALGORITHMS[name].objectives, ALGORITHMS[name].risks):
-        if risk == "tracking_variance" and objective not in ("min_risk", "max_utility"):
+        tracks, is_relative = risk == "tracking_variance", objective == "max_information_ratio"
+        if tracks != is_relative and objective not in ("min_risk", "max_utility"):
             continue
         fields = FIELDS | {"objective": objective_of(objective, risk)}
         if objective in ("max_sharpe", "max_utility", "max_return"):

@@ -36,7 +36,10 @@ def test_on_the_best_support_it_finds_the_optimum_of_brute_force(seed):
     tolerance = 1e-6 * abs(truth.value) + 1e-10
     assert not relaxed.is_empty
     assert relaxed.bound is None or job.objective.sense * (relaxed.bound - truth.value) >= -tolerance
-    found = second_opinion.solve_support(problem, truth.weights.round(7), Monitor())
+    pieces = problem.mandate.pieces
+    nearest = np.where(pieces.valid, np.clip(truth.weights.round(7), pieces.lower, pieces.upper), np.inf)
+    on_pieces = np.choose(np.abs(nearest - truth.weights.round(7)).argmin(axis=0), nearest)
+    found = second_opinion.solve_support(problem, on_pieces, Monitor())
     assert found.value == pytest.approx(truth.value, abs=tolerance)
     assert not breaches(job, estimates, found.weights)
 

@@ -73,7 +73,7 @@ def test_a_holding_that_has_stopped_is_named_and_can_be_left_alone():
     prices["S1"][-10:] = [None] * 10
     warnings = messages(solve(series(prices), LEAST_RISK | {"portfolio": {"holdings": {"S0": 90, "S1": 90}}}))
     assert "S1 (no price after 2024-11-29)" in warnings["stale_prices"]
-    assert "leave it out of portfolio" in warnings["sold_outside_universe"]
+    assert "list it in constraints.frozen" in warnings["sold_outside_universe"]
     orders = solve(series(prices), LEAST_RISK | {"portfolio": {"holdings": {"S0": 90}}}).trades.orders
     assert {order.asset for order in orders} == {"S0", "S2"}
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from optimiser.data.estimators import estimate
+from optimiser.spec.objective import RiskChoice
 from optimiser.verify.measures import measure, objective_value
 from tests.support.datasets import job, series
 
@@ -34,7 +35,8 @@ def test_cvar_counts_the_last_loss_of_its_tail_in_part(confidence, cvar):
 
 def test_cvar_is_split_by_each_assets_losses_in_the_tail():
     measures, _ = halves(objective={"risk": "cvar", "confidence": 0.7})
-    assert measures.risk_terms == pytest.approx([(0.03 - 0.005 / 2) / 1.5, (0.01 + 0.015 / 2) / 1.5])
+    terms = measures.positions.risk(RiskChoice("cvar", 0.7)).terms
+    assert terms[:2] == pytest.approx([(0.03 - 0.005 / 2) / 1.5, (0.01 + 0.015 / 2) / 1.5])
 
 
 def test_tracking_variance_is_the_sample_variance_of_the_difference():
