@@ -25,7 +25,7 @@ from optimiser.tolerances import LEVERAGE_LIMIT, OUTSIDE_TOLERANCE, SETTLED_GAP
 # Beyond this, one factorisation outlasts a cancel's patience.
 _MOST_ASSETS = 1500
 # Each is tried in turn: the gap and the infeasibility allowed, and the longest step.
-_ATTEMPTS = (1e-11, 0.99), (1e-10, 0.9), (1e-9, 0.7)
+_ATTEMPTS = (1e-11, 0.99), (1e-10, 0.9), (1e-9, 0.7), (1e-9, 0.99)
 _INTERIOR_DUST = 1e-8
 
 
@@ -46,7 +46,9 @@ def solve_relaxation(problem: Problem, monitor: Monitor) -> Opinion:
 def solve_support(problem: Problem, weights: Vector, monitor: Monitor) -> Opinion:
     """The best weights on the pieces that these are on."""
     pieces = problem.mandate.pieces
-    at = pieces.covering(weights).argmax(axis=0), np.arange(len(weights))
+    if (chosen := pieces.chosen(weights)) is None:
+        return Opinion()
+    at = chosen, np.arange(len(weights))
     fees = problem.mandate.start.fee * float(pieces.traded[at].sum())
     return _solve(problem, pieces.lower[at], pieces.upper[at], fees, monitor)
 

@@ -25,7 +25,7 @@ _DRIFTING_LIMITS = {
     *("max_assets", "min_assets", "required", "min_weight", "max_weight", "bounds", "groups"),
     *("min_return", "max_volatility", "max_turnover"),
 }
-_NEED_A_BOOK = {
+LIMITS_ON_TRADES = {
     *("max_turnover", "frozen", "no_buy", "no_sell", "max_trades"),
     *("max_trade", "max_trade_value", "min_trade", "min_trade_value"),
 }
@@ -106,7 +106,7 @@ class Job(RequestModel):
         if book is None:
             if self.kind == "evaluate":
                 raise field_error("portfolio", "evaluate needs portfolio: the book to report on")
-            for name in sorted(_NEED_A_BOOK.intersection(stated)):
+            for name in sorted(LIMITS_ON_TRADES.intersection(stated)):
                 raise field_error(f"constraints.{name}", f"{name} needs portfolio: what is held now")
             return self
         in_money = [f"constraints.{name}" for name in stated if name.endswith("_value")]

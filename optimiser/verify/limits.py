@@ -28,11 +28,6 @@ def readings(subject: Subject) -> Iterator[Reading]:
         yield from (each for each in check(subject) if each.limit is not None and each.name not in spared)
 
 
-def reading_of(subject: Subject, field: str, path: str) -> Reading:
-    """Of one limit, at the cost of its own check alone."""
-    return next(reading for reading in CHECKS[field](subject) if reading.path == path)
-
-
 def breaches(job: Job, estimates: Estimates, weights: Vector, settled: Settled | None = None) -> list[Breach]:
     """Every limit that these weights, one for each asset of the sample, break. Non-zero means held."""
     count = len(estimates.sample.assets)

@@ -11,11 +11,13 @@ from typing import Any, Literal
 from optimiser.spec.result import LimitStatus, Order
 from service.api.problems import ProblemError
 
-CsvTable = Literal["orders", "weights", "limits"]
+CsvTable = Literal["orders", "marked_orders", "weights", "limits"]
 _Json = dict[str, Any]
 
 # Control characters other than tabs and line breaks, which could steer a terminal that shows the table.
 _CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
+# Programs read these by position, so the list cannot grow.
+_ORDER_COLUMNS = ["asset", "side", "quantity", "price", "value", "cost"]
 _MEMBER_COLUMNS = {
     "frontier": ["point"],
     "rolling": ["window", "start", "end"],
@@ -28,7 +30,7 @@ def as_csv(document: str, table: CsvTable | None) -> str:
     result = json.loads(document)
     trades = result.get("trades")
     columns = _MEMBER_COLUMNS.get(result.get("kind"))
-    if table == "orders" and not trades:
+    if table in ("orders", "marked_orders") and not trades:
         cause = "it is a study" if columns else "its portfolio gave neither holdings nor cash"
         raise ProblemError(409, "no_orders", f"this job has no orders: {cause}")
     if table == "limits":
@@ -46,7 +48,7 @@ def as_csv(document: str, table: CsvTable | None) -> str:
             for holding in member["portfolio"]["weights"].items()
         ]
     elif trades and table != "weights":
-        header = list(Order.model_fields)
+        header = list(Order.model_fields) if table == "marked_orders" else _ORDER_COLUMNS
         rows = [list(map(order.get, header)) for order in trades["orders"]]
     else:
         header, rows = ["asset", "weight"], list(result["weights"].items())

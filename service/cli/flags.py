@@ -163,6 +163,7 @@ FLAGS = (
     Flag("missing", "estimation.missing", str, "For gaps: drop_assets (default), drop_dates, error."),
     Flag("periods_per_year", "estimation.periods_per_year", float, "Default: 252, 52 or 12, from the dates."),
     Flag("algorithm", "algorithm.name", str, _choices(ALGORITHMS, "memetic")),
+    Flag("effort", "algorithm.effort", float, "How long to search without improvement, as a multiple."),
     Flag("prove", "algorithm.prove", bool, "Go on until the gap closes or the time limit passes."),
     Flag("seed", "algorithm.seed", int, "The same request and seed give the same weights."),
     Flag("time_limit", "algorithm.time_limit", float, "Seconds of search at most; 30 by default."),

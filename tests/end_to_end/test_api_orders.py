@@ -23,6 +23,8 @@ def test_orders_and_weights_as_csv(client):
         ["C", "buy", "10000000", "0.00005", "500.0", "0.0"],
         ["'=1+1", "buy", "10", "20.0", "200.0", "0.0"],
     ]
+    marked = table("&table=marked_orders")
+    assert marked[0][6:] == ["closing_quantity", "opening_quantity"] and marked[1][5:] == ["0.0", "", ""]
     assert [row[0] for row in table("&table=weights")] == ["asset", "C", "B", "'=1+1"]
     assert client.get(f"{url}/result?table=orders").status_code == 422
     assert client.post("/v1/jobs", json=request | {"portfolio": {"cash": 5}}).status_code == 422

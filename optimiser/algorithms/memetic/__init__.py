@@ -9,6 +9,7 @@ Where the relaxation or the final weights were solved without proof, Clarabel gi
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -26,15 +27,9 @@ _MODEST_POSITIONS = (1.0, 10.0, 100.0)
 
 
 def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
-    if problem.mandate.heavy:
-        plain = parameters.model_copy(update={"prove": False})
-
-        def solve(node: Problem, side: Monitor) -> Outcome:
-            return _search_modestly(node, plain, side)
-
-        outcome = ConcentrationSearch(problem, solve, parameters.prove, monitor).run()
-    else:
-        outcome = _search_modestly(problem, parameters, monitor)
+    outcome = (_search_concentrated if problem.mandate.heavy else _search_modestly)(
+        problem, parameters, monitor
+    )
     if outcome.weights is None or outcome.unbounded or problem.origin is None:
         return outcome
     weights = stretched(problem, outcome.weights)
@@ -42,6 +37,22 @@ def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
     has_shrunk = problem.mandate.start.has_impact and np.abs(weights - problem.origin).max() < SLIVER
     return replace(
         outcome, weights=weights, unbounded=bool(has_shrunk or np.abs(weights).max() >= LEVERAGE_LIMIT)
+    )
+
+
+def _search_concentrated(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
+    """A proof of one node can take all the time there is, so the nodes are first searched without."""
+
+    def solve(each: Memetic, node: Problem, side: Monitor) -> Outcome:
+        return _search_modestly(node, each, side)
+
+    quick = partial(solve, parameters.model_copy(update={"prove": False}))
+    search = ConcentrationSearch(problem, parameters.prove, monitor)
+    outcome = search.run(quick)
+    return (
+        search.run(partial(solve, parameters))
+        if parameters.prove and outcome.stop_reason == "stalled"
+        else outcome
     )
 
 
@@ -72,7 +83,7 @@ def _search(problem: Problem, parameters: Memetic, monitor: Monitor) -> tuple[Ou
         stop_reason = state.branch(state.brief_branching)
     if stop_reason in ("stalled", "generations") and state.feasible and parameters.prove:
         stop_reason = state.prove()
-    state.tighten()
+    state.tighten(is_last=True)
     if stop_reason != "optimal":
         state.confirm_best()
         stop_reason = "optimal" if state.settled else stop_reason

@@ -44,16 +44,10 @@ def _row(loadings: Vector, most: float) -> Row:
 
 
 class ConcentrationSearch:
-    def __init__(
-        self, problem: Problem, solve: Callable[[Problem, Monitor], Outcome], prove: bool, monitor: Monitor
-    ) -> None:
+    def __init__(self, problem: Problem, prove: bool, monitor: Monitor) -> None:
         assert problem.mandate.heavy is not None
-        self._problem, self._heavy, self._solve, self._monitor = (
-            problem,
-            problem.mandate.heavy,
-            solve,
-            monitor,
-        )
+        self._problem, self._heavy, self._monitor = problem, problem.mandate.heavy, monitor
+        self._bound = math.inf  # a score
         self._sense = -1.0 if problem.goal == Goal.LEAST_RISK else 1.0
         self._is_alone = np.bincount(self._heavy.owners) == 1
         reach = self._heavy.totals(np.minimum(problem.mandate.pieces.max_size, LEVERAGE_LIMIT))
@@ -62,11 +56,13 @@ class ConcentrationSearch:
         self._solves = self._evaluations = 0
         self._effort = -math.inf if prove else 0.0  # as a share of what is allowed
 
-    def run(self) -> Outcome:
+    def run(self, solve: Callable[[Problem, Monitor], Outcome]) -> Outcome:
+        """A second run keeps the first one's portfolio and bound."""
+        self._solve = solve
         if self._problem.hint is not None:
             self._repair(self._problem.hint, {})
         pending: list[_Node] = []
-        closed, node = -math.inf, _Node(-math.inf, {}, ())
+        closed, node = -math.inf, _Node(-self._bound, {}, ())
         stop_reason: StopReason = "stalled"
         while not self._best.unbounded:
             children = self._visit(node) if self._can_improve(-node.loss) else []
@@ -80,7 +76,7 @@ class ConcentrationSearch:
                 stop_reason = "time_limit" if self._monitor.out_of_time() else "stalled"
                 pending.append(node)
                 break
-        bound = max([closed, self._score, *(-each.loss for each in pending)])
+        self._bound = bound = max([closed, self._score, *(-each.loss for each in pending)])
         return replace(
             self._best,
             generations=self._solves,

@@ -37,7 +37,9 @@ class OwnVariances:
         roots = np.sqrt(self._residuals)
         # Single precision is enough to steer by, as a factorisation checks the end.
         self._inverse = (inverse * roots * roots[:, None]).astype(np.float32)
-        self._vectors = np.random.default_rng(0).standard_normal((len(matrix), _VECTORS), np.float32)
+        self._vectors: np.ndarray = np.random.default_rng(0).standard_normal(
+            (len(matrix), _VECTORS), np.float32
+        )
         self._multiples = np.ones(len(matrix), np.float32)
 
     @classmethod

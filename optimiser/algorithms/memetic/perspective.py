@@ -15,7 +15,7 @@ from optimiser.tolerances import LEVERAGE_LIMIT
 
 _STEPS, _NOVELTY = 20, 0.45
 # Work is in the kernels' units, of which about three million take a millisecond.
-_FREE_WORK, _CALL_WORK = 1.5e7, 1e6
+_FREE_WORK, _CALL_WORK = 1.2e7, 3e6
 _INVERTING_WORK, _WIDENING_WORK = 0.25, 80
 _WIDE_GAP = 0.2
 
@@ -40,9 +40,14 @@ def setup_work(problem: Problem) -> float:
     return _INVERTING_WORK * len(problem.mean) ** 3
 
 
-def allowance(searched: float, gap: float) -> float:
-    """The work that the bound may take, after a search of this much. A wide gap deserves more."""
-    return max(_FREE_WORK, searched / 5) if gap < _WIDE_GAP else max(8 * _FREE_WORK, searched)
+def allowance(searched: float) -> float:
+    """The work that the bound may take, after a search of this much."""
+    return max(_FREE_WORK, searched / 12)
+
+
+def is_worth_setting_up(problem: Problem, allowed: float, searched: float, gap: float) -> bool:
+    """A wide gap is likely to be halved, and so deserves more."""
+    return setup_work(problem) <= max(allowed, max(8 * _FREE_WORK, searched) if gap > _WIDE_GAP else 0.0)
 
 
 class Perspective:
@@ -65,7 +70,7 @@ class Perspective:
                 block = matrix if len(columns) == len(matrix) else matrix[np.ix_(columns, columns)]
                 if (finder := OwnVariances.of(block)) is not None:
                     self._parts.append((self._own[place], columns, finder, np.ones(len(columns))))
-        self._widenings = 0
+        self.widenings = 0
         self.is_of_use, self.work = bool(self._parts) or _has_prices(problem), setup_work(problem)
         self.dual = new_dual(model, self._own, prices, tradeoff, _most_excess(problem), stop_flag)
         self.start, self.x, self._spread, self.surcharges = solution_of(self.dual)
@@ -74,15 +79,16 @@ class Perspective:
     def expected_count(self) -> int:
         """Of the assets that the last solution moves, with one on a bridge from rest counting in part."""
         squares = self.x**2
-        return math.ceil(np.divide(squares, squares + self._spread, out=0 * squares, where=squares > 0).sum())
+        shares = np.divide(squares, squares + self._spread, out=0 * squares, where=squares > 0)
+        return math.ceil(float(shares.sum()))
 
     def widen(self) -> None:
         """Shift the variances towards the assets on which the last solutions would gain from them."""
-        self._widenings += 1
+        self.widenings += 1
         for own, columns, finder, worth in self._parts:
             if (latest := finder.worth_of(self._spread[columns])).any():
                 # Without a memory, the solution and the variances would chase each other in circles.
-                worth += _NOVELTY / (0.8 + self._widenings / 5) * (latest / latest.mean() - worth)
+                worth += _NOVELTY / (0.8 + self.widenings / 5) * (latest / latest.mean() - worth)
             own[columns] = finder.widest(worth, _STEPS)
             self.work += _WIDENING_WORK * len(columns) ** 2 + _CALL_WORK
 

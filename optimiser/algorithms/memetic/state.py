@@ -34,7 +34,7 @@ from optimiser.problem import Problem
 from optimiser.spec.algorithms.memetic import Memetic
 from optimiser.spec.history import Populations
 from optimiser.spec.result import StopReason
-from optimiser.tolerances import LEVERAGE_LIMIT, SETTLED_GAP
+from optimiser.tolerances import LEVERAGE_LIMIT, ROW_TOLERANCE, SETTLED_GAP
 
 # The search has stalled after this many children without improvement, plus some for each distinct local
 # optimum met: a rugged landscape earns more patience than a smooth one.
@@ -49,8 +49,11 @@ _MOST_NODES = 8_000_000  # about 320 MB
 _MOST_DISCARDED = 300
 # The own variances are widened while that leaves less than this of the gap, and the envelopes serve at every node
 # if they leave less than this of the plain relaxation's.
-_MOST_WIDENINGS, _LEAST_GAIN, _WORTH_AT_NODES = 9, 0.99, 0.8
-_FIRST_TURN, _LONGEST_TURN = 1e9, 8e9  # of work
+_MOST_WIDENINGS, _LEAST_GAIN, _WORTH_AT_NODES = 12, 0.99, 0.8
+# Once they have halved a gap that is not yet narrow, they may take this many times their allowance.
+_NARROW_GAP, _REWARD = 0.005, 16
+# A proof's work: a first try, and then turns that it takes with the search.
+_FIRST_TRY, _FIRST_TURN, _LONGEST_TURN = 1e7, 1e9, 8e9
 _OPERATORS = [operator.name.lower() for operator in Operator]
 _ROUNDING = 2e-15  # in a score
 
@@ -72,6 +75,7 @@ class Run:
         )
         self._dual = new_dual(model, np.empty((0, 0)), np.empty(0), 1.0, 1.0, monitor.stop_flag)
         self._perspective: Perspective | None = None
+        self._was_cut_short = False
         self._by_envelopes = False  # whether the tree's nodes are bounded so
         self.is_small = len(problem.mean) <= _SMALL_UNIVERSE
         self.brief_branching = _BRIEF_BRANCHING // len(problem.mean) ** 2
@@ -117,6 +121,9 @@ class Run:
         return (self._bound - self.score) / (abs(self.score) or 1e-300)
 
     def relax(self) -> StopReason:
+        if (self._problem.rows.lower > self._problem.rows.upper + ROW_TOLERANCE).any():
+            self._outside_bound = -math.inf
+            return "optimal"
         stop_reason = self.branch(1)
         if self._all_proven:
             return stop_reason
@@ -194,7 +201,8 @@ class Run:
             and effort_of(self._search)[-1] < until_work
             and state_of(self._tree)[2] <= _MOST_NODES
         ):
-            solves = int(min(most_solves, _SOLVES_PER_SLICE))
+            # A node's envelopes can take as long as a hundred plain solves.
+            solves = int(min(most_solves, _SOLVES_PER_SLICE // (20 if self._by_envelopes else 1)))
             self._all_proven &= explore(self._search, self._tree, self._dual, solves, self._by_envelopes)
             most_solves -= solves
             if self.feasible and not was_feasible:
@@ -208,44 +216,46 @@ class Run:
                 break
         return "stalled"
 
-    def tighten(self) -> None:
+    def tighten(self, is_last: bool = False, is_unlimited: bool = False) -> None:
         """The perspective bound at the root, as far as it is worth its time. Its solution then guides the search.
 
-        Its effort follows the gap, so it is taken up again once a better portfolio has halved that.
+        That depends on the gap and on the search's own effort. So it is taken up again once a better portfolio has
+        halved the gap, and at the last if it had been cut short.
         """
-        if (
-            not self.feasible
-            or self.settled
-            or self._monitor.out_of_time()
-            or self._gap > self._gap_to_tighten
-        ):
+        is_due = self._gap <= self._gap_to_tighten or (is_last and self._was_cut_short)
+        if not (is_due and self.feasible) or self.settled or self._monitor.out_of_time():
             return
         plain, work = state_of(self._plain_tree)[0] - self.score, effort_of(self._search)[-1]
-        allowance = math.inf if self._parameters.prove else perspective.allowance(work, self._gap)
-        if (own := self._perspective or self._set_up_envelopes(allowance)) is None:
+        allowance = math.inf if is_unlimited else perspective.allowance(work)
+        if self._perspective is None and not perspective.is_worth_setting_up(
+            self._problem, allowance, work, self._gap
+        ):
+            return
+        if (own := self._perspective or self._set_up_envelopes()) is None:
             return
         self._by_envelopes = True
-        for _ in range(_MOST_WIDENINGS):
-            before = self._bound - self.score
+        while own.widenings < _MOST_WIDENINGS:
+            before, work = self._bound - self.score, effort_of(self._search)[-1]
+            has_paid = 2 * before <= plain and self._gap > _NARROW_GAP
+            self._was_cut_short = own.widenings > 0 and own.work > allowance * (_REWARD if has_paid else 1)
+            if self._was_cut_short:
+                break
             own.widen()
             self._tree = new_tree(self._bound)
             self.branch(1)
-            left, spent = self._bound - self.score, own.work + effort_of(self._search)[-1] - work
-            is_dear = spent > allowance * (4 if 2 * left <= plain else 1)
-            if is_dear or self.settled or self._monitor.out_of_time() or left > _LEAST_GAIN * before:
+            own.work += effort_of(self._search)[-1] - work
+            if self.settled or self._monitor.out_of_time() or self._bound - self.score > _LEAST_GAIN * before:
                 break
         self._gap_to_tighten = self._gap / 2
+        if self._bound - self.score < _LEAST_GAIN * plain:
+            relaxed, entry_slopes, _, _ = hints_of(self._search)
+            relaxed[:], entry_slopes[:] = own.x, own.surcharges[1:].min(axis=0)
+            self._is_seeding, self._usual_count = True, own.expected_count
         if self._bound - self.score > _WORTH_AT_NODES * plain:
             self._outside_bound, self._tree, self._by_envelopes = self._bound, self._plain_tree, False
-            return
-        relaxed, entry_slopes, _, _ = hints_of(self._search)
-        relaxed[:], entry_slopes[:] = own.x, own.surcharges[1:].min(axis=0)
-        self._is_seeding, self._usual_count = True, own.expected_count
 
-    def _set_up_envelopes(self, allowance: float) -> Perspective | None:
+    def _set_up_envelopes(self) -> Perspective | None:
         problem = self._problem
-        if perspective.setup_work(problem) > allowance:
-            return None
         relaxed, _, _, mixes = hints_of(self._search)
         excess, moved = float(self._points[BEST, 1]), int(self._counts[BEST])
         prices = perspective.first_prices(problem, self._units, mixes, self.score, self._bound, excess, moved)
@@ -258,8 +268,11 @@ class Run:
 
     def prove(self) -> StopReason:
         """Branch until the gap closes. While it stays wide, half of the work goes into a better portfolio."""
-        self.tighten()
-        work, self._gap_to_tighten = _FIRST_TURN, -math.inf  # a new root would throw the tree away
+        if self.branch(_SOLVES_PER_SLICE, effort_of(self._search)[-1] + _FIRST_TRY) == "optimal":
+            return "optimal"
+        self.tighten(is_last=True, is_unlimited=True)
+        # From here on, a new root would throw the tree away.
+        work, self._gap_to_tighten, self._was_cut_short = _FIRST_TURN, -math.inf, False
         while True:
             until = effort_of(self._search)[-1] + work
             stop_reason = self.branch(math.inf, until)

@@ -104,20 +104,18 @@ def _risks(problem: Problem, anchor: Vector) -> tuple[dict[str, Any], float]:
     if problem.mandate.start.has_impact and problem.least_excess > -math.inf:
         ceilings[-1] = -2 * problem.least_excess / problem.return_unit
     offsets, (first, last) = np.zeros((len(forms), count)), np.zeros((2, len(forms)), np.int64)
-    scenarios: list[Matrix] = [np.empty((0, count + 1))]
+    dates, used = sum(len(form.matrix) for form in forms if form.shape != Shape.QUADRATIC), 0
+    by_date, scenario_offsets = np.empty((dates, count)), np.zeros(dates)
     for place in sorted(range(len(forms)), key=lambda place: forms[place].is_square):
         form = forms[place]
+        offset = 0.0 if form.offset is None else form.offset
         if form.shape == Shape.QUADRATIC:
-            offsets[place] = 0.0 if form.offset is None else form.offset
+            offsets[place] = offset
             continue
-        first[place] = sum(map(len, scenarios))
-        last[place] = first[place] + len(form.matrix)
-        block = np.column_stack(
-            [form.matrix, np.zeros(len(form.matrix)) if form.offset is None else form.offset]
-        )
-        block /= math.sqrt(units[place]) if form.is_square else units[place]
-        scenarios.append(block)
-    by_date = np.concatenate([block[:, :-1] for block in scenarios])
+        first[place], used = used, used + len(form.matrix)
+        last[place], unit = used, math.sqrt(units[place]) if form.is_square else units[place]
+        np.divide(form.matrix, unit, out=by_date[first[place] : used])
+        scenario_offsets[first[place] : used] = offset / unit
     fields = {
         "shapes": np.array([form.shape for form in forms], np.int64),
         "matrix_of": np.array(matrix_of, np.int64),
@@ -137,7 +135,7 @@ def _risks(problem: Problem, anchor: Vector) -> tuple[dict[str, Any], float]:
         "diagonals": diagonals,
         "by_date": by_date,
         "by_asset": np.ascontiguousarray(by_date.T),
-        "scenario_offsets": np.concatenate([block[:, -1] for block in scenarios]),
+        "scenario_offsets": scenario_offsets,
     }
     return fields, 1.0 / units[0]
 

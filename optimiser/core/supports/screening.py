@@ -6,7 +6,7 @@ asset i of the child by d changes the objective by  slope x t + s t^2 / 2 + (t u
 
 import numpy as np
 
-from optimiser.arrays import Indices, Matrix
+from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.core.convex.impact import impact_stiffness
 from optimiser.core.convex.kinks import least_of_kinked, ordered_kinks
 from optimiser.core.convex.model import COVARIANCE, OBJECTIVE, REST
@@ -30,7 +30,7 @@ from optimiser.problem.rows import BUDGET
 
 _BLOCK = 64  # newcomers judged at once: a fixed width that vectorises and stays in cache
 _MOST_WORK = 4_000_000
-_SLOPE, _CURVATURE, _LOWER, _UPPER, _FEE, _LEFT, _LEFT_PRICE, _RIGHT, _RIGHT_PRICE = range(9)
+_SLOPE, _CURVATURE, _LOWER, _UPPER, _FEE, _LEFT, _LEFT_PRICE, _RIGHT, _RIGHT_PRICE, _END, _CHANGE = range(11)
 # A newcomer is an asset and a piece, as one label.
 _PIECE_BITS = 4
 _PIECE_MASK = (1 << _PIECE_BITS) - 1
@@ -86,21 +86,27 @@ def _load_block(
     model, inverse, curvature, active = sub.model, local.inverse, local.curvature, local.rows
     positions, assets, size, width = search.counts[CHILD], search.assets[CHILD], len(inverse), len(block)
     risk_matrix = model.covariance if local.matrix == COVARIANCE else model.other_matrices[local.matrix - 1]
+    cost_price = sub.qp.cost_price
     for index in range(width):
-        asset, piece = block[index] >> _PIECE_BITS, block[index] & _PIECE_MASK
+        asset, piece = np.uint64(block[index] >> _PIECE_BITS), np.uint64(block[index] & _PIECE_MASK)
         lower, upper = model.piece_lower[piece, asset], model.piece_upper[piece, asset]
         facts[_SLOPE, index], facts[_LOWER, index], facts[_UPPER, index] = sub.reduced[asset], lower, upper
         facts[_CURVATURE, index] = curvature * model.diagonals[local.matrix, asset]
-        if model.has_impact:
-            facts[_CURVATURE, index] += impact_stiffness(sub, asset, local.usual_trade)
-        facts[_FEE, index] = sub.qp.cost_price * model.piece_fee[piece, asset]
+        facts[_FEE, index] = cost_price * model.piece_fee[piece, asset]
+    for slot in range(len(active)):
+        loadings = model.rows[active[slot]]
+        for index in range(width):
+            columns[positions + slot, index] = loadings[np.uint64(block[index] >> _PIECE_BITS)]
+    for index in range(width if sub.qp.has_trade_kinks or sub.qp.has_gross_kinks else 0):
+        asset = block[index] >> _PIECE_BITS
+        facts[_CURVATURE, index] += impact_stiffness(sub, asset, local.usual_trade)
         facts[_LEFT, index], facts[_LEFT_PRICE, index], facts[_RIGHT, index], facts[_RIGHT_PRICE, index] = (
             ordered_kinks(sub, asset)
         )
         up, down = asset_slopes(sub, asset, 0.0)
-        first_step = 1e-9 if lower >= 0.0 or (upper > 0.0 and up <= down) else -1e-9
+        goes_up = facts[_LOWER, index] >= 0.0 or (facts[_UPPER, index] > 0.0 and up <= down)
         for slot in range(len(active)):
-            columns[positions + slot, index] = row_entry(sub, active[slot], asset, first_step)
+            columns[positions + slot, index] = row_entry(sub, active[slot], asset, 1e-9 if goes_up else -1e-9)
     for slot in range(positions):
         own = risk_matrix[assets[slot]]
         for index in range(width):
@@ -116,6 +122,48 @@ def _load_block(
     least_curvature = 1e-9 * curvature * model.typical[local.matrix]
     for index in range(_BLOCK):
         facts[_CURVATURE, index] = max(facts[_CURVATURE, index], least_curvature)
+
+
+@routine
+def _judge_block(
+    facts: Matrix, image: Vector, stiffness: float, step: float, room: float, to_beat: float, has_kinks: bool
+) -> bool:
+    """Set where each newcomer ends beside one exit, and what it adds to the change. True if any is promising."""
+    slopes, curvatures, lower, upper, fees = (
+        facts[_SLOPE],
+        facts[_CURVATURE],
+        facts[_LOWER],
+        facts[_UPPER],
+        facts[_FEE],
+    )
+    left, left_price, right, right_price = (
+        facts[_LEFT],
+        facts[_LEFT_PRICE],
+        facts[_RIGHT],
+        facts[_RIGHT_PRICE],
+    )
+    ends, changes, promising = facts[_END], facts[_CHANGE], 0
+    # Two loops, so that the usual one vectorises.
+    for index in range(0 if has_kinks else _BLOCK):
+        pull = image[index] * stiffness
+        slope, curvature = slopes[index] + pull * step, curvatures[index] + pull * image[index]
+        ends[index] = end = min(max(-slope / curvature, lower[index]), upper[index])
+        changes[index] = end * (slope + 0.5 * curvature * end)
+    for index in range(_BLOCK if has_kinks else 0):
+        pull = image[index] * stiffness
+        slope, curvature = slopes[index] + pull * step, curvatures[index] + pull * image[index]
+        end = least_of_kinked(
+            slope, curvature, left[index], left_price[index], right[index], right_price[index]
+        )
+        ends[index] = end = min(max(end, lower[index]), upper[index])
+        changes[index] = end * (slope + 0.5 * curvature * end) + left_price[index] * kinked_change(
+            0.0, end, left[index]
+        )
+        changes[index] += right_price[index] * kinked_change(0.0, end, right[index])
+    for index in range(_BLOCK):
+        changes[index] = change = changes[index] + fees[index] if lower[index] <= room else np.inf
+        promising += change < to_beat
+    return promising > 0
 
 
 @routine
@@ -148,8 +196,12 @@ def screen(search: Search, local: LocalModel, wanted: int, keep_count: bool) -> 
         len(inverse),
         qp.has_trade_kinks or qp.has_gross_kinks,
     )
-    columns, images, facts = np.zeros((size, _BLOCK)), np.zeros((size, _BLOCK)), np.zeros((9, _BLOCK))
-    changes, ends, no_image = np.empty(_BLOCK), np.empty(_BLOCK), np.zeros(_BLOCK)
+    columns, images, facts = (
+        np.zeros((size, _BLOCK)),
+        np.zeros((size, _BLOCK)),
+        np.zeros((_CHANGE + 1, _BLOCK)),
+    )
+    no_image = np.zeros(_BLOCK)
     for start in range(0, count, _BLOCK):
         block = search.labels[start : min(start + _BLOCK, count)]
         _load_block(search, local, block, columns, images, facts)
@@ -182,39 +234,12 @@ def screen(search: Search, local: LocalModel, wanted: int, keep_count: bool) -> 
                 leaver_end = weights[slot] + step
             if search.counts[CHILD] == model.most_moved and (way == NOBODY or new != REST):
                 continue
-            promising, to_beat = 0, moves.to_beat
-            for index in range(_BLOCK):
-                pull = image[index] * stiffness
-                slope, curvature = (
-                    facts[_SLOPE, index] + pull * step,
-                    facts[_CURVATURE, index] + pull * image[index],
-                )
-                left, left_price, right, right_price = (
-                    facts[_LEFT, index],
-                    facts[_LEFT_PRICE, index],
-                    facts[_RIGHT, index],
-                    facts[_RIGHT_PRICE, index],
-                )
-                end = (
-                    least_of_kinked(slope, curvature, left, left_price, right, right_price)
-                    if has_kinks
-                    else -slope / curvature
-                )
-                ends[index] = end = min(max(end, facts[_LOWER, index]), facts[_UPPER, index])
-                change = base + facts[_FEE, index] + end * (slope + 0.5 * curvature * end)
-                if has_kinks:
-                    change += left_price * kinked_change(0.0, end, left) + right_price * kinked_change(
-                        0.0, end, right
-                    )
-                changes[index] = change = change if facts[_LOWER, index] <= room else np.inf
-                promising += change < to_beat
-            if not promising:
+            if not _judge_block(facts, image, stiffness, step, room, moves.to_beat - base, has_kinks):
                 continue
             for index in range(len(block)):
                 asset, piece = block[index] >> _PIECE_BITS, block[index] & _PIECE_MASK
-                if changes[index] < moves.to_beat and fits_counts(
-                    search, asset, REST, piece, leaver, old, new
-                ):
-                    note(moves, asset, piece, ends[index], leaver, new, leaver_end, changes[index])
+                change = base + facts[_CHANGE, index]
+                if change < moves.to_beat and fits_counts(search, asset, REST, piece, leaver, old, new):
+                    note(moves, asset, piece, facts[_END, index], leaver, new, leaver_end, change)
     qp.work += (count + _BLOCK) * size * (size + 20) // 3 + 10 * len(search.relaxed)
     return moves

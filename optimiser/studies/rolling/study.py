@@ -10,6 +10,7 @@ from optimiser.data.estimates import Sample
 from optimiser.data.sampling import select_sample
 from optimiser.errors import JobError
 from optimiser.spec import Failure, Job, Portfolio
+from optimiser.spec.job import LIMITS_ON_TRADES
 from optimiser.spec.studies.base import Member
 from optimiser.spec.studies.rolling import (
     Backtest,
@@ -27,10 +28,6 @@ from optimiser.studies.rolling.schedule import Schedule
 from optimiser.studies.study import Finished, Study, TrustedJob
 
 _EXCESS = "weights_above_one"
-_LIMITS_ON_TRADES = {
-    *("max_turnover", "frozen", "no_buy", "no_sell", "max_trades"),
-    *("max_trade", "max_trade_value", "min_trade", "min_trade_value"),
-}
 
 
 @dataclass
@@ -112,7 +109,7 @@ class RollingStudy(Study):
     def _is_sequential(self) -> bool:
         """Whether a window needs the book that the last one left, or the rates that come with it."""
         book, limits = self._schedule.opening, self.job.constraints.stated
-        return book.has_costs or bool(book.borrow_rate) or not _LIMITS_ON_TRADES.isdisjoint(limits)
+        return book.has_costs or bool(book.borrow_rate) or not LIMITS_ON_TRADES.isdisjoint(limits)
 
     def _window(self, number: int, book: Portfolio | None = None) -> Job:
         job = self.member(window=self._schedule.window(number), portfolio=self.job.portfolio and book)

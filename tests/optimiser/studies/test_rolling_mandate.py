@@ -10,7 +10,7 @@ from rich.console import Console
 from optimiser import run_study
 from optimiser.data.dataset import series_dataset
 from optimiser.spec import RollingResult
-from optimiser.spec.job import _NEED_A_BOOK
+from optimiser.spec.job import LIMITS_ON_TRADES
 from optimiser.submission import check_submission
 from service.cli.display.rolling import tables
 from tests.support.datasets import job, messages, refusal
@@ -172,7 +172,7 @@ KEPT = {
 }
 
 
-@pytest.mark.parametrize("limit", sorted(_NEED_A_BOOK))
+@pytest.mark.parametrize("limit", sorted(LIMITS_ON_TRADES))
 def test_a_limit_on_trades_holds_against_the_drifted_book(limit):
     opening = {"A": 0.6, "B": 0.2, "C": 0.2}
     holdings = {asset: 1000 * weight / PRICES[29, NAMES.index(asset)] for asset, weight in opening.items()}
