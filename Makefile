@@ -5,7 +5,7 @@ PORT ?= 8000
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint bench constraints
+.PHONY: run test lint bench bench-desk constraints
 
 run: .venv/installed
 	@exec $(BIN)/evofolio serve --port $(PORT) --sample $(ARGS)
@@ -26,6 +26,10 @@ lint: .venv/installed-lint
 # About 20 minutes. ARGS names parts to run, such as ARGS='proofs convex'.
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.peers $(ARGS)
+
+# About 4 minutes, of which SCIP has 3. ARGS names parts to run, such as ARGS='jobs convex rounding'.
+bench-desk: .venv/installed-bench
+	$(BIN)/python -m benchmarks.desk $(ARGS)
 
 # Pins any new dependency and keeps the other pins; ARGS=--upgrade moves them all. Needs uv.
 UV ?= uv

@@ -13,3 +13,13 @@ def print_table(title, header, rows):
     print(f"\n### {title}\n\n| {' | '.join(header)} |\n|---|{'--:|' * (len(header) - 1)}")
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def chosen_parts(parser, parts):
+    """The functions among `parts` that the command line names, and its other options."""
+    by_name = {part.__name__: part for part in parts}
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(by_name)}; all by default")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(by_name):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    return [by_name[name] for name in options.parts or by_name], options

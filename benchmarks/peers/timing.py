@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from optimiser import Monitor
 from optimiser.data.estimators import estimate
+from optimiser.data.facts import with_columns_read
 from optimiser.pipeline import solve_estimated
 from optimiser.spec import Job
 
@@ -53,7 +54,7 @@ def repeated(solve, seeds, patience=20.0):
 class Instance:
     def __init__(self, dataset, fields):
         self.dataset, self.fields = dataset, fields
-        self.estimates = estimate(dataset, Job.model_validate(fields))
+        self.estimates = estimate(dataset, with_columns_read(dataset, Job.model_validate(fields)))
         self.mean, self.covariance = self.estimates.sample.mean, self.estimates.covariance
 
     def result(self, monitor=None, **algorithm):

@@ -10,6 +10,8 @@ from tests.support.public_data import DATA, data_path, load_csv
 
 BOOK_VALUE = 10_000_000
 SECTOR_BANDS = [{"column": "sector", "min_weight": -0.02, "max_weight": 0.02, "active": True}]
+TRACKING = {"name": "min_risk", "risk": "tracking_variance"}
+SHARE_CLASSES = {"GOOG": "GOOGL", "DISCK": "DISCA", "NWS": "NWSA"}
 
 
 def stocks():
@@ -18,7 +20,9 @@ def stocks():
 
 @cache
 def facts():
-    return read_dataset(data_path("us/attributes_2018.csv"), kind="attributes").to_json().model_dump()
+    table = read_dataset(data_path("us/attributes_2018.csv"), kind="attributes").to_json().model_dump()
+    table["columns"]["issuer"] = [SHARE_CLASSES.get(asset, asset) for asset in table["assets"]]
+    return table
 
 
 def largest_names(count):
@@ -37,7 +41,6 @@ def against_the_market(objective, constraints, portfolio=None):
     return {
         "universe": facts()["assets"],
         "attributes": facts(),
-        "window": {"start": "2016-02-08", "end": "2018-02-08"},
         "benchmark": {"weights": "market_cap", "normalise": True},
         "objective": objective,
         "constraints": {"group_by": SECTOR_BANDS} | constraints,
@@ -45,17 +48,24 @@ def against_the_market(objective, constraints, portfolio=None):
     }
 
 
+def mandate_limits(yield_tilt, frozen):
+    return {
+        "max_tracking_error": 0.02,
+        "exposures": [{"name": "yield", "values": "dividend_yield", "min": yield_tilt, "active": True}],
+        "max_invested": 0.98,
+        "frozen": frozen,
+    }
+
+
 def desk_jobs():
     book = {"weights": largest_names(150), "value": BOOK_VALUE}
-    tracking = {"name": "min_risk", "risk": "tracking_variance"}
-    mandate = {
-        "max_tracking_error": 0.02,
-        "exposures": [{"name": "yield", "values": "dividend_yield", "min": 0.002, "active": True}],
-        "max_invested": 0.98,
-        "frozen": list(book["weights"])[3:6],
-    }
+    mandate = mandate_limits(0.002, list(book["weights"])[3:6])
     withdrawal = book | {"flow": -60_000, "cost_rate": 0.001}
     ucits = {"max_weight": 0.1, "concentration": {"threshold": 0.05, "max_total": 0.4}}
+    by_issuer = {
+        "group_by": [*SECTOR_BANDS, {"column": "issuer", "max_weight": 0.1}],
+        "concentration": ucits["concentration"] | {"column": "issuer"},
+    }
     without_alpha = {"estimation": {"expected_returns": dict.fromkeys(facts()["assets"], 0.0)}}
     utility = {"name": "max_utility", "risk": "tracking_variance", "risk_aversion": 20}
     return {
@@ -63,11 +73,31 @@ def desk_jobs():
         "mandate, 80 names": against_the_market(
             {"name": "max_return"}, mandate | {"max_assets": 80}, withdrawal
         ),
-        "30 trades": against_the_market(tracking, {"max_trades": 30}, book),
+        "30 trades": against_the_market(TRACKING, {"max_trades": 30}, book),
         "a fee": against_the_market(utility, {}, book | {"fixed_fee": 50}) | without_alpha,
-        "60 names": against_the_market(tracking, {"max_assets": 60}),
+        "60 names": against_the_market(TRACKING, {"max_assets": 60}),
         "5/10/40": against_the_market({"name": "max_sharpe"}, ucits),
+        "5/10/40 by issuer": against_the_market({"name": "max_sharpe"}, by_issuer),
         "impact": against_the_market({"name": "max_return"}, mandate, withdrawal | {"impact": 0.1}),
+    }
+
+
+def rounding_jobs(value):
+    """Jobs that end in orders, by kind, from 150 names drawn by market value and held in whole shares."""
+    assets, sizes = facts()["assets"], np.array(facts()["columns"]["market_cap"])
+    drawn = np.random.default_rng(0).choice(len(assets), 150, replace=False, p=sizes / sizes.sum())
+    prices = dict(zip(stocks().assets, stocks().values[-1].tolist(), strict=True))
+    holdings = {
+        assets[place]: max(round(value * sizes[place] / sizes[drawn].sum() / prices[assets[place]]), 1)
+        for place in drawn
+    }
+    book = {"holdings": holdings, "cost_rate": 0.0005}
+    withdrawal = book | {"cash": 0.01 * value, "flow": -0.03 * value}
+    objectives = {"name": "max_return"}, {"name": "max_information_ratio"}, TRACKING
+    mandate = mandate_limits(0.003, list(holdings)[:3])
+    return {
+        "mandate, three objectives": [against_the_market(each, mandate, withdrawal) for each in objectives],
+        "30 trades with a fee": [against_the_market(TRACKING, {"max_trades": 30}, book | {"fixed_fee": 10})],
     }
 
 
