@@ -5,6 +5,7 @@ import pytest
 
 from optimiser import solve
 from tests.support.datasets import moments, refusal
+from tests.support.desk_jobs import load_tracking, tracking_rows
 from tests.support.public_data import (
     BUY_IN_INSTANCES,
     CESARONE_FIELDS,
@@ -24,6 +25,22 @@ def test_buy_in_instances_reach_the_published_upper_bounds(name):
     objective = solve(dataset, job).objective
     assert lower * (1 - 1e-6) <= objective.value <= upper * 1.0002
     assert objective.bound <= upper
+    assert objective.gap <= 0.025
+
+
+@pytest.mark.parametrize("name", ["pard200_b", "pard400_b", "pard400_c"])
+def test_prove_closes_the_quick_buy_in_instances(name):
+    """The published portfolios miss the floor on the return by about 1e-6, which gains them up to 0.014%."""
+    dataset, job, lower, upper = load_buy_in(name)
+    result = solve(dataset, job | {"algorithm": {"prove": True}})
+    assert (result.objective.optimal, result.search.stop_reason) == (True, "optimal")
+    assert lower * (1 - 1e-6) <= result.objective.bound <= upper * 1.00015
+
+
+@pytest.mark.parametrize(("name", "most", "best_known"), tracking_rows())
+def test_the_best_known_tracking_portfolios_are_reached(name, most, best_known):
+    job = {"objective": {"name": "min_risk"}, "constraints": {"max_assets": most}}
+    assert solve(load_tracking(name), job).objective.value <= best_known * (1 + 1e-5)
 
 
 @pytest.mark.parametrize("case", PROVABLE, ids=lambda case: case.label)

@@ -5,14 +5,17 @@ import math
 import numpy as np
 import pytest
 
-from optimiser.core.convex.model import build_model
-from optimiser.core.convex.subproblem import Stance, include, price_assets
+from optimiser.core.convex.model import OBJECTIVE
+from optimiser.core.convex.scaling import build_model
+from optimiser.core.convex.subproblem import include, price_assets
 from optimiser.core.convex.tradeoff import solve_weights
 from optimiser.core.supports.local_model import build_local_model
+from optimiser.core.supports.moves import ASSET, OTHER_ASSET
 from optimiser.core.supports.screening import screen
 from optimiser.core.supports.search import CHILD, new_search, store
 from optimiser.data.estimators import estimate
 from optimiser.problem import build_problem
+from optimiser.tolerances import LEVERAGE_LIMIT
 from tests.support.datasets import job, moments
 
 ASSETS, SUPPORT = 14, [0, 1, 2, 3]
@@ -27,12 +30,13 @@ def screened(seed, objective, most):
     model, _ = build_model(build_problem(request, estimate(moments(mean, covariance), request)))
     search = new_search(model, 2, 0, np.zeros(1, np.int64), math.inf)
     for asset in SUPPORT:
-        include(search.sub, asset, Stance.HELD, 0.25)
+        include(search.sub, asset, -LEVERAGE_LIMIT, LEVERAGE_LIMIT, 0.25)
     solve_weights(search.sub)
     store(search, CHILD)
     price_assets(search.sub)
     moves = screen(search, build_local_model(search), 100, False)
-    changes = {(moves.sold[i], moves.bought[i]): moves.change[i] for i in range(moves.count)}
+    listed = map(tuple, moves.what[: moves.count, [OTHER_ASSET, ASSET]].tolist())
+    changes = dict(zip(listed, moves.change[: moves.count], strict=True))
     return mean, covariance, model, changes
 
 
@@ -51,7 +55,7 @@ def test_it_lists_each_move_that_lowers_the_variance_with_its_true_gain(seed, mo
     _, covariance, model, changes = screened(seed, "min_risk", most)
 
     def half_risk(support):
-        return model.risk_scale / 2 / np.linalg.inv(covariance[np.ix_(support, support)]).sum()
+        return model.scales[OBJECTIVE] / 2 / np.linalg.inv(covariance[np.ix_(support, support)]).sum()
 
     true = {move: half_risk(after(move)) - half_risk(SUPPORT) for move in every_move(most)}
     helpful = {move: change for move, change in true.items() if change < 0}
