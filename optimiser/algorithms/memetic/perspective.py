@@ -104,7 +104,7 @@ def first_prices(
         tradeoff, gap = size * power / excess / 2, size * (1 - (score / bound) ** power)
     gap = min(gap, 10 * size + 1e-3) if math.isfinite(gap) else size
     outer, inner = mixes[0], mixes[-1]
-    kept = (inner[OBJECTIVE] + inner[-1]) / (outer[OBJECTIVE] + outer[-1])
+    kept = (inner[OBJECTIVE] + inner[-1]) / (outer[OBJECTIVE] + outer[-1] or 1.0)
     of_caps = [
         inner[figure] / kept if kept > 1e-6 and figure < len(inner) - 1 else 0.0 for figure in units.capped
     ]

@@ -13,7 +13,7 @@ from tests.support.factor_desks import AVERSION, factor_case, seeds
 
 
 def best_by_enumeration(case, name, owners, threshold, total):
-    """Each limit is a multiple of the sum of the weights, so a Sharpe ratio is best at the least risk for a return of 1."""
+    """Each limit scales with the sum of the weights, so the best Sharpe ratio is the least risk for a return of 1."""
     ones, root = np.ones(len(case.mean)), np.linalg.cholesky(case.covariance).T
     cost = -case.mean * 2 / AVERSION if name == "max_utility" else 0 * ones
     values = []

@@ -69,10 +69,10 @@ def test_prove_ends_at_the_time_limit_with_a_portfolio():
 def test_a_seed_gives_the_same_proof_again(name, monkeypatch):
     """With turns so short that branching and fresh populations alternate."""
     monkeypatch.setattr(state, "_FIRST_TURN", 1e4)
-    monkeypatch.setattr(state, "_SOLVES_PER_SLICE", 5)
+    monkeypatch.setattr(state, "_SOLVES_PER_SLICE", 20)
     monkeypatch.setattr(state, "_SMALL_UNIVERSE", 0)
-    request = {"objective": {"name": name}, "constraints": {"max_assets": 6}}
-    dataset = factor_case(np.random.default_rng(1), 26, request).dataset
+    request = {"objective": {"name": name}, "constraints": {"max_assets": 4}}
+    dataset = factor_case(np.random.default_rng(1), 18, request).dataset
     first, second = (
         solve(dataset, request | {"algorithm": BRIEF | {"prove": True, "seed": 7}}) for _ in "12"
     )

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from optimiser import Monitor, solve
-from optimiser.algorithms import memetic
 from optimiser.algorithms.loading import load
+from optimiser.algorithms.memetic import state
 from optimiser.data.estimators import estimate
 from optimiser.outside_solvers import second_opinion
 from optimiser.problem import build_problem
@@ -50,14 +50,14 @@ def failing_method(monkeypatch):
     load("memetic")
 
     def breed(search, *_):
-        assets, weights, counts, merits = memetic.pool_of(search)[:4]
-        if merits[memetic.BEST] == -math.inf:
-            assets[memetic.BEST, :2], weights[memetic.BEST, :2], counts[memetic.BEST] = (0, 1), (0.1, 0.9), 2
-            merits[memetic.BEST], memetic.pool_of(search)[5][memetic.BEST] = -1e3, 1
+        assets, weights, counts, merits = state.pool_of(search)[:4]
+        if merits[state.BEST] == -math.inf:
+            assets[state.BEST, :2], weights[state.BEST, :2], counts[state.BEST] = (0, 1), (0.1, 0.9), 2
+            merits[state.BEST], state.pool_of(search)[5][state.BEST] = -1e3, 1
         return 0
 
-    monkeypatch.setattr(memetic, "explore", lambda *_: False)
-    monkeypatch.setattr(memetic, "breed", breed)
+    monkeypatch.setattr(state, "explore", lambda *_: False)
+    monkeypatch.setattr(state, "breed", breed)
     return {"algorithm": {"name": "memetic", "generations": 1}}
 
 

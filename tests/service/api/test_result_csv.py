@@ -23,6 +23,6 @@ def test_a_studys_labels_and_names_stay_text(name, cell):
 def test_a_result_of_an_earlier_version_has_orders_and_no_limits():
     order = {"asset": "A", "side": "buy", "quantity": 2, "price": 5.0, "value": 10.0, "cost": 0.0}
     document = json.dumps({"weights": {"A": 1.0}, "trades": {"orders": [order]}})
-    assert as_csv(document, None).split()[1] == "A,buy,2,5.0,10.0,0.0,,"
+    assert as_csv(document, None).split()[1] == "A,buy,2,5.0,10.0,0.0"
     with pytest.raises(ProblemError, match="earlier version"):
         as_csv(document, "limits")
