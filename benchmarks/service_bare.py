@@ -17,6 +17,7 @@ from pydantic import BaseModel
 from sqlalchemy import Column, MetaData, Table, Text, create_engine, func, insert, select, update
 
 from service.dispatch import celery_app
+from service.settings import Settings
 from service.store.notifications import JobWatcher
 from service.store.tables import JOB_ENDED_CHANNEL
 
@@ -26,7 +27,7 @@ jobs = Table(
     Column("id", Text, primary_key=True),
     *(Column(name, Text) for name in ("status", "request", "result")),
 )
-celery = celery_app(os.environ["BROKER_URL"])
+celery = celery_app(Settings(database_url=os.environ["DATABASE_URL"], broker_url=os.environ["BROKER_URL"]))
 celery.conf.task_default_queue = "bare"
 watcher = JobWatcher(os.environ["DATABASE_URL"])
 

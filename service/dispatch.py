@@ -1,27 +1,42 @@
-"""Waking a worker through the broker. A message only names a job, and may be lost or repeated."""
+"""Waking a worker through the broker.
+
+A message names no job. It means "look in Postgres", and a process that is woken works until nothing is left.
+One that finds more than it can take wakes the next, so one message in the broker serves any backlog.
+"""
 
 import logging
-import re
+import os
+import threading
+from contextlib import suppress
+from typing import Any
 
 from celery import Celery
 
+from service.settings import Settings
+
 logger = logging.getLogger(__name__)
 
-RUN_JOB_TASK = "evofolio.run_job"
-_LOWEST_PRIORITY = 9
+QUEUE = "evofolio"
+WAKE_TASK = "evofolio.run_job"
+# To a worker of an earlier release, this is the id of a job that it cannot claim.
+_ARGUMENTS = [""]
 
 
-def celery_app(broker_url: str) -> Celery:
+def celery_app(settings: Settings) -> Celery:
     """Celery as both the API and the workers use it.
 
     These settings let a worker resume after the broker restarts, which late acknowledgement and prefetching
     do not. They can lose a message, so they are safe only beside the sweeper.
     """
-    app = Celery("evofolio", broker=_kombu_url(broker_url), set_as_current=False)
+    # Celery prefers its own variables to any configuration, and they may be meant for another program.
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        logger.warning("%s is ignored: only the EVOFOLIO_* settings count", name)
+        del os.environ[name]
+    app = Celery("evofolio", broker=settings.celery_url, set_as_current=False)
     app.conf.update(
         accept_content=["json"],
         task_serializer="json",
-        task_default_queue="evofolio",
+        task_default_queue=QUEUE,
         task_acks_late=False,
         task_ignore_result=True,
         task_publish_retry=False,
@@ -45,38 +60,51 @@ def celery_app(broker_url: str) -> Celery:
     return app
 
 
-def _kombu_url(broker_url: str) -> str:
-    """The URL under the names that Celery knows."""
-    if broker_url.startswith(("unix://", "redis+socket://")):
-        return re.sub(r"([?&])db=", r"\1virtual_host=", re.sub(r"^unix", "redis+socket", broker_url))
-    return re.sub(r"^valkey", "redis", broker_url)
-
-
 class Dispatcher:
-    """Sends the task by name, so that the API never imports the solver."""
+    """Sends from a thread of its own, so that a broker that hangs holds up nobody. It must not cross a fork."""
 
-    def __init__(self, broker_url: str) -> None:
-        self._app = celery_app(broker_url)
+    def __init__(self, settings: Settings) -> None:
+        self._app = celery_app(settings)
+        self._wanted, self._closed = threading.Event(), False
         self._failing = False
+        self._producer: Any = None
+        self._thread = threading.Thread(target=self._run, name="dispatcher", daemon=True)
+        self._thread.start()
 
-    def publish(self, job_id: str, turn: int | None = None, *, yielding: bool = False) -> bool:
-        """Whether the broker took the message. Never raises: the job is safe in Postgres either way.
-
-        `turn` is for a study that has begun. A `yielding` message waits until no other kind is left.
-        """
-        arguments = [job_id] if turn is None else [job_id, turn]
-        priority = _LOWEST_PRIORITY if yielding else None
-        try:
-            self._app.send_task(RUN_JOB_TASK, args=arguments, priority=priority, ignore_result=True)
-        except Exception as error:
-            if not self._failing:
-                logger.warning("Jobs stay queued until the broker is back: %s", error)
-            self._failing = True
-            return False
-        if self._failing:
-            logger.info("The broker is back")
-        self._failing = False
-        return True
+    def wake(self) -> None:
+        """Call once the work is committed. If no message gets through, the sweeper asks again."""
+        self._wanted.set()
 
     def close(self) -> None:
-        self._app.close()
+        self._closed = True
+        self._wanted.set()
+
+    def _run(self) -> None:
+        while self._wanted.wait() and not self._closed:
+            self._wanted.clear()
+            try:
+                self._send_unless_one_waits()
+            except Exception as error:
+                if not self._failing:
+                    logger.warning("Idle workers cannot be woken until the broker is back: %s", error)
+                self._failing = True
+                self._disconnect()
+            else:
+                if self._failing:
+                    logger.info("The broker is back")
+                self._failing = False
+        self._disconnect()
+
+    def _send_unless_one_waits(self) -> None:
+        if self._producer is None:
+            connection = self._app.connection_for_write()
+            self._producer = self._app.amqp.Producer(connection, auto_declare=False)
+        if not self._producer.channel.client.llen(QUEUE):
+            # By name, so that the API never imports the solver.
+            self._app.send_task(WAKE_TASK, _ARGUMENTS, producer=self._producer, ignore_result=True)
+
+    def _disconnect(self) -> None:
+        producer, self._producer = self._producer, None
+        if producer is not None:
+            with suppress(Exception):
+                producer.connection.release()

@@ -2,16 +2,28 @@
 
 import re
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from service.broker_url import BrokerUrlError, celery_url
 from service.webhooks.receivers import ReceiverError, Receivers
 
+TENANT_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+_Count = Annotated[int, Field(ge=1, le=10**9)]
 
-class Settings(BaseSettings):
-    """What the API and the workers share."""
+
+class DatabaseSettings(BaseSettings):
+    """All that a command on the database needs."""
 
     # The URLs may hold passwords, so they stay out of errors and reprs.
     model_config = SettingsConfigDict(
@@ -20,8 +32,17 @@ class Settings(BaseSettings):
 
     database_url: str = Field(repr=False, pattern=re.compile(r"^postgres(ql)?(\+\w+)?://"))
     """`postgresql://user:password@host/name`, or `postgresql://user@/name?host=/socket/folder`."""
-    broker_url: str = Field(repr=False, pattern=re.compile(r"^(rediss?|valkeys?|redis\+socket|unix)://"))
-    """`redis://host:6379/0`, or `unix:///path/to/socket`."""
+
+
+class Settings(DatabaseSettings):
+    """What the API and the workers share."""
+
+    broker_url: str = Field(repr=False)
+    """`redis://host:6379/0`, `rediss://host:6379/0`, or `unix:///path/to/socket`."""
+    broker_ca_file: Path | None = None
+    """Certificates of a private authority, which a `rediss://` server's may be signed by."""
+    broker_verify_tls: bool = True
+    """Whether a `rediss://` server must have a trusted certificate for its host."""
     lease_seconds: PositiveFloat = 20.0
     """How long a worker may be silent before its job is given to another."""
     heartbeat_seconds: PositiveFloat = 0.5
@@ -29,7 +50,7 @@ class Settings(BaseSettings):
     sweep_seconds: PositiveFloat = 1.0
     """How often the API looks for expired leases and lost messages."""
     republish_seconds: PositiveFloat = 5.0
-    """How long a job stays queued before its message is sent again. Doubles each time, up to 16-fold."""
+    """How long work waits before the API wakes a worker for it again, and a study lets single jobs go first."""
     max_attempts: PositiveInt = 3
     """How many workers a job may lose before it fails."""
     max_job_megabytes: PositiveInt = 64
@@ -38,8 +59,12 @@ class Settings(BaseSettings):
     """The most memory that a job may be estimated to need."""
     max_time_limit_seconds: PositiveFloat = 3600.0
     """The longest `algorithm.time_limit`."""
-    max_unfinished_jobs: int = Field(10_000, ge=1, le=10**9)
+    max_unfinished_jobs: _Count = 10_000
     """How many queued and running jobs each tenant may have."""
+    max_running_jobs: _Count | None = None
+    """How many worker processes each tenant may occupy at once; all of them if unset."""
+    max_running_jobs_by_tenant: Annotated[dict[str, _Count], NoDecode] = {}
+    """The same for the tenants that it names, as in `equities=8,research=2`."""
     retention_days: float | None = Field(None, gt=0, le=36_500)
     """How long finished jobs and unused datasets are kept; for ever if unset."""
     log_format: Literal["json", "text"] = "json"
@@ -66,6 +91,29 @@ class Settings(BaseSettings):
     @property
     def cache_bytes(self) -> int:
         return self.cache_megabytes * 2**20
+
+    @property
+    def celery_url(self) -> str:
+        return celery_url(self.broker_url, self.broker_ca_file, self.broker_verify_tls)
+
+    @field_validator("max_running_jobs_by_tenant", mode="before")
+    @classmethod
+    def _as_pairs(cls, given: object) -> object:
+        if not isinstance(given, str):
+            return given
+        pairs = [[word.strip() for word in pair.split("=")] for pair in given.split(",")]
+        readable = all(len(pair) == 2 and TENANT_NAME.fullmatch(pair[0]) for pair in pairs)
+        if not readable or len(dict(pairs)) < len(pairs):
+            raise ValueError("name each tenant once with its number, as in equities=8,research=2")
+        return dict(pairs)
+
+    @model_validator(mode="after")
+    def _broker_can_be_named(self) -> Self:
+        try:
+            _ = self.celery_url
+        except BrokerUrlError as error:
+            raise ValueError(f"EVOFOLIO_BROKER_URL: {error}") from None
+        return self
 
     @model_validator(mode="after")
     def _lease_outlasts_heartbeats(self) -> Self:

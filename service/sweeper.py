@@ -10,7 +10,7 @@ from sqlalchemy import Engine
 
 from service.dispatch import Dispatcher
 from service.settings import Settings
-from service.store import leases, members, retention, statistics
+from service.store import leases, members, retention, statistics, turns
 from service.store.database import OUTAGES
 
 logger = logging.getLogger(__name__)
@@ -22,7 +22,8 @@ _BETWEEN_BATCHES_SECONDS = 0.1
 def sweep(engine: Engine, dispatcher: Dispatcher, settings: Settings, *, expiring: bool = True) -> None:
     if expiring:
         _recover_expired(engine, settings)
-    _republish(engine, dispatcher, settings)
+    if turns.is_overdue(engine):
+        dispatcher.wake()
 
 
 def _recover_expired(engine: Engine, settings: Settings) -> None:
@@ -32,18 +33,6 @@ def _recover_expired(engine: Engine, settings: Settings) -> None:
         logger.warning("%s lost its worker and is queued again", job_id)
     for job_id in members.recover_expired(engine, settings.max_attempts):
         logger.warning("Members of %s lost their worker", job_id)
-
-
-def _republish(engine: Engine, dispatcher: Dispatcher, settings: Settings) -> None:
-    overdue: list[tuple[str, int | None]] = [
-        *((job_id, None) for job_id in leases.take_overdue(engine, settings.republish_seconds)),
-        # These do not yield, so that a steady stream of single jobs cannot hold a study up for ever.
-        *members.take_overdue(engine, settings.republish_seconds),
-    ]
-    for position, message in enumerate(overdue):
-        if not dispatcher.publish(*message):
-            leases.mark_overdue(engine, [job_id for job_id, _ in overdue[position:]])
-            return
 
 
 def tidy(engine: Engine, settings: Settings) -> bool:

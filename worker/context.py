@@ -25,7 +25,7 @@ class Context:
         self.drain, self.note = drain or Drain(), note or Note()
         self.heartbeat = Heartbeat(settings.heartbeat_seconds, self.drain)
         self.engine = open_engine(settings.database_url)
-        self.dispatcher = Dispatcher(settings.broker_url)
+        self.dispatcher = Dispatcher(settings)
         self.datasets = DatasetStore(self.engine, settings.cache_bytes // 2)
         self.estimates = EstimateCache(settings.cache_bytes // 4)
         self.batch_sizes: LRUCache[str, int] = LRUCache(_MOST_STUDIES)

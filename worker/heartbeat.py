@@ -31,7 +31,7 @@ class Heartbeat:
         try:
             yield
         finally:
-            # Waits for a beat under way, so that none follows the job's last write.
+            # Waits for a beat under way, so that none follows a hand-back.
             with self._lock:
                 self._held = None
 

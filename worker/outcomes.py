@@ -38,16 +38,16 @@ def or_failure(job_id: str, work: Callable[[], Value]) -> Value | Failure:
         return Failure(code="internal", detail=detail)
 
 
-def commit(write: Callable[[], Value | None], context: Context) -> Value:
+def commit(write: Callable[[], bool], context: Context) -> None:
     """Keep trying, so that a restart of Postgres does not cost the search.
 
-    Raises `CancelledError` if `write` gives nothing, as it does once the lease is lost.
+    Raises `CancelledError` if `write` finds that the lease is lost.
     """
     deadline = time.monotonic() + _PATIENCE_IN_LEASES * context.settings.lease_seconds
     while True:
         try:
-            if written := write():
-                return written
+            if write():
+                return
             raise CancelledError
         except OUTAGES:
             if time.monotonic() > deadline or context.drain.is_over:

@@ -15,13 +15,13 @@ from celery.concurrency.prefork import TaskPool
 from celery.exceptions import SecurityWarning
 from threadpoolctl import threadpool_limits
 
-from service.dispatch import RUN_JOB_TASK, celery_app
+from service.dispatch import WAKE_TASK, celery_app
 from service.logs import configure_logging
 from service.settings import Settings
 from worker.alive import keep_touching
 from worker.context import Context
 from worker.shared_memory import Drain, Note
-from worker.task import give_up_predecessors_lease, run_job
+from worker.task import give_up_predecessors_lease, run_waiting
 from worker.warming import warm_solver
 
 logger = logging.getLogger(__name__)
@@ -84,11 +84,12 @@ def run_worker(settings: Settings, processes: int) -> int:
     signals.worker_process_init.connect(start_child, weak=False)
     signals.worker_shutting_down.connect(begin_drain, weak=False)
 
-    def task(job_id: str, turn: int | None = None) -> None:
-        run_job(context(), job_id, turn)
+    def task(*_: object) -> None:
+        """The messages of an earlier release name a job, and wake a process like any other."""
+        run_waiting(context())
 
-    app = celery_app(settings.broker_url)
-    app.task(task, name=RUN_JOB_TASK, shared=False)
+    app = celery_app(settings)
+    app.task(task, name=WAKE_TASK, shared=False)
     if settings.alive_file:
         keep_touching(app, settings.alive_file)
     app.set_current()

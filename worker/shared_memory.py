@@ -19,6 +19,10 @@ class Drain:
         self._deadline.value = min(self._deadline.value, time.monotonic() + seconds)
 
     @property
+    def has_begun(self) -> bool:
+        return math.isfinite(self._deadline.value)
+
+    @property
     def is_over(self) -> bool:
         return bool(time.monotonic() >= self._deadline.value)
 

@@ -15,10 +15,9 @@ from optimiser.spec.studies.base import StudyResult
 from optimiser.studies.registry import open_study
 from optimiser.studies.running import solve_member
 from optimiser.studies.study import Finished, TrustedJob
-from service.store.leases import Lease
-from service.store.members import Batch, take_turn
+from service.store.members import Batch
 from worker.context import Context
-from worker.outcomes import commit, or_failure
+from worker.outcomes import or_failure
 
 # Long beside the cost of a turn, and short for a job that waits behind it.
 BATCH_SECONDS = 0.25
@@ -49,27 +48,16 @@ def advance(dataset: Dataset, job: Job, done: list[Finished], monitor: Monitor) 
     return result
 
 
-def run_batch(context: Context, batch: Batch) -> Batch | Lease | None:
-    """Solve members until the batch's time is up. Whoever ends a stage is given the study's next turn."""
-    job_id, settings, monitor = batch.job_id, context.settings, Monitor()
-    if batch.leaves_more:
-        # Sent before the work, so that one message wakes every idle worker in turn.
-        context.dispatcher.publish(job_id, batch.turn, yielding=True)
-    outcomes = []
-    with context.heartbeat.keeping(job_id, batch.renew, monitor):
-        started = monotonic()
-        for outcome in _solve_members(context, batch, monitor):
-            outcomes.append(outcome)
-            if monotonic() - started >= BATCH_SECONDS:
-                break
-        fitting = int(len(outcomes) * min(BATCH_SECONDS / (monotonic() - started), _FASTEST_GROWTH))
-    context.batch_sizes[job_id] = min(max(fitting, 1), _LARGEST_BATCH)
-    turn, tally = commit(lambda: batch.finish(outcomes), context)
-    if not tally.queued and not tally.running:
-        return take_turn(context.engine, job_id, turn, 1, settings)
-    if len(outcomes) < len(batch.members):
-        context.dispatcher.publish(job_id, turn, yielding=True)
-    return None
+def run_batch(context: Context, batch: Batch, monitor: Monitor) -> list[Finished]:
+    """Solve members until the batch's time is up."""
+    outcomes, started = [], monotonic()
+    for outcome in _solve_members(context, batch, monitor):
+        outcomes.append(outcome)
+        if monotonic() - started >= BATCH_SECONDS:
+            break
+    fitting = int(len(outcomes) * min(BATCH_SECONDS / (monotonic() - started), _FASTEST_GROWTH))
+    context.batch_sizes[batch.job_id] = min(max(fitting, 1), _LARGEST_BATCH)
+    return outcomes
 
 
 def _solve_members(context: Context, batch: Batch, monitor: Monitor) -> Iterator[Finished]:

@@ -25,7 +25,7 @@ class Backend:
         self.engine = open_engine(settings.database_url)
         self.datasets = DatasetStore(self.engine, settings.cache_bytes // 2)
         self.jobs = JobStore(self.engine)
-        self.dispatcher = Dispatcher(settings.broker_url)
+        self.dispatcher = Dispatcher(settings)
         self.watcher = JobWatcher(settings.database_url)
         self.readers = Readers()
 

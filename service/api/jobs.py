@@ -121,7 +121,7 @@ def _queue(backend: Backend, document: Any, job_id: str, idempotency: Idempotenc
         raise too_many_jobs(most) from None
     except NotFoundError as error:
         raise datasets.deleted_meanwhile(error) from None
-    backend.dispatcher.publish(row["id"])
+    backend.dispatcher.wake()
     return row
 
 

@@ -16,12 +16,12 @@ def chosen_database(data_dir: Path | None, may_create: bool = False) -> Iterator
     with starting():
         from service.embedded.command_database import embedded_database
         from service.embedded.folders import default_data_folder
-        from service.settings import Settings
+        from service.settings import DatabaseSettings
 
         if os.environ.get("EVOFOLIO_DATABASE_URL"):
             if data_dir:
                 announce(f"Using EVOFOLIO_DATABASE_URL, not the database in {data_dir}")
-            yield Settings(broker_url="redis://").database_url
+            yield DatabaseSettings().database_url
             return
         folder = (data_dir or default_data_folder()).resolve()
         if not (may_create or os.access(folder / "postgres", os.F_OK)):

@@ -55,7 +55,7 @@ def serve(
         # A person reads this log. The parts inherit the choice.
         for variable, default in (("EVOFOLIO_LOG_FORMAT", "text"), ("EVOFOLIO_LOG_ACTIVITY", "false")):
             os.environ[variable] = os.environ.get(variable) or default
-        configure_logging(Settings(database_url="postgresql://", broker_url="redis://"))
+        configure_logging(Settings(database_url="postgresql://", broker_url="rediss://"))
         folder, url = (data_dir or default_data_folder()).resolve(), local_url(host, port)
 
         def greet() -> None:
@@ -112,11 +112,10 @@ def worker(
 def migrate() -> None:
     """Create or upgrade the tables in the database that EVOFOLIO_DATABASE_URL names."""
     with starting():
-        from service.settings import Settings
+        from service.settings import DatabaseSettings
         from service.store import migrate as schema
 
-        # The broker plays no part in this, so it need not be named.
-        schema.migrate(Settings(broker_url="redis://").database_url)
+        schema.migrate(DatabaseSettings().database_url)
         print("The database is up to date.")
 
 
@@ -147,8 +146,9 @@ def starting() -> Iterator[None]:
 
 
 def _describe_setting(location: tuple[int | str, ...], fault: str, message: str) -> str:
+    message = message.removeprefix("Value error, ")
     if not location:
-        return message.removeprefix("Value error, ")
+        return message
     variable = f"EVOFOLIO_{str(location[0]).upper()}"
     if fault == "missing":
         return f"{variable} is not set. Set it, or use `evofolio serve`, which brings its own servers."

@@ -4,7 +4,7 @@ import math
 import re
 import select
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from time import monotonic
 from typing import Any
 
@@ -18,6 +18,7 @@ from sqlalchemy.pool import ConnectionPoolEntry
 # Errors that say nothing about the request: the same call may work a moment later.
 OUTAGES = (OperationalError, InterfaceError, PoolTimeoutError)
 
+_ISOLATION = "READ COMMITTED"
 _LONGEST_TRANSACTION_SECONDS = 60
 _TRUSTED_IDLE_SECONDS = 1.0
 
@@ -84,14 +85,20 @@ def _ping_if_in_doubt(connection: psycopg.Connection, entry: ConnectionPoolEntry
 
 
 @contextmanager
-def transaction(engine: Engine, idle_seconds: float = 10) -> Iterator[Connection]:
+def transaction(source: Engine | Connection, idle_seconds: float = 10) -> Iterator[Connection]:
     """For a change that takes several statements. Postgres ends it after a silence of `idle_seconds`.
 
     A frozen process must not keep its locks, or its study could be neither recovered nor cancelled.
+    Given a connection that is in one already, it joins that.
     """
     limits = f"SET LOCAL idle_in_transaction_session_timeout = {math.ceil(1000 * idle_seconds)}"
-    with engine.connect() as connection:
-        connection.execution_options(isolation_level="READ COMMITTED")
+    with source.connect() if isinstance(source, Engine) else nullcontext(source) as connection:
+        if connection.get_execution_options().get("isolation_level") == _ISOLATION:
+            yield connection
+            return
+        # Ends only SQLAlchemy's note of earlier statements, which have committed by themselves.
+        connection.commit()
+        connection.execution_options(isolation_level=_ISOLATION)
         if (connection.dialect.server_version_info or ()) >= (17,):
             # One that froze halfway through sending or reading a statement does not count as idle.
             limits += f"; SET LOCAL transaction_timeout = '{_LONGEST_TRANSACTION_SECONDS}s'"

@@ -1,4 +1,4 @@
-"""A job's way from queued to its end: claims, leases, and the recovery of lost ones.
+"""A job's way from its claim, which is in `turns`, to its end: leases, and the recovery of lost ones.
 
 Each step is one conditional UPDATE on the database's clock. A worker's writes name its turn, so one
 that was given up for lost can change nothing, and a job commits at most one result.
@@ -12,29 +12,15 @@ from sqlalchemy import ColumnElement, Engine, Interval, Update, bindparam, func,
 
 from optimiser.spec import Failure, History, Progress, Result
 from optimiser.spec.studies.base import StudyResult
-from service.store.tables import UNFINISHED, jobs
+from service.store.tables import jobs
 
 SWEEP_BATCH = 500
-_MAX_DOUBLINGS = 4
 
-# Literals, since a prepared statement's generic plan cannot match a parameter to a partial index.
-_QUEUED = jobs.c.status == literal("queued", literal_execute=True)
+# A literal, since a prepared statement's generic plan cannot match a parameter to a partial index.
 RUNNING = jobs.c.status == literal("running", literal_execute=True)
 
 # What every job runs is built once: building a statement costs more than running it.
 _EXPIRY = func.now() + bindparam("duration", type_=Interval)
-_CLAIM = (
-    update(jobs)
-    .where(jobs.c.id == bindparam("job_id"), jobs.c.status == "queued")
-    .values(
-        status="running",
-        attempts=jobs.c.attempts + 1,
-        turn=jobs.c.turn + 1,
-        lease_expires_at=_EXPIRY,
-        started_at=func.now(),
-    )
-    .returning(jobs.c.attempts, jobs.c.turn, jobs.c.tenant, jobs.c.dataset_id, jobs.c.request)
-)
 # These two also set each column that their parameters name.
 _HELD = update(jobs).where(
     jobs.c.id == bindparam("job_id"), jobs.c.status == "running", jobs.c.turn == bindparam("held_turn")
@@ -55,6 +41,7 @@ class Lease:
     tenant: str
     dataset_id: str
     request: str
+    is_fresh: bool = True  # it begins an attempt, and does not follow a stage of a study
 
     def renew(self, progress: Progress, history: History) -> bool:
         return self._write(_RENEW, progress, history, duration=self.duration)
@@ -81,16 +68,6 @@ class Lease:
             return connection.execute(statement, values | ours).rowcount == 1
 
 
-def claim(engine: Engine, job_id: str, lease_seconds: float) -> Lease | None:
-    """Start an attempt, or return None if the job is not queued."""
-    duration = timedelta(seconds=lease_seconds)
-    with engine.connect() as connection:
-        row = connection.execute(_CLAIM, {"job_id": job_id, "duration": duration}).first()
-    if row is None:
-        return None
-    return Lease(engine, job_id, row.attempts, row.turn, duration, row.tenant, row.dataset_id, row.request)
-
-
 def requeue_expired(engine: Engine, max_attempts: int) -> list[str]:
     """Queue again the jobs whose worker fell silent, if they have attempts left. Returns their ids."""
     return _sweep(
@@ -112,25 +89,6 @@ def fail_expired(engine: Engine, max_attempts: int) -> list[str]:
     )
 
 
-def take_overdue(engine: Engine, republish_seconds: float) -> list[str]:
-    """The ids of queued jobs whose message may have been lost. Each one's next is put off for longer."""
-    return _sweep(engine, _QUEUED & (jobs.c.republish_at <= func.now()), **postponed(republish_seconds))
-
-
-def mark_overdue(engine: Engine, job_ids: list[str]) -> None:
-    """Undo the backoff of jobs whose message could not be sent, so that they go once the broker is back."""
-    _sweep(
-        engine, jobs.c.status.in_(UNFINISHED) & jobs.c.id.in_(job_ids), republish_at=func.now(), republished=0
-    )
-
-
-def postponed(republish_seconds: float) -> dict[str, Any]:
-    """The values that put off a job's next message, for longer each time."""
-    factor = func.power(2, func.least(jobs.c.republished + 1, _MAX_DOUBLINGS))
-    delay = literal(timedelta(seconds=republish_seconds), Interval).op("*")(factor)
-    return {"republish_at": func.now() + delay, "republished": jobs.c.republished + 1}
-
-
 def worker_lost(max_attempts: int) -> Failure:
     return Failure(
         code="worker_lost",
@@ -141,7 +99,7 @@ def worker_lost(max_attempts: int) -> Failure:
 
 def _queued_again() -> dict[str, Any]:
     forgotten = dict.fromkeys(("lease_expires_at", "progress", "history"))
-    return {"status": "queued", "republish_at": func.now(), "republished": 0, **forgotten}
+    return {"status": "queued", "republish_at": func.now(), **forgotten}
 
 
 def _sweep(engine: Engine, condition: ColumnElement[bool], **values: Any) -> list[str]:

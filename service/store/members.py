@@ -1,8 +1,8 @@
 """A study's members: storing a stage, claiming a batch, and recovering a lost one.
 
 A study is leased like any job only while a worker plans a stage or combines the results. In between it is
-running with no lease, and its members are leased in batches. Each of these turns has a number, which the
-message for it and its writes must name. So a study has one message that counts, however many were sent.
+running with no lease, and its members are leased in batches. Each of these turns has a number, which its
+writes must name.
 
 Every change locks the study's row first. That rules out deadlocks, and exactly one batch sees a stage end.
 """
@@ -32,7 +32,7 @@ from optimiser.spec import Progress
 from optimiser.studies.study import Finished
 from service.settings import Settings
 from service.store.database import transaction
-from service.store.leases import RUNNING, SWEEP_BATCH, Lease, postponed, worker_lost
+from service.store.leases import RUNNING, SWEEP_BATCH, Lease, worker_lost
 from service.store.tables import jobs, members
 
 _SPREAD = RUNNING & jobs.c.lease_expires_at.is_(None)
@@ -72,15 +72,15 @@ class Batch:
             renewal = update(members).where(self._held).values(lease_expires_at=func.now() + self.duration)
             return study is not None and connection.execute(renewal).rowcount > 0
 
-    def finish(self, outcomes: Sequence[Finished]) -> tuple[int, Tally] | None:
+    def finish(self, outcomes: Sequence[Finished]) -> bool:
         """Commit outcomes in order. Members without one are queued again; any surplus is of later stages.
 
-        Returns the study's latest turn and its tally, or None if the right no longer held.
+        Returns whether the right still held.
         """
         documents = [outcome.model_dump_json() for outcome in outcomes]
         with _locked(self.engine, self.job_id, _SPREAD, self.duration) as (connection, study):
             if study is None or not self._free(connection):
-                return None
+                return False
             ending = update(members).where(
                 members.c.job_id == self.job_id, members.c.position == bindparam("at")
             )
@@ -94,15 +94,19 @@ class Batch:
                 _append(connection, self.job_id, self.members[-1].position + 1, rows)
             tally = _tally(connection, self.job_id)
             total = Progress.model_validate_json(study.progress).members_total
-            _change(connection, self.job_id, progress=_progress(tally.ended, total or 0))
-            return study.turn, tally
+            values: dict[str, Any] = {"progress": _progress(tally.ended, total or 0)}
+            if not tally.queued and not tally.running:
+                # What follows a stage waits for no job that came after the study.
+                values["republish_at"] = jobs.c.created_at
+            _change(connection, self.job_id, **values)
+            return True
 
     def hand_back(self) -> bool:
         """Queue the members again, as if this attempt had never begun. Returns whether the right still held."""
         with _locked(self.engine, self.job_id, _SPREAD, self.duration) as (connection, study):
             if study is None or not self._free(connection):
                 return False
-            _change(connection, self.job_id, republish_at=func.now(), republished=0)
+            _change(connection, self.job_id, republish_at=func.now())
             return True
 
     def _free(self, connection: Connection) -> bool:
@@ -117,24 +121,25 @@ class Batch:
         return ours & (members.c.status == "running") & (members.c.turn == self.turn)
 
 
-def spread(lease: Lease, changes: Sequence[str], done: int, total: int, settings: Settings) -> int | None:
-    """Queue a stage and give up the study's lease. Returns the turn to publish, or None if it was not held."""
+def spread(lease: Lease, changes: Sequence[str], done: int, total: int, settings: Settings) -> bool:
+    """Queue a stage and give up the study's lease. Returns whether the lease still held."""
     held = RUNNING & (jobs.c.turn == lease.turn)
     with _locked(lease.engine, lease.job_id, held, lease.duration) as (connection, study):
         if study is None:
-            return None
+            return False
         _append(connection, lease.job_id, done, [{"changes": each} for each in changes])
         values = _next_turn(settings) | {"lease_expires_at": None, "progress": _progress(done, total)}
         _change(connection, lease.job_id, **values)
-        return lease.turn + 1
+        return True
 
 
-def take_turn(engine: Engine, job_id: str, turn: int, most: int, settings: Settings) -> Batch | Lease | None:
+def take_turn(source: Connection, job_id: str, most: int, settings: Settings) -> Batch | Lease | None:
     """Up to `most` queued members; the study itself if all have ended; None if there is nothing to do."""
     duration = timedelta(seconds=settings.lease_seconds)
-    with _locked(engine, job_id, _SPREAD & (jobs.c.turn == turn), duration) as (connection, study):
+    with _locked(source, job_id, _SPREAD, duration) as (connection, study):
         if study is None:
             return None
+        engine, turn = connection.engine, study.turn
         tally, expiry = _tally(connection, job_id), func.now() + duration
         if not tally.queued:
             if tally.running:
@@ -149,6 +154,7 @@ def take_turn(engine: Engine, job_id: str, turn: int, most: int, settings: Setti
                 study.tenant,
                 study.dataset_id,
                 study.request,
+                is_fresh=False,
             )
         queued = connection.execute(
             select(members.c.position, members.c.changes, members.c.attempts)
@@ -215,35 +221,24 @@ def recover_expired(engine: Engine, max_attempts: int) -> list[str]:
                     lease_expires_at=None,
                 )
             )
-            _change(connection, job_id, republish_at=func.now(), republished=0)
+            _change(connection, job_id, republish_at=func.now())
     return job_ids
 
 
-def take_overdue(engine: Engine, republish_seconds: float) -> list[tuple[str, int]]:
-    """The id and turn of each study that has work for a worker, and whose message may have been lost."""
-
-    def has(status: str) -> ColumnElement[bool]:
-        return select(members).where(members.c.job_id == jobs.c.id, members.c.status == status).exists()
-
-    due = select(jobs.c.id).where(_SPREAD, jobs.c.republish_at <= func.now(), has("queued") | ~has("running"))
-    batch = (
-        due.order_by(jobs.c.republish_at).limit(SWEEP_BATCH).with_for_update(skip_locked=True).cte("batch")
-    )
-    statement = update(jobs).where(jobs.c.id == batch.c.id).values(postponed(republish_seconds))
-    with engine.connect() as connection:
-        return [(row.id, row.turn) for row in connection.execute(statement.returning(jobs.c.id, jobs.c.turn))]
+def patience(lease: timedelta) -> float:
+    """How long a lock's holder may be silent: half a lease, so that those behind it can still renew theirs."""
+    return max(lease.total_seconds() / 2, 0.1)
 
 
 @contextmanager
 def _locked(
-    engine: Engine, job_id: str, condition: ColumnElement[bool], lease: timedelta
+    source: Engine | Connection, job_id: str, condition: ColumnElement[bool], lease: timedelta
 ) -> Iterator[tuple[Connection, Row[*tuple[Any, ...]] | None]]:
     """A transaction and the study's locked row, which is None unless it meets the condition."""
     query = select(
         jobs.c.turn, jobs.c.attempts, jobs.c.tenant, jobs.c.dataset_id, jobs.c.request, jobs.c.progress
     )
-    # Half a lease, so that those who wait behind a frozen holder can still renew theirs.
-    with transaction(engine, idle_seconds=max(lease.total_seconds() / 2, 0.1)) as connection:
+    with transaction(source, patience(lease)) as connection:
         locking = query.where(jobs.c.id == job_id, condition).with_for_update()
         yield connection, connection.execute(locking).first()
 
@@ -264,7 +259,7 @@ def _change(connection: Connection, job_id: str, **values: Any) -> None:
 
 def _next_turn(settings: Settings) -> dict[str, Any]:
     republish_at = func.now() + timedelta(seconds=settings.republish_seconds)
-    return {"turn": jobs.c.turn + 1, "republish_at": republish_at, "republished": 0}
+    return {"turn": jobs.c.turn + 1, "republish_at": republish_at}
 
 
 def _progress(done: int, total: int) -> str:

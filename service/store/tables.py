@@ -7,6 +7,7 @@ from typing import Literal
 
 from sqlalchemy import (
     BigInteger,
+    Boolean,
     CheckConstraint,
     Column,
     Computed,
@@ -21,6 +22,7 @@ from sqlalchemy import (
     Numeric,
     Table,
     Text,
+    false,
     func,
     text,
 )
@@ -46,6 +48,8 @@ api_keys = Table(
     Column("name", Text),
     Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     Column("revoked_at", DateTime(timezone=True)),
+    Column("read_only", Boolean, nullable=False, server_default=false()),
+    Column("expires_at", DateTime(timezone=True)),
     Index("api_keys_by_digest", "digest", unique=True),
 )
 
@@ -90,13 +94,16 @@ jobs = Table(
     Column("turn", Integer, nullable=False, server_default="0"),
     # A running study has none while its members are leased instead.
     Column("lease_expires_at", DateTime(timezone=True)),
+    # When the sweeper wakes a worker for it. For a study that has begun, also its place in its tenant's queue.
     Column("republish_at", DateTime(timezone=True), nullable=False),
+    # Only for the processes of an earlier release, during a rolling upgrade.
     Column("republished", Integer, nullable=False, server_default="0"),
     Column("progress", Text),
     Column("history", Text),
     Column("result", Text),
     Column("error", Text),
     Column("webhook_url", Text),
+    Column("key_id", Text),
     Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     Column("started_at", DateTime(timezone=True)),
     Column("finished_at", DateTime(timezone=True)),
@@ -126,7 +133,7 @@ jobs = Table(
         postgresql_where=text("idempotency_key IS NOT NULL"),
     ),
     Index("jobs_finished", "finished_at", postgresql_where=text("finished_at IS NOT NULL")),
-    Index("jobs_queued", "republish_at", postgresql_where=text("status = 'queued'")),
+    Index("jobs_queued", "tenant", "created_at", postgresql_where=text("status = 'queued'")),
     # Not on the lease itself, so that a heartbeat changes no index.
     Index("jobs_running", "number", postgresql_where=text("status = 'running'")),
     Index("jobs_by_dataset", "needed_dataset_id", postgresql_where=text("needed_dataset_id IS NOT NULL")),
@@ -181,8 +188,20 @@ members = Table(
     CheckConstraint("(status = 'running') = (lease_expires_at IS NOT NULL)", "member_leased_while_running"),
     CheckConstraint("(status = 'ended') = (outcome IS NOT NULL)", "outcome_when_ended"),
     CheckConstraint("status = 'ended' OR changes IS NOT NULL", "stated_until_ended"),
+    Index("members_queued", "job_id", "position", postgresql_where=text("status = 'queued'")),
     Index("members_running", "job_id", postgresql_where=text("status = 'running'")),
 )
+
+# The order in which tenants were last given a worker. See `turns`.
+tenant_turns = Table(
+    "tenant_turns",
+    metadata,
+    Column("tenant", Text, primary_key=True),
+    Column("served_at", DateTime(timezone=True), nullable=False),
+)
+
+# Always empty: rows are written to learn whether the disk has room, and never committed.
+trial_writes = Table("trial_writes", metadata, Column("filling", Text), prefixes=["UNLOGGED"])
 
 # A trigger adds a row when a job with a `webhook_url` ends.
 outbox = Table(

@@ -19,6 +19,8 @@ def rig(shared_rig):
     yield shared_rig
     shared_rig.postgres.start()
     shared_rig.api.start()
-    for (job_id,) in shared_rig.query("SELECT id FROM jobs WHERE finished_at IS NULL"):
-        shared_rig.cancel(job_id)
+    shared_rig.query(
+        "UPDATE jobs SET status = 'cancelled', lease_expires_at = NULL, finished_at = now()"
+        " WHERE finished_at IS NULL RETURNING id"
+    )
     assert not shared_rig.ended_twice()

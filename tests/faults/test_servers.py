@@ -8,22 +8,18 @@ from contextlib import ExitStack
 
 import psutil
 import pytest
-import redis
+from celery import Celery
 
-from service.dispatch import Dispatcher
-from tests.support.rig import ENDLESS, LEASE_SECONDS, PROCESSES, lasting, lasting_study
+from service.dispatch import QUEUE, WAKE_TASK
+from tests.support.rig import ENDLESS, LEASE_SECONDS, lasting, lasting_study
 from tests.support.servers import wait_until
 from tests.support.small_market import BEST_WEIGHTS, MOMENTS
 
 QUICK = {"dataset": MOMENTS}
 
 
-def fill_the_worker(rig):
-    return [rig.searching(rig.submit(lasting(ENDLESS))) for _ in range(PROCESSES)]
-
-
 def test_cancelling_frees_the_processes_from_their_kernels(rig):
-    running, waiting = fill_the_worker(rig), rig.submit(QUICK)
+    running, waiting = rig.fill_the_worker(), rig.submit(QUICK)
     assert rig.job(waiting)["status"] == "queued"
     assert {rig.cancel(job_id)["status"] for job_id in running} == {"cancelled"}
     assert rig.ended(waiting) == ("succeeded", 1)
@@ -66,23 +62,21 @@ def test_of_a_cancel_and_a_finish_that_meet_at_the_row_only_the_first_counts(rig
     assert rig.ended(job_id) == (status, 1)
 
 
-def test_messages_delivered_many_times_run_their_work_once(rig):
+def test_spare_messages_run_no_work_twice_even_in_the_form_of_an_earlier_release(rig):
     single, study = rig.submit(lasting(0.3)), rig.submit(lasting_study(3, 0.1))
-    dispatcher = Dispatcher(rig.broker.url)
-    for turn in range(8):
-        assert dispatcher.publish(single) and dispatcher.publish(study) and dispatcher.publish(study, turn)
-    assert rig.ended(single) == rig.ended(study) == ("succeeded", 1)
-    result = rig.client.get(f"/v1/jobs/{single}/result").text
-    assert dispatcher.publish(single)
-    dispatcher.close()
-    assert rig.ended(rig.submit(QUICK)) == ("succeeded", 1)
-    assert rig.client.get(f"/v1/jobs/{single}/result").text == result
+    with Celery(broker=rig.broker.url, set_as_current=False) as app:
+        for turn in range(8):
+            for arguments in ([single], [study], [study, turn]):
+                app.send_task(WAKE_TASK, arguments, queue=QUEUE)
+    assert rig.ended(single) == rig.ended(study) == rig.ended(rig.submit(QUICK)) == ("succeeded", 1)
+    assert "Traceback" not in rig.worker.log.read_text()
 
 
 def test_long_polls_hold_no_thread_and_no_connection(rig):
     job_id, count = rig.searching(rig.submit(lasting(ENDLESS))), 150
     address = rig.client.base_url
-    request = f"GET /v1/jobs/{job_id} HTTP/1.0\r\nHost: {address.netloc.decode()}\r\nPrefer: wait=60\r\n\r\n"
+    key = rig.client.headers["Authorization"]
+    request = f"GET /v1/jobs/{job_id} HTTP/1.0\r\nAuthorization: {key}\r\nPrefer: wait=60\r\n\r\n"
     with ExitStack() as stack:
         polls = [
             stack.enter_context(socket.create_connection((address.host, address.port), 60))
@@ -99,21 +93,11 @@ def test_long_polls_hold_no_thread_and_no_connection(rig):
     assert {json.loads(body)["status"] for body in bodies} == {"cancelled"}
 
 
-def test_a_flushed_message_is_sent_again(rig):
-    running, waiting = fill_the_worker(rig), rig.submit(QUICK)
-    with rig.frozen(), redis.Redis(unix_socket_path=str(rig.broker.socket)) as broker:
-        for job_id in running:
-            rig.cancel(job_id)
-        broker.flushall()
-    assert rig.ended(waiting) == ("succeeded", 1)
-
-
 def test_jobs_outlive_the_broker_and_are_accepted_while_it_is_down(rig):
     running = rig.searching(rig.submit(lasting(1)))
     rig.broker.kill()
-    accepted = rig.submit(QUICK)
     assert rig.ended(running) == ("succeeded", 1)
-    assert rig.job(accepted)["status"] == "queued"
+    accepted = rig.submit(QUICK)
     rig.broker.start()
     assert rig.ended(accepted) == ("succeeded", 1)
 

@@ -6,7 +6,7 @@ from sqlalchemy import select
 from optimiser.spec import AttributesJson, Job
 from service.api import admission
 from service.store.errors import NotFoundError
-from service.store.tables import UNFINISHED, jobs, members
+from service.store.tables import UNFINISHED, members
 from tests.support.keys import bearer
 from tests.support.small_market import MOMENTS
 from tests.support.studies import MARKET, STUDIES
@@ -64,7 +64,7 @@ def test_the_request_holds_ids_and_the_optimiser_sees_tables(api, context, secto
     job = submit(api, [sectors, RATINGS]).json()
     assert job["request"] == resolved
     assert api.get(f"/v1/datasets/{resolved['attributes'][1]}/values").json() == RATINGS
-    task.run_job(context, job["id"])
+    task.run_next(context)
     assert api.get(f"/v1/jobs/{job['id']}").json()["status"] == "succeeded"
     assert seen == [[AttributesJson(**SECTORS), AttributesJson(**RATINGS)]] * 3
 
@@ -75,12 +75,10 @@ def test_members_see_the_tables_and_do_not_store_them(api, context, sectors, mon
     spy_on(monkeypatch, studies, "solve_member", seen)
     body = STUDIES[study] | {"dataset": MARKET.to_json().model_dump(mode="json"), "attributes": sectors}
     job_id = api.post("/v1/jobs", json=body).json()["id"]
-    task.run_job(context, job_id)
     while (status := api.get(f"/v1/jobs/{job_id}").json()["status"]) in UNFINISHED:
         with context.engine.connect() as connection:
             assert "beta" not in str(connection.scalars(select(members.c.changes)).all())
-            turn = connection.scalar(select(jobs.c.turn))
-        task.run_job(context, job_id, turn)
+        task.run_next(context)
     assert status == "succeeded"
     assert len(seen) > 2
     assert seen == [AttributesJson(**SECTORS)] * len(seen)

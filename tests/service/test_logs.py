@@ -6,7 +6,7 @@ import pytest
 from service.logs import JsonFormatter, TextFormatter
 from tests.support.small_market import MOMENTS
 from tests.support.threaded_api import threaded_api
-from worker.task import run_job
+from worker.task import run_next
 
 
 @pytest.fixture
@@ -24,7 +24,7 @@ def test_a_job_can_be_followed_from_its_request_to_its_end(backend, context, log
         answer = api.post("/v1/jobs", json=body, headers={"X-Request-ID": "order-17"})
         api.get("/v1/jobs/private?reference=private")
     job_id = answer.json()["id"]
-    run_job(context, job_id)
+    run_next(context)
 
     assert answer.headers["X-Request-ID"] == "order-17"
     request, started, ended = (entry for entry in log() if entry.get("job_id") == job_id)

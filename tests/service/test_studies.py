@@ -1,8 +1,7 @@
-"""A study's turns, taken one at a time by the test, so that it can lose any worker or message."""
+"""A study's turns, taken one at a time by the test, so that it can lose any worker."""
 
 import json
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from datetime import timedelta
 
 import pytest
@@ -12,11 +11,12 @@ from optimiser import run_study
 from optimiser.spec import Failure, Job
 from optimiser.studies.study import Finished
 from service.api.datasets import store_dataset
-from service.dispatch import celery_app
 from service.store import members as store
+from service.store import turns
 from service.store.errors import NotFoundError
 from service.store.tables import jobs, members
 from service.sweeper import sweep
+from tests.support.claiming import claim
 from tests.support.servers import wait_until
 from tests.support.studies import FACTS, MANDATE, MARKET, STUDIES, comparison, untimed
 from worker import studies, task
@@ -25,33 +25,24 @@ FAILED = Finished(status="failed", error=Failure(code="infeasible", detail="a st
 
 
 class Bench:
-    """One worker's steps and the sweeper's, with a real broker between them."""
+    """One worker's steps and the sweeper's."""
 
-    def __init__(self, backend, context, queue):
-        self.backend, self.context, self.queue = backend, context, queue
+    def __init__(self, backend, context):
+        self.backend, self.context = backend, context
         store_dataset(backend, MARKET, None)
 
     def submit(self, fields):
-        job_id = self.backend.jobs.add(MARKET.id, Job(**fields), 60)["id"]
-        self.backend.dispatcher.publish(job_id)
-        return job_id
-
-    def message(self):
-        with suppress(self.queue.Empty):
-            return self.queue.get_nowait().payload[0]
+        return self.backend.jobs.add(MARKET.id, Job(**fields), 60)["id"]
 
     def step(self):
-        """Handle one message, and give its job's id."""
-        if message := self.message():
-            task.run_job(self.context, *message)
-            return message[0]
-        return None
+        """Take one turn, and give its job's id."""
+        return task.run_next(self.context)
 
     def drain(self):
         return list(iter(self.step, None))
 
     def claim(self, most):
-        return store.take_turn(self.backend.engine, *self.message(), most, self.backend.settings)
+        return claim(self.backend, members=most)
 
     def recover(self):
         """Sweep as if a day had passed."""
@@ -71,10 +62,8 @@ class Bench:
 
 
 @pytest.fixture
-def bench(backend, context, valkey):
-    with celery_app(valkey.url).connection() as connection, connection.SimpleQueue("evofolio") as queue:
-        queue.clear()
-        yield Bench(backend, context, queue)
+def bench(backend, context):
+    return Bench(backend, context)
 
 
 def in_process(fields):
@@ -116,27 +105,25 @@ def test_a_drifted_book_is_not_refused_for_its_sum(bench):
     assert min(sum(book.values()) for book in books) > 1.05
 
 
-def test_a_repeated_message_does_not_give_a_study_more_turns(bench, monkeypatch):
+def test_a_study_that_has_waited_goes_before_later_jobs(bench, monkeypatch):
     monkeypatch.setattr(studies, "BATCH_SECONDS", 1e-9)
-    bench.submit(comparison(20))
+    study = bench.submit(comparison(20))
     bench.step()
-    for _ in range(3):
-        bench.recover()
-    for _ in range(6):
-        bench.step()
-    assert len(list(iter(bench.message, None))) == 1
+    bench.recover()
+    single = bench.submit({"objective": {"name": "min_risk"}})
+    assert [bench.step() for _ in range(3)] == [study, single, study]
 
 
 def test_a_chain_of_windows_takes_no_trip_to_the_queue_for_each(bench, monkeypatch):
     monkeypatch.setattr(studies, "BATCH_SECONDS", 1000)
     job_id = bench.submit(STUDIES["walk"])
-    turns, result = len(bench.drain()), bench.result(job_id)
-    assert turns <= 4 < 20 <= len(result["windows"])
+    taken, result = len(bench.drain()), bench.result(job_id)
+    assert taken <= 4 < 20 <= len(result["windows"])
     assert result == in_process(STUDIES["walk"])
     assert bench.read(select(members.c.position)) == []
 
 
-@pytest.mark.parametrize("name", ["spread", "take_turn", "run_batch", "last_to_finish", "combine", "publish"])
+@pytest.mark.parametrize("name", ["spread", "take_turn", "run_batch", "finish", "combine", "wake"])
 def test_a_crash_at_any_step_is_recovered(bench, monkeypatch, name):
     def crash(*_, **__):
         raise SystemExit
@@ -145,14 +132,14 @@ def test_a_crash_at_any_step_is_recovered(bench, monkeypatch, name):
     if name == "combine":
         bench.step()
     owner, attribute = {
-        "last_to_finish": (studies, "take_turn"),
+        "take_turn": (turns, name),
+        "finish": (store.Batch, name),
         "combine": (task, "advance"),
-        "publish": (bench.context.dispatcher, name),
+        "wake": (bench.context.dispatcher, name),
     }.get(name, (task, name))
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
         patch.setattr(owner, attribute, crash)
         bench.drain()
-    bench.queue.clear()
     bench.recover()
     bench.drain()
     assert bench.result(job_id) == in_process(STUDIES["frontier"])
@@ -166,7 +153,7 @@ def test_a_member_that_loses_three_workers_fails_alone(bench):
         assert [member.position for member in lost.members] == positions
         bench.recover()
         assert not lost.renew()
-        assert lost.finish([FAILED]) is None
+        assert not lost.finish([FAILED])
     bench.drain()
     result = bench.result(job_id)
     assert result["variants"][0]["values"] == [None, *in_process(comparison(4))["variants"][0]["values"][1:]]
@@ -176,7 +163,8 @@ def test_a_member_that_loses_three_workers_fails_alone(bench):
 def test_members_that_a_batch_did_not_reach_lose_no_attempt(bench):
     bench.submit(comparison(4))
     bench.step()
-    assert bench.claim(3).finish([FAILED])[1] == store.Tally(queued=3, running=0, ended=1)
+    assert bench.claim(3).finish([FAILED])
+    assert bench.read(select(members.c.status).order_by(members.c.position)) == ["ended", *["queued"] * 3]
     assert bench.read(select(members.c.attempts).order_by(members.c.position)) == [1, 0, 0, 0]
 
 
@@ -184,7 +172,7 @@ def test_outcomes_are_read_only_as_far_as_the_first_gap(bench):
     job_id = bench.submit(comparison(3))
     bench.step()
     first = bench.claim(1)
-    second = store.take_turn(bench.backend.engine, job_id, first.turn, 1, bench.backend.settings)
+    second = bench.claim(1)
     second.finish([FAILED])
     assert bench.context.done(job_id) == []
     first.finish([FAILED])

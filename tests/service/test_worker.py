@@ -22,7 +22,7 @@ def test_a_running_job_shows_its_history_and_can_be_stopped(api, context, queue_
     job_id = queue_job()
     url = f"/v1/jobs/{job_id}"
     with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(task.run_job, context, job_id)
+        running = pool.submit(task.run_next, context)
         (generation,) = wait_until(lambda: api.get(f"{url}/history").json()["generations"])
         job = api.get(url).json()
         answer = api.post(f"{url}/cancel") if stop == "cancel" else api.delete(url)
@@ -49,7 +49,7 @@ def test_an_error_fails_the_job_once_however_often_it_is_delivered(
     monkeypatch.setattr(task, "solve_estimated", fail)
     job_id = queue_job()
     for _ in range(2):
-        task.run_job(context, job_id)
+        task.run_waiting(context)
     job = backend.jobs.get(job_id)
     assert (job["status"], job["attempts"], json.loads(job["error"])["code"]) == ("failed", 1, code)
     assert "private" not in job["error"]

@@ -10,6 +10,8 @@ import psutil
 from service.embedded.child import Child, is_alive
 from service.embedded.postgres import Postgres
 from service.embedded.valkey import Valkey
+from service.store.database import open_engine
+from service.store.keys import KeyStore
 from service.store.migrate import migrate
 from tests.support.servers import running_postgres, running_service, running_valkey, wait_until
 
@@ -66,8 +68,16 @@ class Rig:
     worker: Child
     client: httpx.Client
 
-    def submit(self, request):
-        answer = self.client.post("/v1/jobs", json=request)
+    def key(self, tenant):
+        """The header of a new key."""
+        engine = open_engine(self.postgres.url)
+        try:
+            return {"Authorization": f"Bearer {KeyStore(engine).create(tenant)[1]}"}
+        finally:
+            engine.dispose()
+
+    def submit(self, request, key=None):
+        answer = self.client.post("/v1/jobs", json=request, headers=key)
         assert answer.status_code == 202, answer.text
         return answer.json()["id"]
 
@@ -76,6 +86,9 @@ class Rig:
 
     def cancel(self, job_id):
         return self.client.post(f"/v1/jobs/{job_id}/cancel").json()
+
+    def fill_the_worker(self):
+        return [self.searching(self.submit(lasting(ENDLESS))) for _ in range(PROCESSES)]
 
     def searching(self, job_id, attempt=1):
         """Wait until that attempt is inside its kernel, and give the job's id."""
@@ -88,9 +101,9 @@ class Rig:
         wait_until(has_begun)
         return job_id
 
-    def ended(self, job_id):
+    def ended(self, job_id, key=None):
         """The job's final status, and its attempts."""
-        job = self.client.get(f"/v1/jobs/{job_id}", headers={"Prefer": "wait=60"}).json()
+        job = self.client.get(f"/v1/jobs/{job_id}", headers={"Prefer": "wait=60"} | (key or {})).json()
         return job["status"], job["attempts"]
 
     def query(self, statement, *parameters):
@@ -144,4 +157,6 @@ def running_rig(folder):
         service = stack.enter_context(running_service(folder, postgres.url, broker.url, PROCESSES, **HASTY))
         limits = httpx.Limits(max_connections=None)
         client = httpx.Client(base_url=service.url, timeout=90, trust_env=False, verify=False, limits=limits)
-        yield Rig(postgres, broker, service.api, service.worker, stack.enter_context(client))
+        rig = Rig(postgres, broker, service.api, service.worker, stack.enter_context(client))
+        client.headers.update(rig.key("default"))
+        yield rig

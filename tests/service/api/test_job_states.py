@@ -6,7 +6,7 @@ from optimiser.spec import Failure, History, Progress
 from service.api import waiting
 from service.api.backend import Backend
 from service.settings import Settings
-from service.store.leases import claim
+from tests.support.claiming import claim
 from tests.support.servers import new_database, wait_until
 from tests.support.small_market import MOMENTS
 from tests.support.threaded_api import threaded_api
@@ -31,7 +31,7 @@ def test_a_queued_job_says_when_to_ask_again(api):
 def test_a_long_poll_holds_no_connection_and_is_woken_by_the_end(api, backend, queue_job, monkeypatch):
     monkeypatch.setattr(waiting, "_RECHECK_SECONDS", 1000)
     job_id = queue_job()
-    lease = claim(backend.engine, job_id, 60)
+    lease = claim(backend)
     failure = Failure(code="infeasible", detail="lower min_return", field="constraints.min_return")
     with ThreadPoolExecutor(1) as pool:
         poll = pool.submit(api.get, f"/v1/jobs/{job_id}", headers={"Prefer": "wait=9999"})
@@ -52,7 +52,7 @@ def test_a_dataset_is_kept_until_its_job_is_cancelled(api, backend, queue_job):
     first, second = (api.post(f"/v1/jobs/{job_id}/cancel").json() for _ in range(2))
     assert first == second
     assert first["status"] == "cancelled"
-    assert claim(backend.engine, job_id, 60) is None
+    assert claim(backend) is None
     assert api.delete(dataset_url).status_code == 204
     assert api.get(f"/v1/jobs/{job_id}").json() == first
 

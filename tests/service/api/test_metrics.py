@@ -9,8 +9,9 @@ from service.settings import Settings
 from service.store import leases, members
 from service.store.retention import delete_old_jobs
 from service.store.statistics import compact_counts
+from tests.support.claiming import claim
 from tests.support.threaded_api import threaded_api
-from worker.task import run_job
+from worker.task import run_next
 
 
 def scrape(api):
@@ -33,24 +34,27 @@ def counters(samples):
 
 def test_jobs_are_counted_once_and_for_good(backend, context, queue_job):
     engine = backend.engine
-    done, cancelled, deleted, lost, waiting = (queue_job() for _ in range(5))
-    with engine.connect() as connection:
-        for job_id, seconds in ((done, 100), (lost, 200), (waiting, 500)):
+    done, cancelled, deleted, lost = (queue_job() for _ in range(4))
+
+    def backdate(job_id, seconds):
+        with engine.connect() as connection:
             statement = text("UPDATE jobs SET created_at = now() - :age WHERE id = :id")
             connection.execute(statement, {"age": timedelta(seconds=seconds), "id": job_id})
+
+    backdate(done, 200)
+    backdate(lost, 100)
+    assert run_next(context) == done
     for _ in range(2):
-        run_job(context, done)
         backend.jobs.cancel(cancelled)
-        leases.claim(engine, lost, -1)
+        assert claim(backend, -1).job_id == lost
         leases.fail_expired(engine, 2)
         leases.requeue_expired(engine, 2)
     backend.jobs.delete(deleted)
-    study = leases.claim(engine, queue_job(kind="frontier"), 60)
-    turn = members.spread(study, ["{}"], 0, 1, backend.settings)
-    members.take_turn(
-        engine, study.job_id, turn, 1, backend.settings.model_copy(update={"lease_seconds": -1})
-    )
+    queue_job(kind="frontier")
+    members.spread(claim(backend), ["{}"], 0, 1, backend.settings)
+    claim(backend, -1)
     members.recover_expired(engine, 3)
+    backdate(queue_job(), 500)
 
     with threaded_api(Backend(backend.settings)) as api:
         before = scrape(api)

@@ -15,7 +15,7 @@ from schemathesis.specs.openapi import checks
 from service.api.backend import Backend
 from tests.support.small_market import MOMENTS, PRICES
 from tests.support.threaded_api import threaded_api
-from worker.task import run_job
+from worker.task import run_waiting
 
 EXAMPLES = int(os.environ.get("EVOFOLIO_TEST_EXAMPLES", "3"))
 CHECKS = [
@@ -38,11 +38,9 @@ JOBS = [
 
 def finished_job(api, context, body):
     job = api.post("/v1/jobs", json=body).raise_for_status().json()
-    for turn in (None, *range(1, 100)):
-        run_job(context, job["id"], turn)
-        if api.get(f"/v1/jobs/{job['id']}").json()["finished_at"]:
-            return job
-    raise AssertionError(f"this job did not end: {body}")
+    run_waiting(context)
+    assert api.get(f"/v1/jobs/{job['id']}").json()["finished_at"], body
+    return job
 
 
 def fuzz(operation, mode, real):

@@ -2,7 +2,7 @@ import pytest
 
 from tests.support.keys import bearer
 from tests.support.small_market import MOMENTS
-from worker.task import run_job
+from worker.task import run_next, run_waiting
 
 # What a stranger gets from each route, when the path or the body names another tenant's data.
 STRANGER_GETS = {
@@ -43,7 +43,7 @@ def test_no_route_reaches_another_tenants_data(api, backend, context, owner_name
     done, queued = (
         api.post("/v1/jobs", json=body, headers=owner | {"Idempotency-Key": key}).json()["id"] for key in "ab"
     )
-    run_job(context, done)
+    assert run_next(context) == done
 
     def owners_view():
         return [api.get(path, headers=owner).json()["items"] for path in ("/v1/jobs", "/v1/datasets")]
@@ -89,7 +89,6 @@ def test_a_studys_members_use_their_tenants_dataset(api, backend, context):
     api.headers.update(bearer(backend, "desk"))
     study = {"dataset": MOMENTS, "kind": "frontier", "frontier": {"points": 2}}
     job_id = api.post("/v1/jobs", json=study).json()["id"]
-    for turn in (None, *range(20)):
-        run_job(context, job_id, turn)
+    run_waiting(context)
     points = api.get(f"/v1/jobs/{job_id}/result").json()["points"]
     assert [point["status"] for point in points] == ["succeeded"] * 2

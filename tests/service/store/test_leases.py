@@ -6,6 +6,7 @@ from sqlalchemy import func, select
 from optimiser.spec import Failure, History, Progress
 from service.store import leases
 from service.store.tables import jobs
+from tests.support.claiming import claim
 
 EXPIRED = -1
 NOTHING_YET = (Progress(), History())
@@ -16,14 +17,15 @@ def failure(detail):
 
 
 def test_one_of_many_claims_wins(backend, queue_job):
-    job_id = queue_job()
+    queue_job()
     with ThreadPoolExecutor(8) as pool:
-        claims = list(pool.map(lambda _: leases.claim(backend.engine, job_id, 60), range(8)))
+        claims = list(pool.map(lambda _: claim(backend), range(8)))
     assert [lease.attempt for lease in claims if lease] == [1]
 
 
 def test_a_renewed_lease_does_not_expire(backend, queue_job):
-    lease = leases.claim(backend.engine, queue_job(), 60)
+    queue_job()
+    lease = claim(backend)
     with backend.engine.connect() as connection:
         connection.execute(jobs.update().values(lease_expires_at=func.to_timestamp(0)))
     assert lease.renew(*NOTHING_YET)
@@ -33,11 +35,11 @@ def test_a_renewed_lease_does_not_expire(backend, queue_job):
 
 def test_a_worker_given_up_for_lost_can_change_nothing(backend, queue_job):
     job_id = queue_job()
-    lost = leases.claim(backend.engine, job_id, EXPIRED)
+    lost = claim(backend, EXPIRED)
     assert leases.requeue_expired(backend.engine, 3) == [job_id]
     assert not lost.renew(*NOTHING_YET)
 
-    second = leases.claim(backend.engine, job_id, 60)
+    second = claim(backend)
     assert not lost.finish(failure("stale"), *NOTHING_YET)
     assert second.finish(failure("first"), *NOTHING_YET)
     assert not second.finish(failure("again"), *NOTHING_YET)
@@ -45,7 +47,7 @@ def test_a_worker_given_up_for_lost_can_change_nothing(backend, queue_job):
 
 
 def test_whichever_of_cancel_and_finish_comes_first_stands(backend, queue_job):
-    cancelled, finished = (leases.claim(backend.engine, queue_job(), 60) for _ in range(2))
+    cancelled, finished = (queue_job() and claim(backend) for _ in range(2))
     backend.jobs.cancel(cancelled.job_id)
     assert not cancelled.finish(failure("late"), *NOTHING_YET)
     assert backend.jobs.get(cancelled.job_id)["status"] == "cancelled"
@@ -53,23 +55,9 @@ def test_whichever_of_cancel_and_finish_comes_first_stands(backend, queue_job):
     assert backend.jobs.cancel(finished.job_id)["status"] == "failed"
 
 
-def test_overdue_jobs_back_off_up_to_a_limit(backend, queue_job):
-    job_id = queue_job(republish_seconds=0)
-    queue_job(republish_seconds=60)
-    delays = []
-    with backend.engine.connect() as connection:
-        for _ in range(6):
-            connection.execute(jobs.update().where(jobs.c.id == job_id).values(republish_at=func.now()))
-            assert leases.take_overdue(backend.engine, 100) == [job_id]
-            assert leases.take_overdue(backend.engine, 100) == []
-            delay = connection.scalar(select(jobs.c.republish_at - func.now()).where(jobs.c.id == job_id))
-            delays.append(round(delay.total_seconds(), -2))
-    assert delays == [200, 400, 800, 1600, 1600, 1600]
-
-
 def test_a_sweep_passes_over_locked_rows(backend, queue_job):
-    locked, free = queue_job(republish_seconds=0), queue_job(republish_seconds=0)
+    locked, free = (queue_job() and claim(backend, EXPIRED).job_id for _ in range(2))
     with backend.engine.execution_options(isolation_level="READ COMMITTED").begin() as other:
         other.execute(select(jobs.c.id).where(jobs.c.id == locked).with_for_update())
-        assert leases.take_overdue(backend.engine, 60) == [free]
-    assert leases.take_overdue(backend.engine, 60) == [locked]
+        assert leases.requeue_expired(backend.engine, 3) == [free]
+    assert leases.requeue_expired(backend.engine, 3) == [locked]

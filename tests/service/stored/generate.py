@@ -12,20 +12,21 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
-from sqlalchemy import select, text
+from sqlalchemy import text
 
 from service.api.backend import Backend
 from service.embedded.archives import run_client
 from service.settings import Settings
-from service.store import leases, members
+from service.store import leases
 from service.store.keys import KeyStore
 from service.store.migrate import migrate
-from service.store.tables import UNFINISHED, jobs, metadata
+from service.store.tables import UNFINISHED, metadata
+from tests.support.claiming import claim
 from tests.support.servers import running_postgres, running_valkey
 from tests.support.small_market import MOMENTS
 from tests.support.threaded_api import threaded_api
 from worker.context import Context
-from worker.task import run_job
+from worker.task import run_next, run_waiting
 
 FOLDER = Path(__file__).parent
 RECEIVER = "https://backoffice.example"
@@ -76,14 +77,9 @@ class Tenant:
             self.replays.append({"key": key, "body": body, "id": job_id})
         return job_id
 
-    def turn(self, job_id):
-        with self.context.engine.connect() as connection:
-            return connection.scalar(select(jobs.c.turn).where(jobs.c.id == job_id))
-
     def run(self, job_id, expected="succeeded"):
-        run_job(self.context, job_id)
-        while (job := self.call("GET", f"/v1/jobs/{job_id}"))["status"] in UNFINISHED:
-            run_job(self.context, job_id, self.turn(job_id))
+        run_waiting(self.context)
+        job = self.call("GET", f"/v1/jobs/{job_id}")
         assert job["status"] == expected, job["error"]
 
     def expectations(self):
@@ -126,17 +122,17 @@ def fill(client, context):
     ]:
         north.run(north.submit(dataset, fields))
     south.run(south.submit(MOMENTS, key="first of the month"))
-    assert leases.claim(engine, south.submit(moments), lease_seconds=0)
+    south.submit(moments)
+    assert claim(context, seconds=0)
     assert leases.fail_expired(engine, max_attempts=1)
     announced = south.submit(moments, {"webhook_url": f"{RECEIVER}/evofolio"})
     south.call("POST", f"/v1/jobs/{announced}/cancel")
 
-    queued, running, study = north.submit(moments), north.submit(moments), north.submit(moments, COMPARISON)
-    leases.claim(engine, running, 60)
+    running, study = north.submit(moments), north.submit(moments, COMPARISON)
+    claim(context)
     # The study is left with a member that has ended, one whose worker is lost, and two that wait.
-    run_job(context, study)
-    run_job(context, study, north.turn(study))
-    assert members.take_turn(engine, study, north.turn(study), 1, context.settings)
+    assert run_next(context) == run_next(context) == claim(context).job_id == study
+    queued = north.submit(moments)
     return {
         "tenants": {"north": north.expectations(), "south": south.expectations()},
         "revoked_key": revoked_secret,

@@ -1,7 +1,7 @@
 """Databases as each release left them must open, read the same, and carry on. `generate.py` makes them."""
 
 import json
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 
 import psycopg
@@ -9,7 +9,6 @@ import pytest
 
 from service.api.backend import Backend
 from service.cli.display import print_result
-from service.dispatch import celery_app
 from service.settings import Settings
 from service.store.database import connection_parameters
 from service.store.migrate import migrate
@@ -19,7 +18,7 @@ from tests.support.servers import new_database, wait_until
 from tests.support.small_market import BEST_SHARPE, BEST_WEIGHTS
 from tests.support.threaded_api import threaded_api
 from worker.context import Context
-from worker.task import run_job
+from worker.task import run_waiting
 
 FOLDER = Path(__file__).parent
 
@@ -65,19 +64,11 @@ def check_reads(api, stored):
 def check_unfinished(api, stored, settings):
     unfinished = stored["unfinished"]
     headers = bearer(stored["tenants"][unfinished["tenant"]]["key"])
-    with (
-        closing(Context(settings)) as context,
-        celery_app(settings.broker_url).connection() as connection,
-        connection.SimpleQueue("evofolio") as queue,
-    ):
+    with closing(Context(settings)) as context:
 
         def result(job_id):
             def work():
-                with suppress(queue.Empty):
-                    while True:
-                        message = queue.get_nowait()
-                        message.ack()
-                        run_job(context, *message.payload[0])
+                run_waiting(context)
                 answer = api.get(f"/v1/jobs/{job_id}/result", headers=headers).json()
                 return answer.get("code") != "job_not_finished" and answer
 

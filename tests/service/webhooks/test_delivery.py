@@ -11,15 +11,16 @@ from service.api.backend import Backend
 from service.api.datasets import store_dataset
 from service.cli.local import solve_here
 from service.settings import Settings
-from service.store import leases, outbox
+from service.store import outbox
 from service.webhooks import delivery
 from service.webhooks.messages import tenant_secret
+from tests.support.claiming import claim
 from tests.support.receiver import running_receiver
 from tests.support.servers import new_database, wait_until
 from tests.support.small_market import BEST_WEIGHTS, MOMENTS
 from tests.support.threaded_api import threaded_api
 from worker.context import Context
-from worker.task import run_job
+from worker.task import run_next
 
 SECRET = "an operator's secret, long enough"
 
@@ -83,10 +84,10 @@ def test_whoever_ends_a_job_a_signed_message_follows(sender, caller, receiver, s
     assert job["webhook"] == {"url": url, "status": "pending", "attempts": 0, "error": None}
     if status == "succeeded":
         context = Context(sender.settings)
-        run_job(context, job["id"])
+        run_next(context)
         context.close()
     elif status == "failed":
-        leases.claim(sender.engine, job["id"], lease_seconds=0)
+        claim(sender, 0)
     else:
         caller.post(f"/v1/jobs/{job['id']}/cancel")
     assert settled(caller, job["id"]) == {"url": url, "status": "delivered", "attempts": 1, "error": None}
@@ -191,6 +192,6 @@ def test_an_evaluation_with_a_breach_succeeds_and_is_announced(sender, caller, r
     job = {"dataset": MOMENTS, "kind": "evaluate", "webhook_url": receiver.url} | book
     job_id = caller.post("/v1/jobs", json=job).json()["id"]
     with closing(Context(sender.settings)) as context:
-        run_job(context, job_id)
+        run_next(context)
     assert settled(caller, job_id)["status"] == "delivered"
     assert caller.get(f"/v1/jobs/{job_id}").json()["status"] == "succeeded"
