@@ -11,6 +11,7 @@ import numba
 from numba.core.types.misc import unliteral
 
 from optimiser.core.jit.cache import SourceHashLocator
+from optimiser.core.jit.cache_files import check_files_of
 from optimiser.core.jit.linking import RoutineCompiler
 from optimiser.core.jit.records import define_record
 
@@ -28,6 +29,8 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
         # Otherwise numba compiles a function anew for each constant that it is called with.
         resolve = dispatcher.get_call_template
         dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(unliteral, args)), kws)
+        if options.get("cache"):
+            check_files_of(dispatcher)
     return dispatcher
 
 

@@ -1,8 +1,8 @@
-"""An edit to anything that a kernel can reach must give it a new folder."""
+"""An edit to anything that a kernel can reach must give it a new folder, and a damaged file must be replaced."""
 
 import pytest
 
-from optimiser.core.jit import cache
+from optimiser.core.jit import cache, kernel
 
 
 @pytest.fixture
@@ -56,3 +56,43 @@ def test_the_search_is_keyed_on_the_method_beneath_it():
     for _ in range(10):
         modules = modules.union(*map(cache._imports, modules))
     assert {"optimiser.core.qp.kkt", "optimiser.core.numerics.simd", "optimiser.problem.kinds"} <= modules
+
+
+def doubled(number):
+    return 2 * number
+
+
+@pytest.fixture
+def compilations(tmp_path, monkeypatch):
+    """Starts afresh as another process would, calls a kernel, and gives how often it had to be compiled."""
+    monkeypatch.setattr(cache, "_folder", lambda _: tmp_path / "kernels")
+
+    def count(*numbers):
+        compiled = kernel(doubled)
+        assert [compiled(number) for number in numbers] == [2 * number for number in numbers]
+        return sum(compiled.stats.cache_misses.values())
+
+    return count
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_file_is_compiled_again_and_mended(compilations, tmp_path, suffix):
+    assert (compilations(3), compilations(3)) == (1, 0)
+    [file] = tmp_path.glob(f"kernels/*.{suffix}")
+    whole = file.read_bytes()
+    half = len(whole) // 2
+    for damaged in (whole[:half], b"", whole[:half] + bytes([whole[half] ^ 1]) + whole[half + 1 :]):
+        file.write_bytes(damaged)
+        assert (compilations(3), compilations(3)) == (1, 0)
+
+
+def test_a_file_is_never_taken_for_that_of_another_signature(compilations, tmp_path):
+    compilations(3, 0.25)
+    first, second = sorted(tmp_path.glob("kernels/*.nbc"))
+    second.write_bytes(first.read_bytes())
+    assert compilations(0.25) == 1
+
+
+def test_a_cache_that_cannot_be_written_stops_nothing(compilations, tmp_path):
+    (tmp_path / "kernels").write_text("a file in the folder's place")
+    assert compilations(3) == 1
