@@ -19,6 +19,7 @@ from service.broker_url import BrokerUrlError, celery_url
 from service.webhooks.receivers import ReceiverError, Receivers
 
 TENANT_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+PATH_PREFIX = re.compile(r"(/[A-Za-z0-9_~-][A-Za-z0-9._~-]*)*/?")
 _Count = Annotated[int, Field(ge=1, le=10**9)]
 
 
@@ -73,8 +74,10 @@ class Settings(DatabaseSettings):
     """Whether to log a line for each request, and for each job's start and end."""
     drain_seconds: NonNegativeFloat = 10.0
     """How long a worker that is told to stop lets its jobs run, before it hands them back."""
-    max_wait_seconds: PositiveInt = 60
-    """The longest wait granted to `Prefer: wait=N`."""
+    max_wait_seconds: PositiveInt = 55
+    """The longest wait granted to `Prefer: wait=N`. Many proxies give up after 60 s of silence."""
+    path_prefix: str = ""
+    """The path under which a proxy serves the API, such as `/evofolio`."""
     alive_file: Path | None = None
     """A file that a worker touches every few seconds while it is connected to the broker."""
     cache_megabytes: NonNegativeInt = 512
@@ -95,6 +98,13 @@ class Settings(DatabaseSettings):
     @property
     def celery_url(self) -> str:
         return celery_url(self.broker_url, self.broker_ca_file, self.broker_verify_tls)
+
+    @field_validator("path_prefix")
+    @classmethod
+    def _is_a_path(cls, prefix: str) -> str:
+        if not PATH_PREFIX.fullmatch(prefix) or prefix.rstrip("/") in ("/v1", "/docs", "/ui"):
+            raise ValueError("write a path such as /evofolio, which is none of the API's own")
+        return prefix
 
     @field_validator("max_running_jobs_by_tenant", mode="before")
     @classmethod

@@ -12,6 +12,7 @@ from service.dispatch import Dispatcher
 from service.settings import Settings
 from service.store import leases, members, retention, statistics, turns
 from service.store.database import OUTAGES
+from service.store.fitness import WriteCheck
 
 logger = logging.getLogger(__name__)
 
@@ -27,6 +28,9 @@ def sweep(engine: Engine, dispatcher: Dispatcher, settings: Settings, *, expirin
 
 
 def _recover_expired(engine: Engine, settings: Settings) -> None:
+    if turns.any_expired(engine):
+        # On a full disk a small write may pass where the worker's renewal did not.
+        WriteCheck(engine)()
     for job_id in leases.fail_expired(engine, settings.max_attempts):
         logger.error("%s lost its worker on the last attempt and has failed", job_id)
     for job_id in leases.requeue_expired(engine, settings.max_attempts):
@@ -49,15 +53,18 @@ def tidy(engine: Engine, settings: Settings) -> bool:
 
 async def keep_sweeping(engine: Engine, dispatcher: Dispatcher, settings: Settings) -> None:
     """Sweep until cancelled. Tidying has its own loop, so that a slow delete holds up no recovery."""
-    expiring_from = time.monotonic()
+    expiring_from: float | None = time.monotonic()
 
     def sweep_patiently() -> None:
         nonlocal expiring_from
         try:
+            if expiring_from is None:
+                WriteCheck(engine)()
+                # No worker could renew its lease meanwhile, so the living get time to do so.
+                expiring_from = time.monotonic() + settings.lease_seconds / 2
             sweep(engine, dispatcher, settings, expiring=time.monotonic() >= expiring_from)
         except OUTAGES:
-            # No worker could renew its lease meanwhile, so the living get time to do so.
-            expiring_from = time.monotonic() + settings.sweep_seconds + settings.lease_seconds / 2
+            expiring_from = None
             raise
 
     await asyncio.gather(

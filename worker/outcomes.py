@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from optimiser.errors import CancelledError, JobError
 from optimiser.spec import Failure
-from service.store.database import OUTAGES
+from service.store.database import OUTAGES, refusal_of_writes
 from service.store.errors import NotFoundError
 from worker.context import Context
 
@@ -39,17 +39,26 @@ def or_failure(job_id: str, work: Callable[[], Value]) -> Value | Failure:
 
 
 def commit(write: Callable[[], bool], context: Context) -> None:
-    """Keep trying, so that a restart of Postgres does not cost the search.
+    """Keep trying, so that a restart, a failover or a full disk does not cost the search.
 
     Raises `CancelledError` if `write` finds that the lease is lost.
     """
-    deadline = time.monotonic() + _PATIENCE_IN_LEASES * context.settings.lease_seconds
+    patience = _PATIENCE_IN_LEASES * context.settings.lease_seconds
+    deadline, has_said = time.monotonic() + patience, False
     while True:
         try:
             if write():
                 return
             raise CancelledError
-        except OUTAGES:
-            if time.monotonic() > deadline or context.drain.is_over:
+        except OUTAGES as error:
+            if cause := refusal_of_writes(error):
+                # Another attempt would only come to the same point, so this wait has no end.
+                deadline = time.monotonic() + patience
+            elif time.monotonic() > deadline:
                 raise
+            if context.drain.is_over:
+                raise
+            if not has_said:
+                logger.warning("A result waits to be stored, as %s", cause or "the database is out of reach")
+                has_said = True
             time.sleep(context.settings.heartbeat_seconds)

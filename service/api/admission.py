@@ -4,7 +4,7 @@ from typing import Any
 
 from optimiser.data.dataset import Dataset
 from optimiser.data.further import FurtherDatasets
-from optimiser.preflight.memory import estimate_memory
+from optimiser.preflight.memory import Need, estimate_memory
 from optimiser.spec import Job
 from optimiser.spec.algorithms.base import AlgorithmParameters
 from optimiser.spec.job import STUDY_KINDS
@@ -13,6 +13,7 @@ from optimiser.submission import check_submission
 from service.api.bodies import parse_json
 from service.api.problems import Fault, ProblemError, unprocessable
 from service.settings import Settings
+from service.store.datasets import held_bytes
 
 MOST_DEPTH = 16
 # Parsed, `[],` takes twenty times its bytes, so the size of a body does not bound its memory.
@@ -21,6 +22,8 @@ MOST_CONTAINERS = 150_000
 MOST_FIELDS = 250_000
 # What is stored, and sent back with every poll.
 MOST_REQUEST_BYTES = 4 * 2**20
+# As it is read, as it is held, and as the job's own.
+_COPIES_OF_FURTHER = 3
 
 
 def parse_job(body: bytes) -> Any:
@@ -48,11 +51,11 @@ def admit(dataset: Dataset, further: FurtherDatasets, job: Job, settings: Settin
         detail = f"Without its dataset, the job is larger than the limit of {MOST_REQUEST_BYTES >> 20} MiB."
         raise ProblemError(413, "too_large", detail)
     job = further.inline(job)
-    _check_memory(dataset, job, 1, settings)
+    _check_memory(dataset, further, job, 1, settings)
     job = check_submission(dataset, job)
     if job.kind in STUDY_KINDS:
         # Only a study that has been checked can tell its size.
-        _check_memory(dataset, job, open_study(dataset, job).size, settings)
+        _check_memory(dataset, further, job, open_study(dataset, job).size, settings)
     return further.as_ids(job)
 
 
@@ -94,8 +97,14 @@ def _within_time(job: Job, ceiling: float) -> Job:
     return job.model_copy(update=changes) if changes else job
 
 
-def _check_memory(dataset: Dataset, job: Job, members: int, settings: Settings) -> None:
+def _check_memory(
+    dataset: Dataset, further: FurtherDatasets, job: Job, members: int, settings: Settings
+) -> None:
     needs = estimate_memory(dataset, job, members)
+    needs += [
+        Need(_COPIES_OF_FURTHER * held_bytes(each), field, "use a smaller table")
+        for field, each in further.by_field.items()
+    ]
     megabytes = sum(need.size for need in needs) / 2**20
     if megabytes > settings.max_job_memory_megabytes:
         largest = max(needs)

@@ -19,6 +19,7 @@ from service.api.openapi import DESCRIPTION, PROBLEM_RESPONSES, TAGS, add_missin
 from service.api.openapi_tidying import tidied
 from service.api.parameters import refuse_unknown_parameters
 from service.api.problems import answer_errors_with_problems
+from service.api.proxies import HeadAsGet, UnderPrefix
 from service.store.keys import KeyStore
 from service.sweeper import keep_sweeping
 from service.webhooks.delivery import keep_delivering
@@ -26,7 +27,8 @@ from service.webhooks.delivery import keep_delivering
 
 class _Api(FastAPI):
     def build_middleware_stack(self) -> ASGIApp:
-        return ObserveRequests(super().build_middleware_stack(), self.state.metrics.requests)
+        observed = ObserveRequests(HeadAsGet(super().build_middleware_stack()), self.state.metrics.requests)
+        return UnderPrefix(observed, self.state.backend.settings.path_prefix)
 
     def openapi(self) -> dict[str, Any]:
         return self._document
@@ -63,7 +65,7 @@ def create_app(backend: Backend, host: str = "127.0.0.1") -> FastAPI:
         lifespan=lifespan,
         responses=PROBLEM_RESPONSES,
         separate_input_output_schemas=False,
-        openapi_url=reference.DOCUMENT,
+        openapi_url=None,
         docs_url=None,
         redoc_url=None,
         webhooks=webhooks.events,

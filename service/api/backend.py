@@ -10,6 +10,7 @@ from service.dispatch import Dispatcher
 from service.settings import Settings
 from service.store.database import open_engine
 from service.store.datasets import DatasetStore
+from service.store.fitness import WriteCheck
 from service.store.jobs import JobStore
 from service.store.notifications import JobWatcher
 
@@ -28,11 +29,12 @@ class Backend:
         self.dispatcher = Dispatcher(settings)
         self.watcher = JobWatcher(settings.database_url)
         self.readers = Readers()
+        self.check_writable = WriteCheck(self.engine)
 
-    def of(self, tenant: str) -> Self:
+    def of(self, tenant: str, key_id: str | None = None) -> Self:
         """The same servers, with this tenant's stores."""
         scoped = copy(self)
-        scoped.datasets, scoped.jobs = self.datasets.of(tenant), JobStore(self.engine, tenant)
+        scoped.datasets, scoped.jobs = self.datasets.of(tenant), JobStore(self.engine, tenant, key_id)
         return scoped
 
     def close(self) -> None:
@@ -44,8 +46,9 @@ class Backend:
 # Dependencies are async, as FastAPI would spend a thread switch on a plain function.
 async def _backend(request: Request) -> Backend:
     backend: Backend = request.app.state.backend
-    # Only a public path has no tenant.
-    return backend.of(request.state.tenant) if hasattr(request.state, "tenant") else backend
+    # Only a public path has no caller.
+    caller = getattr(request.state, "caller", None)
+    return backend.of(caller.tenant, caller.key_id) if caller else backend
 
 
 BackendDep = Annotated[Backend, Depends(_backend)]

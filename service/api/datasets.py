@@ -4,12 +4,14 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import StreamingResponse
 
 from optimiser.data.dataset import Dataset
 from optimiser.spec import DatasetJson
 from service.api.backend import Backend, BackendDep
 from service.api.bodies import refusing_job_errors
 from service.api.cursors import before
+from service.api.dataset_json import json_pieces
 from service.api.openapi import DATASET_BODY
 from service.api.parameters import DEFAULT_LIMIT, Cursor, Limit
 from service.api.problems import Problem, ProblemError
@@ -53,8 +55,7 @@ def get_dataset(backend: BackendDep, dataset_id: str) -> DatasetView:
 @router.get("/{dataset_id}/values", response_model=DatasetJson)
 def get_values(backend: BackendDep, dataset_id: str) -> Response:
     """The data as understood, in the JSON form that an upload may take."""
-    values = backend.datasets.load(dataset_id).to_json()
-    return Response(values.model_dump_json(), media_type="application/json")
+    return StreamingResponse(json_pieces(backend.datasets.load(dataset_id)), media_type="application/json")
 
 
 @router.delete("/{dataset_id}", status_code=204)

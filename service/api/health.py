@@ -26,10 +26,11 @@ async def check_alive() -> Health:
 
 @router.get("/readyz")
 def check_ready(backend: BackendDep) -> Health:
-    """200 when jobs can be accepted. That takes only Postgres: a job waits there for broker and workers."""
+    """200 when jobs can be accepted. That takes only a Postgres that takes writes: a job waits there."""
     # Alembic is slow to load, and no job needs it.
     from service.store.migrate import needs_migration
 
     if needs_migration(backend.engine):
         raise not_migrated()
+    backend.check_writable()
     return Health()

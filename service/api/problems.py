@@ -15,7 +15,7 @@ from starlette.requests import ClientDisconnect
 from optimiser.spec import Failure
 from optimiser.spec.base import ResultModel
 from service.logs import request_id
-from service.store.database import OUTAGES
+from service.store.database import OUTAGES, refusal_of_writes
 from service.store.errors import DatasetInUseError, NotFoundError
 
 logger = logging.getLogger(__name__)
@@ -120,6 +120,11 @@ def not_migrated() -> ProblemError:
     return ProblemError(503, "not_migrated", detail, headers=RETRY_SOON)
 
 
+def unavailable(cause: str, error: Exception) -> ProblemError:
+    logger.warning("A request is refused, as %s: %s", cause, error)
+    return ProblemError(503, "unavailable", f"{cause}; try again shortly", headers=RETRY_SOON)
+
+
 def as_problem(request: Request, error: Exception) -> ProblemError:
     match error:
         case ProblemError():
@@ -140,9 +145,7 @@ def as_problem(request: Request, error: Exception) -> ProblemError:
         case ProgrammingError(orig=UndefinedTable() | UndefinedColumn()):
             return not_migrated()
         case _ if isinstance(error, OUTAGES):
-            logger.warning("Postgres is out of reach: %s", error)
-            detail = "the database is out of reach; try again shortly"
-            return ProblemError(503, "unavailable", detail, headers=RETRY_SOON)
+            return unavailable(refusal_of_writes(error) or "the database is out of reach", error)
         case _:
             if isinstance(error, _HANDLED):
                 logger.error("The request met a fault in evofolio", exc_info=error)

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from importlib.resources import files
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Request
 from fastapi.openapi.docs import get_swagger_ui_html
-from fastapi.responses import FileResponse, HTMLResponse, RedirectResponse
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, RedirectResponse
 
 PAGE, DOCUMENT = "/docs", "/openapi.json"
 _SCRIPT, _STYLES, _ICON = _ASSETS = tuple(
@@ -21,14 +21,21 @@ async def lead_to_reference() -> RedirectResponse:
     return RedirectResponse(PAGE)
 
 
+@router.get(DOCUMENT)
+async def get_document(request: Request) -> JSONResponse:
+    servers = {"servers": [{"url": request.state.prefix}]} if request.state.prefix else {}
+    return JSONResponse(request.app.openapi() | servers)
+
+
 @router.get(PAGE)
-async def get_reference() -> HTMLResponse:
+async def get_reference(request: Request) -> HTMLResponse:
+    prefix = request.state.prefix
     return get_swagger_ui_html(
-        openapi_url=DOCUMENT,
+        openapi_url=prefix + DOCUMENT,
         title="evofolio API",
-        swagger_js_url=_SCRIPT,
-        swagger_css_url=_STYLES,
-        swagger_favicon_url=_ICON,
+        swagger_js_url=prefix + _SCRIPT,
+        swagger_css_url=prefix + _STYLES,
+        swagger_favicon_url=prefix + _ICON,
         # Swagger UI otherwise shows the document to a validator on the internet.
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
     )

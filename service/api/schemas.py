@@ -98,6 +98,8 @@ class JobView(ResultModel):
     """When it ended, in UTC."""
     webhook: WebhookView | None
     """How the delivery to `webhook_url` stands; null if there is none."""
+    key_id: str | None = None
+    """The id of the API key that submitted it; null if none did, or if an earlier version accepted it."""
 
     @classmethod
     def of(cls, row: RowMapping) -> Self:

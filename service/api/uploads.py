@@ -1,6 +1,7 @@
 """From the body of an upload to a dataset. The API only spools the body; a reader process does the rest."""
 
 import asyncio
+import errno
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
@@ -20,7 +21,7 @@ from optimiser.spec import AttributesJson
 from optimiser.spec.base import Name
 from optimiser.spec.reading import ReadOptions
 from service.api.bodies import parse_json, refusing_job_errors, validate
-from service.api.problems import Fault, Problem, ProblemError, unprocessable
+from service.api.problems import Fault, Problem, ProblemError, unavailable, unprocessable
 from service.api.schemas import dataset_model
 
 Source = tuple[str, bytes]
@@ -40,11 +41,16 @@ class UploadQuery(ReadOptions):
 @asynccontextmanager
 async def spooled(request: Request) -> AsyncIterator[Path]:
     """The body in a temporary file."""
-    with NamedTemporaryFile(prefix="evofolio-upload-") as spool:
-        async for chunk in request.stream():
-            await run_in_threadpool(spool.write, chunk)
-        spool.flush()
-        yield Path(spool.name)
+    try:
+        with NamedTemporaryFile(prefix="evofolio-upload-") as spool:
+            async for chunk in request.stream():
+                await run_in_threadpool(spool.write, chunk)
+            spool.flush()
+            yield Path(spool.name)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        raise unavailable("the disk of the API's temporary folder is full", error) from None
 
 
 def read_upload(body: Path, content_type: str, query: UploadQuery) -> bytes | Problem:

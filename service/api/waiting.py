@@ -18,7 +18,7 @@ from service.store.notifications import JobWatcher
 from service.store.tables import UNFINISHED
 
 _PREFERENCE = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]{1,9}(?:\.[0-9]+)?)"?\s*(?:$|[,;])', re.IGNORECASE)
-# Notifications do not pass through every connection pooler.
+# In case a wake-up is lost.
 _RECHECK_SECONDS = 5.0
 
 
@@ -28,7 +28,8 @@ class Wait:
 
     watcher: JobWatcher
     seconds: float
-    admit_again: Callable[[], Awaitable[str]]
+    deadline: float  # counted from the request's arrival, as a proxy's timeout is
+    admit_again: Callable[[], Awaitable[object]]
 
     async def until_ended(
         self, job_id: str, read: Callable[[], RowMapping], current: RowMapping | None = None
@@ -37,8 +38,7 @@ class Wait:
 
         `current` stands for the first read, if the job has been watched since before that row was read.
         """
-        clock = asyncio.get_running_loop().time
-        deadline = clock() + self.seconds
+        clock, deadline = asyncio.get_running_loop().time, self.deadline
         with self.watcher.watch(job_id) as woken:
             while True:
                 woken.clear()
@@ -48,7 +48,7 @@ class Wait:
                 with suppress(TimeoutError):
                     async with asyncio.timeout(min(deadline - clock(), _RECHECK_SECONDS)):
                         await woken.wait()
-                # The caller's key may have been revoked meanwhile.
+                # The caller's key may have been revoked, or have expired, meanwhile.
                 await self.admit_again()
 
     def headers(self, row: RowMapping) -> dict[str, str]:
@@ -66,7 +66,8 @@ async def _wait(
     # The RFC has a server ignore a preference that it cannot read.
     asked = _PREFERENCE.search(",".join(prefer or ()))
     seconds = min(float(asked[1]), backend.settings.max_wait_seconds) if asked else 0
-    return Wait(backend.watcher, seconds, partial(request.app.state.gate.admit, request.headers))
+    deadline = asyncio.get_running_loop().time() + seconds
+    return Wait(backend.watcher, seconds, deadline, partial(request.app.state.gate.admit, request.headers))
 
 
 WaitDep = Annotated[Wait, Depends(_wait)]

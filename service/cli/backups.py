@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli.database import chosen_database
+from service.cli.database import chosen_database, engine_of
 from service.cli.failure import CommandError
 from service.cli.servers import DataDir
 
@@ -44,6 +44,7 @@ def restore(
     """
     with chosen_database(data_dir, may_create=True) as url:
         from service.embedded.archives import load
+        from service.store.fitness import check_fit
         from service.store.migrate import migrate
 
         with file.open("rb") as archive:
@@ -54,6 +55,8 @@ def restore(
                 "invalid_setting",
                 "This database has tables already. Restore into a new --data-dir, or a newly created database.",
             )
+        with engine_of(url) as engine:
+            check_fit(engine)
         load(url, file)
         migrate(url)
         print(f"Restored {file}.")
@@ -62,10 +65,5 @@ def restore(
 def _tables(url: str) -> list[str]:
     from sqlalchemy import inspect
 
-    from service.store.database import open_engine
-
-    engine = open_engine(url)
-    try:
+    with engine_of(url) as engine:
         return inspect(engine).get_table_names()
-    finally:
-        engine.dispose()

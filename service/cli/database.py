@@ -4,10 +4,14 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from service.cli.display import announce
 from service.cli.failure import CommandError
 from service.cli.servers import starting
+
+if TYPE_CHECKING:
+    from sqlalchemy import Engine
 
 
 @contextmanager
@@ -30,3 +34,14 @@ def chosen_database(data_dir: Path | None, may_create: bool = False) -> Iterator
         announce(f"Using the database in {folder}")
         with embedded_database(folder) as url:
             yield url
+
+
+@contextmanager
+def engine_of(url: str) -> Iterator["Engine"]:
+    from service.store.database import open_engine
+
+    engine = open_engine(url)
+    try:
+        yield engine
+    finally:
+        engine.dispose()

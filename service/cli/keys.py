@@ -5,14 +5,14 @@ import os
 import re
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from datetime import UTC, datetime
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from service.cli.database import chosen_database
+from service.cli.database import chosen_database, engine_of
 from service.cli.display import announce
 from service.cli.failure import CommandError
 from service.cli.servers import DataDir
@@ -26,10 +26,13 @@ app = typer.Typer(
 )
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+_SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 
 def _tenant(name: str | None) -> str | None:
-    if name is not None and not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}", name):
+    from service.settings import TENANT_NAME
+
+    if name is not None and not TENANT_NAME.fullmatch(name):
         raise typer.BadParameter(
             "use up to 64 letters, digits, '.', '_' and '-', the first a letter or digit"
         )
@@ -40,6 +43,23 @@ def _label(name: str | None) -> str | None:
     if name is not None and not (name.isprintable() and len(name) <= 200):
         raise typer.BadParameter("use up to 200 printable characters")
     return name
+
+
+def _expiry(given: str) -> datetime:
+    now = datetime.now(UTC)
+    try:
+        if span := re.fullmatch(r"([0-9]+)([smhd])", given):
+            moment = now + timedelta(seconds=int(span[1]) * _SECONDS_IN[span[2]])
+        else:
+            moment = datetime.fromisoformat(given)
+        moment = moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
+        raise typer.BadParameter(
+            "give a span such as 90d or 12h, or a time such as 2031-01-31T18:00Z"
+        ) from None
+    if moment <= now:
+        raise typer.BadParameter("that time has passed")
+    return moment
 
 
 @app.command()
@@ -53,11 +73,22 @@ def create(
     name: Annotated[str | None, typer.Option(callback=_label, help="Your own label for the key.")] = None,
     data_dir: DataDir = None,
     as_json: AsJson = False,
+    read_only: Annotated[
+        bool, typer.Option("--read-only", help="It may read, but not upload, submit, cancel or delete.")
+    ] = False,
+    expires: Annotated[
+        datetime | None,
+        typer.Option(
+            parser=_expiry,
+            metavar="WHEN",
+            help="When it stops working: after 90d, 12h or 30m, or at a date or time, by default in UTC.",
+        ),
+    ] = None,
 ) -> None:
     """Make a key and print its secret, once. From the first key on, the service always demands one."""
     with _key_store(data_dir, may_create=True) as keys:
         is_first = not keys.ever_made()
-        key, secret = keys.create(tenant, name)
+        key, secret = keys.create(tenant, name, read_only, expires)
         if is_first:
             _await_every_api()
         print(json.dumps(_shown(dict(key)) | {"key": secret}, indent=2) if as_json else secret, flush=True)
@@ -70,7 +101,7 @@ def list_keys(
     data_dir: DataDir = None,
     as_json: AsJson = False,
 ) -> None:
-    """List the keys, revoked ones included. No secret is shown."""
+    """List the keys, revoked and expired ones included. No secret is shown."""
     with _key_store(data_dir) as keys:
         listed = [_shown(dict(key)) for key in keys.listed(tenant)]
         if as_json:
@@ -78,7 +109,13 @@ def list_keys(
         elif not listed:
             announce("There are no keys.")
         else:
-            rows = [list(listed[0]), *([value or "-" for value in key.values()] for key in listed)]
+            rows = [
+                list(listed[0]),
+                *(
+                    ["yes" if value is True else str(value or "-") for value in key.values()]
+                    for key in listed
+                ),
+            ]
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             for row in rows:
                 print("  ".join(map(str.ljust, row, widths)).rstrip())
@@ -104,13 +141,10 @@ def revoke(
 
 @contextmanager
 def _key_store(data_dir: Path | None, may_create: bool = False) -> Iterator["KeyStore"]:
-    from service.store.database import open_engine
     from service.store.keys import KeyStore
     from service.store.migrate import migrate, needs_migration
 
-    with chosen_database(data_dir, may_create) as url, ExitStack() as stack:
-        engine = open_engine(url)
-        stack.callback(engine.dispose)
+    with chosen_database(data_dir, may_create) as url, engine_of(url) as engine:
         if needs_migration(engine):
             if os.environ.get("EVOFOLIO_DATABASE_URL"):
                 raise CommandError("unavailable", "The database needs `evofolio migrate` first.")
@@ -124,7 +158,7 @@ def _await_every_api() -> None:
     time.sleep(TRUST_SECONDS)
 
 
-def _shown(key: Mapping[str, Any]) -> dict[str, str | None]:
+def _shown(key: Mapping[str, Any]) -> dict[str, str | bool | None]:
     return {
         field: f"{value.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}" if isinstance(value, datetime) else value
         for field, value in key.items()

@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from service.cli.failure import CommandError, reporting_errors
+from service.cores import usable_cores
 from service.processes import loading_for_good
 
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
@@ -28,7 +29,7 @@ ApiKey = Annotated[
     str | None,
     typer.Option(envvar="EVOFOLIO_API_KEY", help="The key to submit with, if the service needs one."),
 ]
-_PROCESSES_HELP = "How many jobs to solve at once. Default: one for each core."
+_PROCESSES_HELP = "How many jobs to solve at once. Default: one for each core, within any CPU quota."
 
 
 def serve(
@@ -78,7 +79,9 @@ def serve(
             print("\n".join(lines), flush=True)
 
         # In a thread, so that the parts are watched while the sample job waits for the first compilation.
-        supervise(folder, host, port, workers or _cores(), threading.Thread(target=greet, daemon=True).start)
+        supervise(
+            folder, host, port, workers or usable_cores(), threading.Thread(target=greet, daemon=True).start
+        )
 
 
 def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
@@ -105,7 +108,7 @@ def worker(
         from service.settings import Settings
 
         Settings()  # Refuses a bad setting here, with a plain message.
-        command = worker_command(processes or _cores())
+        command = worker_command(processes or usable_cores())
         os.execv(command[0], command)
 
 
@@ -127,6 +130,7 @@ def starting() -> Iterator[None]:
     from sqlalchemy.exc import DBAPIError
 
     from service.embedded import StartError
+    from service.store.errors import UnfitDatabaseError
 
     with reporting_errors():
         try:
@@ -134,6 +138,8 @@ def starting() -> Iterator[None]:
         except ValidationError as error:
             lines = [_describe_setting(each["loc"], each["type"], each["msg"]) for each in error.errors()]
             raise CommandError("invalid_setting", "\n".join(lines)) from error
+        except UnfitDatabaseError as error:
+            raise CommandError("invalid_setting", str(error)) from error
         except StartError as error:
             raise CommandError("unavailable", str(error)) from error
         except DBAPIError as error:
@@ -153,7 +159,3 @@ def _describe_setting(location: tuple[int | str, ...], fault: str, message: str)
     if fault == "missing":
         return f"{variable} is not set. Set it, or use `evofolio serve`, which brings its own servers."
     return f"{variable}: {message}"
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1

@@ -10,7 +10,8 @@ from typing import Any
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
-from sqlalchemy import Connection, Engine, create_engine, event, text
+from psycopg.errors import DiskFull, ReadOnlySqlTransaction
+from sqlalchemy import Connection, Engine, ExceptionContext, create_engine, event, text
 from sqlalchemy.exc import DBAPIError, InterfaceError, InvalidatePoolError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.pool import ConnectionPoolEntry
@@ -18,6 +19,9 @@ from sqlalchemy.pool import ConnectionPoolEntry
 # Errors that say nothing about the request: the same call may work a moment later.
 OUTAGES = (OperationalError, InterfaceError, PoolTimeoutError)
 
+SERVER_PROCESS = "SELECT pg_backend_pid()"
+
+_EXTENDING = ("mdextend", "mdzeroextend")
 _ISOLATION = "READ COMMITTED"
 _LONGEST_TRANSACTION_SECONDS = 60
 _TRUSTED_IDLE_SECONDS = 1.0
@@ -36,7 +40,16 @@ _DEFAULTS = {
 
 def connection_parameters(database_url: str) -> dict[str, Any]:
     """Arguments for psycopg, from any URL that libpq reads. A SQLAlchemy driver suffix is ignored."""
-    return _DEFAULTS | conninfo_to_dict(re.sub(r"^(\w+)\+\w+://", r"\1://", database_url))
+    given = conninfo_to_dict(re.sub(r"^(\w+)\+\w+://", r"\1://", database_url))
+    # Of several servers, libpq would settle for the first that answers, even a standby.
+    choice = {"target_session_attrs": "read-write"} if "," in str(given.get("host")) else {}
+    return _DEFAULTS | choice | given
+
+
+def is_pooled(connection: psycopg.Connection) -> bool:
+    """Whether a pooler such as PgBouncer stands between. One makes up the process id that it announces."""
+    row = connection.execute(SERVER_PROCESS, prepare=False).fetchone()
+    return row != (connection.info.backend_pid,)
 
 
 def open_engine(database_url: str) -> Engine:
@@ -47,7 +60,7 @@ def open_engine(database_url: str) -> Engine:
     """
     engine = create_engine(
         "postgresql+psycopg://",
-        connect_args=connection_parameters(database_url),
+        connect_args=connection_parameters(database_url) | {"autocommit": True},
         isolation_level="AUTOCOMMIT",
         # The connection used last needs no ping, and has its statements prepared.
         pool_use_lifo=True,
@@ -56,9 +69,44 @@ def open_engine(database_url: str) -> Engine:
         pool_timeout=10,
         hide_parameters=True,
     )
+    event.listen(engine, "connect", _set_up_session, insert=True)
+    event.listen(engine, "handle_error", _refusal_as_outage, retval=True)
     event.listen(engine, "checkin", _note_idle)
     event.listen(engine, "checkout", _ping_if_in_doubt)
     return engine
+
+
+def _set_up_session(connection: psycopg.Connection, _entry: ConnectionPoolEntry) -> None:
+    # Poolers keep track of these three. Any other setting would stay behind, for another client to find.
+    # GMT is the one zone that needs no file on the server.
+    settings = "SET DateStyle = 'ISO, MDY'; SET TimeZone = 'GMT'; SET standard_conforming_strings = on"
+    if is_pooled(connection):
+        # The next statement may reach a session that has not prepared it.
+        connection.prepare_threshold = None
+    else:
+        settings += f"; SET default_transaction_isolation = '{_ISOLATION}'"
+    connection.execute(settings, prepare=False)
+
+
+def refusal_of_writes(error: BaseException) -> str | None:
+    """Why a Postgres that can be reached takes no writes for now, if that is what the error says."""
+    cause = getattr(error, "orig", error)
+    if isinstance(cause, ReadOnlySqlTransaction):
+        return "the database is read-only, as during a failover"
+    # An exhausted quota has no code of its own.
+    if isinstance(cause, psycopg.Error) and (
+        isinstance(cause, DiskFull) or cause.diag.source_function in _EXTENDING
+    ):
+        return "the database's disk is full"
+    return None
+
+
+def _refusal_as_outage(context: ExceptionContext) -> OperationalError | None:
+    cause = context.original_exception
+    if isinstance(cause, ReadOnlySqlTransaction):
+        # The server's name may lead to a new primary by now, and only a new connection would find it.
+        context.is_disconnect = True
+    return OperationalError(None, None, cause) if refusal_of_writes(cause) else None
 
 
 def _note_idle(connection: psycopg.Connection | None, entry: ConnectionPoolEntry) -> None:

@@ -19,3 +19,7 @@ class DatasetInUseError(Exception):
 
 class QueueFullError(Exception):
     """The tenant has as many unfinished jobs as it may."""
+
+
+class UnfitDatabaseError(Exception):
+    """The database is set up in a way that evofolio cannot work with."""

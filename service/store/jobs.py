@@ -44,6 +44,7 @@ _COLUMNS = jobs.c[
     "started_at",
     "finished_at",
     "webhook_url",
+    "key_id",
 ]
 _DESCRIPTION = (*_COLUMNS, DELIVERY)
 
@@ -101,6 +102,7 @@ class JobStore:
 
     engine: Engine
     tenant: str = DEFAULT_TENANT
+    key_id: str | None = None  # recorded with each job that is added
 
     def add(
         self,
@@ -122,6 +124,7 @@ class JobStore:
             "reference": job.reference,
             "request": job.model_dump_json(),
             "webhook_url": webhook_url,
+            "key_id": self.key_id,
             "idempotency_key": idempotency.key if idempotency else None,
             "body_digest": idempotency.body_digest if idempotency else None,
         }

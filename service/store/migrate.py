@@ -10,6 +10,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import Engine, func, select
 
 from service.store.database import open_engine
+from service.store.fitness import check_fit
 
 _LOCK_KEY = int.from_bytes(b"evofolio")
 
@@ -18,6 +19,7 @@ def migrate(database_url: str) -> None:
     """Apply the missing migrations, all or none. Several processes may call this at once."""
     engine = open_engine(database_url)
     try:
+        check_fit(engine)
         with engine.execution_options(isolation_level="READ COMMITTED").begin() as connection:
             connection.execute(select(func.pg_advisory_xact_lock(_LOCK_KEY)))
             config = _config()

@@ -1,18 +1,22 @@
-"""Waking those who wait for a job, through one LISTEN connection for the whole process."""
+"""Waking those who wait for a job, through one connection for the whole process."""
 
 import asyncio
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NoReturn
 
 import psycopg
 
-from service.store.database import connection_parameters
+from service.store.database import SERVER_PROCESS, connection_parameters
+from service.store.rows import is_askable
 from service.store.tables import JOB_ENDED_CHANNEL
 
 logger = logging.getLogger(__name__)
 
 _RECONNECT_SECONDS = 1.0
+_POLL_SECONDS = 0.05
+_UNFINISHED = "SELECT id FROM jobs WHERE id = ANY(%s) AND finished_at IS NULL"
 
 
 class JobWatcher:
@@ -40,8 +44,13 @@ class JobWatcher:
         """Pass on notifications until cancelled, reconnecting whenever need be."""
         while True:
             try:
-                connection = await psycopg.AsyncConnection.connect(autocommit=True, **self._parameters)
+                connection = await psycopg.AsyncConnection.connect(
+                    autocommit=True, prepare_threshold=None, **self._parameters
+                )
                 async with connection:
+                    process = await (await connection.execute(SERVER_PROCESS)).fetchone()
+                    if process != (connection.info.backend_pid,):
+                        await self._poll(connection)
                     await connection.execute(f"LISTEN {JOB_ENDED_CHANNEL}")
                     # Any job may have ended while nobody listened.
                     self._wake(*self._waiters)
@@ -50,6 +59,16 @@ class JobWatcher:
             except psycopg.Error as error:
                 logger.debug("Not listening for ended jobs: %s", error)
                 await asyncio.sleep(_RECONNECT_SECONDS)
+
+    async def _poll(self, connection: psycopg.AsyncConnection) -> NoReturn:
+        """Behind a pooler, where a LISTEN would stay with a session that then serves other clients."""
+        while True:
+            await asyncio.sleep(_POLL_SECONDS)
+            if awaited := set(self._waiters):
+                rows = await (
+                    await connection.execute(_UNFINISHED, [list(filter(is_askable, awaited))])
+                ).fetchall()
+                self._wake(*awaited - {job_id for (job_id,) in rows})
 
     def close(self) -> None:
         """Tell all who wait to stop waiting."""

@@ -23,6 +23,11 @@ class Rows(NamedTuple):
     next_before: Position | None
 
 
+def is_askable(identifier: str) -> bool:
+    """No id has other characters, and Postgres could not even be asked for some of them."""
+    return identifier.isascii() and identifier.isprintable()
+
+
 def read_one(
     engine: Engine,
     statement: Executable,
@@ -31,8 +36,7 @@ def read_one(
     parameters: Mapping[str, Any] | None = None,
 ) -> RowMapping:
     """The row that `statement` returns for this id, or `NotFoundError`."""
-    # No id has other characters, and Postgres could not even be asked for some of them.
-    if identifier.isascii() and identifier.isprintable():
+    if is_askable(identifier):
         with engine.connect() as connection:
             if (row := connection.execute(statement, parameters).mappings().first()) is not None:
                 return row

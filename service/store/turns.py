@@ -73,6 +73,10 @@ _IS_OVERDUE = text(f"""
     SELECT EXISTS (SELECT FROM jobs WHERE status = 'queued' AND republish_at <= now())
         OR EXISTS ({_STUDIES_WITH_WORK} AND republish_at <= now())
 """)
+_ANY_EXPIRED = text("""
+    SELECT EXISTS (SELECT FROM jobs WHERE status = 'running' AND lease_expires_at < now())
+        OR EXISTS (SELECT FROM members WHERE status = 'running' AND lease_expires_at < now())
+""")
 
 
 class Taken(NamedTuple):
@@ -111,6 +115,12 @@ def is_overdue(engine: Engine) -> bool:
     """Whether any work has waited so long that its message may have been lost."""
     with engine.connect() as connection:
         return bool(connection.scalar(_IS_OVERDUE))
+
+
+def any_expired(engine: Engine) -> bool:
+    """Whether the lease of any turn has run out."""
+    with engine.connect() as connection:
+        return bool(connection.scalar(_ANY_EXPIRED))
 
 
 @contextmanager

@@ -60,7 +60,7 @@ async def _drain(engine: Engine, settings: Settings, lane: str) -> None:
                 for message in messages:
                     group.create_task(_deliver(engine, settings, message))
     except* OUTAGES:
-        logger.warning("Webhooks wait, as Postgres is out of reach")
+        logger.warning("Webhooks wait, as Postgres cannot be used")
     except* Exception:
         logger.exception("Cannot deliver webhooks")
 

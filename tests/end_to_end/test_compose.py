@@ -117,3 +117,9 @@ def test_the_commands_bring_up_a_working_service(postgres, tmp_path):
             job = client.post("/v1/jobs", json={"dataset": MOMENTS}, headers={"Prefer": "wait=60"}).json()
             assert client.get(f"/v1/jobs/{job['id']}/result").json()["weights"] == pytest.approx(BEST_WEIGHTS)
         assert wait_until(lambda: is_healthy("worker"))
+
+
+def test_every_part_gets_the_settings_in_the_file_that_the_first_step_writes():
+    file = re.match(r"echo .* > (\S+)", FIRST_RUN)[1]
+    for name in ("migrate", "api", "worker"):
+        assert [each["path"] for each in SERVICES[name]["env_file"]] == [file]

@@ -127,3 +127,20 @@ def test_postgres_away_for_longer_than_a_lease_costs_no_attempt(rig, how):
     wait_until(lambda: rig.query("SELECT FROM jobs WHERE id = %s AND lease_expires_at > now()", long))
     assert rig.job(long)["attempts"] == 1
     assert (rig.api.process, rig.pool()) == processes
+
+
+def test_a_failover_is_named_and_costs_neither_a_result_nor_an_attempt(rig):
+    job_id = rig.searching(rig.submit(lasting(1)))
+    rig.postgres.stop()
+    (rig.postgres.cwd / "standby.signal").touch()
+    rig.postgres.start()
+    try:
+        for answer in (rig.client.get("/readyz"), rig.client.post("/v1/jobs", json=QUICK)):
+            assert (answer.status_code, answer.json()["code"]) == (503, "unavailable")
+            assert "read-only" in answer.json()["detail"]
+        wait_until(lambda: rig.query("SELECT FROM jobs WHERE id = %s AND lease_expires_at < now()", job_id))
+        assert rig.job(job_id)["status"] == "running"
+    finally:
+        rig.query("SELECT pg_promote()")
+    assert rig.ended(job_id) == rig.ended(rig.submit(QUICK)) == ("succeeded", 1)
+    assert rig.client.get("/readyz").status_code == 200

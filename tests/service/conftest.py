@@ -7,9 +7,17 @@ from optimiser.spec import Job
 from service.api.backend import Backend
 from service.api.datasets import store_dataset
 from service.settings import Settings
+from tests.support.servers import new_database
 from tests.support.small_market import MOMENTS
 from tests.support.threaded_api import threaded_api
 from worker.context import Context
+
+
+@pytest.fixture(scope="module")
+def shared_database_url(postgres, migrated_template):
+    """For tests that mind no rows left by others."""
+    with new_database(postgres, migrated_template) as url:
+        yield url
 
 
 @pytest.fixture

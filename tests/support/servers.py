@@ -69,11 +69,11 @@ def running_valkey(folder):
 
 
 @contextmanager
-def new_database(postgres, template="template0"):
+def new_database(postgres, template="template0", options=""):
     """The URL of a database that is dropped afterwards. It is empty unless a template is named."""
     name = f"test_{next(_database_numbers)}"
     with postgres.connect() as connection:
-        connection.execute(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY FILE_COPY")
+        connection.execute(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY FILE_COPY {options}")
     yield postgres.url_of(name)
     postgres.start()
     with postgres.connect() as connection:

@@ -1,11 +1,13 @@
 import json
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime, timedelta
 
 import pytest
 from sqlalchemy import text
 from typer.testing import CliRunner
 
+from service.api import access
 from service.api.loopback import binds_loopback
 from service.api.waiting import Wait
 from service.cli.app import app
@@ -102,3 +104,63 @@ def test_the_commands_refuse_bad_input(evofolio, tmp_path):
     words = ["keys", "list", "--data-dir", str(tmp_path / "misspelt")]
     assert "no database" in CliRunner().invoke(app, words, env={"EVOFOLIO_DATABASE_URL": None}).stderr
     assert not (tmp_path / "misspelt").exists()
+
+
+def test_a_read_only_key_reads_everything_and_changes_nothing(api, backend, evofolio):
+    made = json.loads(evofolio("keys", "create", "--json").stdout)
+    job = api.post(
+        "/v1/jobs", json={"dataset": MOMENTS}, headers={"Authorization": f"Bearer {made['key']}"}
+    ).json()
+    secret = evofolio("keys", "create", "--read-only").stdout.strip()
+    api.headers["Authorization"] = f"Bearer {secret}"
+    refused = set()
+    for template, operations in api.get("/openapi.json").json()["paths"].items():
+        path = template.format(job_id=job["id"], dataset_id=job["request"]["dataset"])
+        for method in operations:
+            answer = api.request(method, path, json={"dataset": MOMENTS})
+            if answer.status_code == 403:
+                assert outcome(answer) == "read_only_key"
+                refused.add(f"{method} {template}")
+    assert refused == {
+        "post /v1/datasets",
+        "delete /v1/datasets/{dataset_id}",
+        "post /v1/jobs",
+        "post /v1/jobs/{job_id}/cancel",
+        "delete /v1/jobs/{job_id}",
+        "get /v1/webhook-secret",
+    }
+    assert api.get("/v1/jobs").json()["items"] == [job]
+    assert job["key_id"] == made["id"]
+    assert [key["read_only"] for key in json.loads(evofolio("keys", "list", "--json").stdout)] == [
+        False,
+        True,
+    ]
+
+
+def test_a_key_stops_working_when_it_expires(api, backend, evofolio, monkeypatch):
+    bearer(backend)
+
+    def create(when):
+        return json.loads(evofolio("keys", "create", "--expires", when, "--json").stdout)
+
+    assert create("2999-01-31")["expires_at"] == "2999-01-31T00:00:00Z"
+    assert create("2999-01-31T18:00+02:00")["expires_at"] == "2999-01-31T16:00:00Z"
+    made = create("90d")
+    lifetime = datetime.fromisoformat(made["expires_at"]) - datetime.fromisoformat(made["created_at"])
+    assert abs(lifetime - timedelta(days=90)) < timedelta(minutes=1)
+    for bad in ("2001-01-01", "0d", "90", "soon", "9" * 20 + "d"):
+        assert evofolio("keys", "create", "--expires", bad).exit_code == 2
+
+    # However long a key is otherwise trusted for.
+    monkeypatch.setattr(access, "TRUST_SECONDS", 1000)
+    api.headers["Authorization"] = f"Bearer {made['key']}"
+    with backend.engine.connect() as connection:
+        connection.execute(text("UPDATE api_keys SET expires_at = now() + interval '0.3 s'"))
+    problem = wait_until(lambda: (answer := api.get("/v1/jobs")).is_error and answer.json(), 20)
+    assert (problem["status"], problem["code"], problem["detail"]) == (
+        401,
+        "invalid_key",
+        "the API key has expired",
+    )
+    api.headers["Authorization"] = f"Bearer {create('1h')['key']}"
+    assert api.get("/v1/jobs").status_code == 200

@@ -39,7 +39,7 @@ def test_a_long_poll_holds_no_connection_and_is_woken_by_the_end(api, backend, q
         lease.finish(failure, Progress(), History())
         job = poll.result(timeout=20)
     assert (job.status_code, job.json()["status"], job.json()["error"]) == (200, "failed", dict(failure))
-    assert job.headers["Preference-Applied"] == "wait=60"
+    assert job.headers["Preference-Applied"] == "wait=55"
     assert "Retry-After" not in job.headers
     problem = api.get(f"/v1/jobs/{job_id}/result").json()
     assert (problem["status"], problem["code"], problem["error"]) == (409, "job_failed", dict(failure))
