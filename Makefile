@@ -39,6 +39,8 @@ constraints:
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "evofolio needs Python 3.11 or later, and none is on the PATH."; exit 1; }
+	@test "$$(uname -sm)" != "Darwin x86_64" || \
+		{ echo "numba has no wheel for Intel Macs. Use docker-compose.yml, or on Apple silicon leave Rosetta."; exit 1; }
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/pip

@@ -4,6 +4,10 @@ name: evofolio
 x-evofolio: &evofolio
   build: .
   init: true
+  # Any further EVOFOLIO_* settings go there, beside the password.
+  env_file:
+    - path: .env
+      required: false
   environment:
     EVOFOLIO_DATABASE_URL: postgresql://evofolio:${POSTGRES_PASSWORD:?set it in .env}@postgres:5432/evofolio
     EVOFOLIO_BROKER_URL: redis://redis:6379/0
