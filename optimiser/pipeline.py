@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from optimiser.algorithms.allocations import allocate
 from optimiser.algorithms.buy_and_hold import search as buy_and_hold
 from optimiser.algorithms.loading import load
 from optimiser.algorithms.outcome import Outcome
@@ -26,7 +27,9 @@ from optimiser.problem.editing import edited, relaxable
 from optimiser.problem.mandate import build_mandate
 from optimiser.sensitivity.prices import ShadowPrices
 from optimiser.spec import Job, Notice, Result
+from optimiser.spec.history import Populations
 from optimiser.spec.job import STUDY_KINDS
+from optimiser.spec.objective import ALLOCATIONS
 from optimiser.spec.result import Search
 from optimiser.trades.book import open_book
 from optimiser.trades.orders import plan_trades
@@ -79,7 +82,9 @@ def solve_estimated(
     notices = [*singularity(job, estimates, problem), *notices]
     notices += [uncertified(outcome.stop_reason)] if outcome.in_doubt else []
     notices += [loosening.notice] if loosening else []
-    is_exact = parameters.name == "memetic" and not (problem.drift or outcome.in_doubt)
+    is_exact = parameters.name == "memetic" and not (
+        problem.drift or outcome.in_doubt or job.objective.name in ALLOCATIONS
+    )
     prices = ShadowPrices(problem, sample.assets, weights) if is_exact else None
     result = build_result(job, estimates, weights, outcome.bound, search, notices, prices)
     result = with_doubts(result, dataset, job, estimates, weights)
@@ -112,7 +117,12 @@ def _search(job: Job, estimates: Estimates, problem: Problem, monitor: Monitor) 
         hint, loosening = _give_way(job, estimates, problem, monitor)
         job = edited(job, loosening.values) if loosening else job
         problem = replace(problem, mandate=build_mandate(job, estimates.sample), hint=hint)
-    outcome = run(problem, parameters, monitor)
+    if job.objective.name in ALLOCATIONS:
+        outcome = allocate(problem, job.objective, estimates.sample, monitor)
+    else:
+        outcome = run(problem, parameters, monitor)
+    if problem.rewards is not None:
+        monitor.populations = Populations()  # their second figure would not be a return
     if outcome.weights is None and problem.hint is not None and problem.allows(problem.hint):
         # The least loosening can leave a single portfolio, which a search may lose to rounding.
         outcome = replace(outcome, weights=problem.hint, bound=None, stop_reason="stalled")

@@ -6,10 +6,9 @@ Every efficient portfolio is the least risky one plus some multiple of one tilt,
 import math
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from optimiser.algorithms.outcome import Outcome
-from optimiser.data.estimators import is_singular
+from optimiser.data.covariance import is_singular, solved
 from optimiser.errors import JobError
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
@@ -31,15 +30,13 @@ def run(problem: Problem, parameters: ClosedForm, monitor: Monitor) -> Outcome:
             "duplicate assets, use more returns than assets, or use memetic."
         )
         raise JobError("invalid_data", detail, "algorithm.name")
-    factor = cho_factor(matrix)
-    direction = cho_solve(factor, np.ones(len(excess)))
-    least_risk = 1 / float(direction.sum())
-    safest = direction * least_risk
     # Measured from one asset's, equal returns give a tilt of exactly zero.
     spread = excess - excess[0]
+    direction, tilt = solved(matrix, np.column_stack([np.ones(len(excess)), spread])).T
+    least_risk = 1 / float(direction.sum())
+    safest = direction * least_risk
     spread -= safest @ spread
-    tilt = cho_solve(factor, spread)
-    tilt -= tilt.sum() * safest
+    tilt = tilt - tilt.sum() * safest
     weights = safest + tilt * _multiple(problem, float(safest @ excess), least_risk, float(tilt @ spread))
     if not np.abs(weights).max() < LEVERAGE_LIMIT:
         detail = (

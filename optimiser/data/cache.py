@@ -15,7 +15,7 @@ _KEY = {
     "window": True,
     "estimation": True,
     "benchmark": True,
-    "objective": {"name", "benchmark"},
+    "objective": {"name", "benchmark", "risk_free_rate"},
 }
 _BYTES_PER_NAME = 200
 

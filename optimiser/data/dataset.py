@@ -16,28 +16,44 @@ from pydantic import TypeAdapter, ValidationError
 from optimiser.arrays import Matrix, Vector
 from optimiser.data import storage
 from optimiser.data.calendar import infer_frequency
+from optimiser.data.covariance import Covariance, Factored
 from optimiser.data.estimates import Dates
+from optimiser.data.factor_checks import check_factor_model
 from optimiser.data.moment_checks import check_moments
 from optimiser.data.series_checks import check_series
 from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
 from optimiser.spec.base import Name
-from optimiser.spec.dataset import AttributesJson, DatasetJson, MomentsJson, SeriesJson
+from optimiser.spec.dataset import AttributesJson, DatasetJson, FactorModelJson, MomentsJson, SeriesJson
 from optimiser.spec.result import Notice
 
 SeriesKind = Literal["prices", "returns"]
 FileKind = Literal["prices", "returns", "attributes"]
-DatasetKind = Literal["prices", "returns", "moments", "attributes"]
+DatasetKind = Literal["prices", "returns", "moments", "factor_model", "attributes"]
 Cell = float | str | None
 
-_ARRAYS = ("dates", "values", "dividends", "mean", "covariance")
+_ARRAYS = (
+    "dates",
+    "values",
+    "dividends",
+    "mean",
+    "covariance",
+    "loadings",
+    "factor_covariance",
+    "specific_variance",
+)
+_FORMS: dict[str, type[DatasetJson]] = {
+    "moments": MomentsJson,
+    "factor_model": FactorModelJson,
+    "attributes": AttributesJson,
+}
 _LONGEST_PATH = 100
 _NAMES = TypeAdapter(tuple[Name, ...])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
-    """Prices or returns of N assets on T dates, their moments, or their attributes. Its arrays are read-only.
+    """Prices or returns of N assets on T dates, their moments or factor model, or their attributes. It is read-only.
 
     Make one with `read_dataset` or `Dataset.from_json`, which check the data; the constructor does not.
     """
@@ -53,6 +69,10 @@ class Dataset:
     read_as: dict[str, Any] = field(default_factory=dict)  # the choices made in reading it
     warnings: tuple[Notice, ...] = ()
     columns: Mapping[str, tuple[Cell, ...]] | None = None  # attributes: N numbers or N texts; None is a gap
+    factors: tuple[str, ...] | None = None  # the F of a factor model
+    loadings: Matrix | None = None  # (N, F)
+    factor_covariance: Matrix | None = None
+    specific_variance: Vector | None = None
 
     def __post_init__(self) -> None:
         for array in self._arrays().values():
@@ -68,8 +88,8 @@ class Dataset:
         arrays = self._arrays()
         layout = {name: array.shape for name, array in arrays.items()}
         digest = hashlib.sha256(json.dumps([self.kind, self.assets, self.periods_per_year, layout]).encode())
-        if self.columns is not None:
-            digest.update(json.dumps(self.columns).encode())
+        if self.columns is not None or self.factors is not None:
+            digest.update(json.dumps(self.factors or self.columns).encode())
         for array in arrays.values():
             digest.update(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).view(np.uint8).data)
         return f"ds_{digest.hexdigest()[:32]}"
@@ -99,6 +119,20 @@ class Dataset:
             name: "text" if str in map(type, cells) else "numbers" for name, cells in self.columns.items()
         }
 
+    @property
+    def given_covariance(self) -> Covariance:
+        """Of moments or a factor model."""
+        if self.covariance is not None:
+            return self.covariance
+        assert self.factors and self.loadings is not None
+        assert self.factor_covariance is not None and self.specific_variance is not None
+        return Factored(self.factors, self.loadings, self.factor_covariance, self.specific_variance)
+
+    @property
+    def nbytes(self) -> int:
+        """Of its arrays."""
+        return sum(array.nbytes for array in self._arrays().values())
+
     @classmethod
     def from_json(cls, document: DatasetJson | Mapping[str, Any]) -> "Dataset":
         """Check dataset JSON. Raises `JobError` with the code `invalid_data`."""
@@ -107,6 +141,8 @@ class Dataset:
             return _attributes_dataset(model)
         if isinstance(model, MomentsJson):
             return _moments_dataset(model)
+        if isinstance(model, FactorModelJson):
+            return _factor_dataset(model)
         width = len(model.assets)
         values = _table("values", model.values, model.dates, "date", width)
         paid = model.dividends
@@ -120,9 +156,13 @@ class Dataset:
         if self.columns is not None:
             fields["columns"] = {name: list(cells) for name, cells in self.columns.items()}
             return AttributesJson.model_construct(**fields)
-        if self.kind == "moments":
+        if self.dates is None:
             fields["periods_per_year"] = self.periods_per_year
+        if self.kind == "moments":
             return MomentsJson.model_construct(**fields)
+        if self.factors is not None:
+            fields["factors"] = list(self.factors)
+            return FactorModelJson.model_construct(**fields)
         return SeriesJson.model_construct(**fields)
 
     def to_bytes(self) -> bytes:
@@ -131,6 +171,8 @@ class Dataset:
         fields["warnings"] = [notice.model_dump() for notice in self.warnings]
         if self.columns is not None:
             fields["columns"] = self.columns
+        if self.factors is not None:
+            fields["factors"] = self.factors
         return storage.pack(fields, self._arrays())
 
     @classmethod
@@ -140,6 +182,8 @@ class Dataset:
         fields["warnings"] = tuple(Notice(**notice) for notice in fields["warnings"])
         if "columns" in fields:
             fields["columns"] = {name: tuple(cells) for name, cells in fields["columns"].items()}
+        if "factors" in fields:
+            fields["factors"] = tuple(fields["factors"])
         return cls(**fields, **arrays)
 
     def _arrays(self) -> dict[str, np.ndarray]:
@@ -168,10 +212,7 @@ def series_dataset(
 
 def _moments_dataset(model: MomentsJson) -> Dataset:
     assets = _asset_names(model.assets)
-    if len(model.mean) != len(assets):
-        detail = f"mean has {counted(len(model.mean), 'value')} for {counted(len(assets), 'asset')}."
-        raise JobError("invalid_data", detail, "dataset.mean")
-    mean = _canonical(model.mean)
+    mean = _by_asset("mean", model.mean, assets)
     given = _table("covariance", model.covariance, assets, "asset", len(assets))
     covariance, notices = check_moments(assets, mean, given)
     return Dataset(
@@ -185,6 +226,36 @@ def _moments_dataset(model: MomentsJson) -> Dataset:
     )
 
 
+def _factor_dataset(model: FactorModelJson) -> Dataset:
+    assets, factors = _asset_names(model.assets), tuple(model.factors)
+    parts: dict[str, Any] = {
+        "loadings": _canonical(_table("loadings", model.loadings, assets, "asset", len(factors), "factor")),
+        "factor_covariance": _table(
+            "factor_covariance", model.factor_covariance, factors, "factor", len(factors), "factor"
+        ),
+        "specific_variance": _by_asset("specific_variance", model.specific_variance, assets),
+    }
+    parts |= {} if model.mean is None else {"mean": _by_asset("mean", model.mean, assets)}
+    covariance, notices = check_factor_model(assets, factors, parts)
+    parts["factor_covariance"] = _canonical(covariance)
+    return Dataset(
+        "factor_model",
+        assets,
+        factors=factors,
+        periods_per_year=float(model.periods_per_year),
+        read_as={"format": "json"},
+        warnings=tuple(notices),
+        **parts,
+    )
+
+
+def _by_asset(name: str, values: Sequence[float], assets: tuple[str, ...]) -> Vector:
+    if len(values) != len(assets):
+        detail = f"{name} has {counted(len(values), 'value')} for {counted(len(assets), 'asset')}."
+        raise JobError("invalid_data", detail, f"dataset.{name}")
+    return _canonical(values)
+
+
 def _attributes_dataset(model: AttributesJson) -> Dataset:
     # Adding zero turns -0.0 into 0.0, so that equal numbers hash alike.
     columns = {
@@ -196,17 +267,15 @@ def _attributes_dataset(model: AttributesJson) -> Dataset:
 
 def _parse(document: Mapping[str, Any]) -> DatasetJson:
     kind = document.get("kind") if isinstance(document, Mapping) else None
-    is_moments = kind == "moments"
+    form = _FORMS.get(kind, SeriesJson) if isinstance(kind, str) else SeriesJson
     try:
-        if kind == "attributes":
-            return AttributesJson.model_validate(document)
-        return MomentsJson.model_validate(document) if is_moments else SeriesJson.model_validate(document)
+        return form.model_validate(document)
     except ValidationError as error:
         faults = error.errors(include_url=False, include_input=False)
         paths = [".".join(map(str, ("dataset", *fault["loc"])))[:_LONGEST_PATH] for fault in faults]
         causes = (f"{path}: {fault['msg']}" for path, fault in zip(paths, faults, strict=True))
         detail = f"This is not valid dataset JSON. {listing(causes, len(faults))}."
-        if faults[0]["type"] == "finite_number" and not is_moments:
+        if faults[0]["type"] == "finite_number" and form in (SeriesJson, AttributesJson):
             detail += " Write a gap as null."
         raise JobError("invalid_data", detail, paths[0]) from None
 
@@ -227,7 +296,12 @@ def _asset_names(assets: Sequence[str]) -> tuple[str, ...]:
 
 
 def _table(
-    name: str, rows: Sequence[Sequence[float | None]], labels: Sequence[object], noun: str, width: int
+    name: str,
+    rows: Sequence[Sequence[float | None]],
+    labels: Sequence[object],
+    noun: str,
+    width: int,
+    across: str = "asset",
 ) -> Matrix:
     """Rows as a matrix, if there is one for each label and each is `width` long."""
     if len(rows) != len(labels):
@@ -237,7 +311,7 @@ def _table(
         if len(row) != width:
             detail = (
                 f"The row of {name} for {label} has {counted(len(row), 'value')} "
-                f"for {counted(width, 'asset')}."
+                f"for {counted(width, across)}."
             )
             raise JobError("invalid_data", detail, f"dataset.{name}")
     return np.array(rows, np.float64).reshape(len(rows), width)

@@ -1,10 +1,12 @@
 """What a job knows about its assets once the data has been cut, cleaned and summarised."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from optimiser.arrays import Matrix, Vector
+from optimiser.arrays import Mask, Matrix, Vector
+from optimiser.data.covariance import Covariance, Factored
 from optimiser.spec.result import DroppedAsset, Notice
 
 Dates = np.ndarray[tuple[int], np.dtype[np.datetime64]]
@@ -18,7 +20,7 @@ class Sample:
     """
 
     assets: tuple[str, ...]
-    mean: Vector  # (N,) expected returns: the caller's forecasts where given, else historical means
+    mean: Vector  # (N,) expected returns. Until the covariance is known: any forecasts, else the dataset's means
     returns: Matrix | None  # (T, N) with no gaps; None for moments
     dates: Dates | None  # (T + 1,) for prices, the first being the base; (T,) for returns; None for moments
     periods_per_year: float
@@ -31,6 +33,10 @@ class Sample:
     outside: frozenset[str] = frozenset()  # the assets that are not in the universe, and so cannot be bought
     blank: frozenset[str] = frozenset()  # those of them with no history: they come last, with returns of zero
     keeping_advice: str = ""  # sentences on how to keep the dropped assets
+    # With `missing: available`, the dates on which an asset has no return. `returns` has its mean there.
+    gaps: Mapping[str, Mask] = field(default_factory=dict)
+    without_mean: tuple[str, ...] = ()  # those for which nothing gives one, so that 0 stands in
+    factors: Factored | None = None  # the covariance, if it is a factor model and has been estimated
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,7 @@ class Estimates:
     """A sample with its covariance."""
 
     sample: Sample
-    covariance: Matrix  # (N, N), exactly symmetric
+    covariance: Covariance  # (N, N), exactly symmetric
     estimator: str  # a value of `estimation.covariance` other than auto, or given
     singular: bool
     shrinkage: float | None = None  # the weight of the estimator's target, if it has one

@@ -1,26 +1,30 @@
-"""Covariance estimators. Each makes one N x N matrix and works on it in place."""
+"""From a sample to its estimates. Each dense estimator makes one N x N matrix and works on it in place."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from optimiser.arrays import Matrix, Vector
+from optimiser.arrays import Matrix
+from optimiser.data.covariance import (
+    SINGULAR_ESTIMATED,
+    SINGULAR_GIVEN,
+    Factored,
+    is_singular,
+    padded,
+    restricted,
+)
 from optimiser.data.dataset import Dataset
-from optimiser.data.definiteness import first_dependent_asset
+from optimiser.data.deviations import cross_products, deviations_of
 from optimiser.data.estimates import Estimates, Sample
+from optimiser.data.factor_estimators import factor_model
+from optimiser.data.means import with_means
 from optimiser.data.sampling import select_sample
 from optimiser.data.universe import columns_of
+from optimiser.spec.estimation import FACTOR_ESTIMATORS
 from optimiser.spec.job import Job
 
 OBSERVATIONS_PER_ASSET_FOR_SAMPLE = 10
-
-# The least eigenvalue of the correlations below which a matrix counts as singular. A given one has usually
-# been rounded, which lifts a zero eigenvalue to about the size of the last digit.
-SINGULAR_ESTIMATED = 1e-10
-SINGULAR_GIVEN = 1e-5
-# Returns that differ by less than this, such as those of a price with constant growth, differ by arithmetic.
-RETURN_NOISE = 1e-14
 
 
 class _Shrunk(NamedTuple):
@@ -31,12 +35,21 @@ class _Shrunk(NamedTuple):
 
 def estimate(dataset: Dataset, job: Job) -> Estimates:
     sample = select_sample(dataset, job)
-    if not sample.blank:
-        return _estimated(dataset, job, sample)
     known = len(sample.assets) - len(sample.blank)
     returns = None if sample.returns is None else sample.returns[:, :known]
     estimates = _estimated(dataset, job, replace(sample, assets=sample.assets[:known], returns=returns))
-    return replace(estimates, sample=sample, covariance=np.pad(estimates.covariance, (0, len(sample.blank))))
+    covariance = padded(estimates.covariance, len(sample.blank)) if sample.blank else estimates.covariance
+    factors = covariance if isinstance(covariance, Factored) else None
+    sample = replace(sample, warnings=estimates.sample.warnings, factors=factors)
+    return replace(estimates, sample=with_means(sample, covariance, job), covariance=covariance)
+
+
+def preview(dataset: Dataset, job: Job) -> Sample:
+    """The sample as `estimate` gives it. The covariance is left out where no mean, limit or refusal rests on it."""
+    estimation, on_factors = job.estimation, any(each.factor for each in job.constraints.exposures)
+    if estimation.is_historical and estimation.covariance != "factors" and not on_factors:
+        return select_sample(dataset, job)
+    return estimate(dataset, job).sample
 
 
 def _estimated(dataset: Dataset, job: Job, sample: Sample) -> Estimates:
@@ -45,6 +58,10 @@ def _estimated(dataset: Dataset, job: Job, sample: Sample) -> Estimates:
         return _given(dataset, sample)
     observations, assets = returns.shape
     estimator: str = job.estimation.covariance
+    if estimator in FACTOR_ESTIMATORS:
+        model, notices = factor_model(sample, job)
+        sample = replace(sample, warnings=(*sample.warnings, *notices))
+        return Estimates(sample, model, estimator, is_singular(model, SINGULAR_ESTIMATED))
     if estimator == "auto":
         enough = observations >= OBSERVATIONS_PER_ASSET_FOR_SAMPLE * assets
         estimator = "sample" if enough or sample.growth is not None else "constant_correlation"
@@ -72,32 +89,14 @@ def shrinkage_would_help(estimates: Estimates) -> bool:
 
 
 def _given(dataset: Dataset, sample: Sample) -> Estimates:
-    assert dataset.covariance is not None
-    if sample.assets == dataset.assets:
-        covariance = dataset.covariance.copy()
+    covariance = dataset.given_covariance
+    if sample.assets != dataset.assets:
+        covariance = restricted(covariance, columns_of(sample.assets, dataset.assets, "universe"))
+    elif isinstance(covariance, Factored):
+        covariance = replace(covariance, specific=covariance.specific.copy())
     else:
-        columns = columns_of(sample.assets, dataset.assets, "universe")
-        covariance = dataset.covariance[np.ix_(columns, columns)]
+        covariance = covariance.copy()
     return Estimates(sample, covariance, "given", is_singular(covariance, SINGULAR_GIVEN))
-
-
-def is_singular(covariance: Matrix, least_eigenvalue: float) -> bool:
-    has_riskless_asset = not covariance.diagonal().all()
-    return has_riskless_asset or first_dependent_asset(covariance, -least_eigenvalue) is not None
-
-
-def deviations_of(returns: Matrix, weights: Vector | None = None) -> Matrix:
-    """Returns less their mean; exactly zero for an asset whose return is constant."""
-    deviations: Matrix = returns - (returns.mean(axis=0) if weights is None else weights @ returns)
-    deviations[:, np.ptp(returns, axis=0) <= RETURN_NOISE] = 0.0
-    return deviations
-
-
-def cross_products(deviations: Matrix, divisor: float) -> Matrix:
-    # numpy computes one triangle of X'X and mirrors it, so the result is exactly symmetric.
-    products: Matrix = deviations.T @ deviations
-    products /= divisor
-    return products
 
 
 def _constant_correlation(returns: Matrix) -> _Shrunk:

@@ -18,7 +18,7 @@ from optimiser.spec import AttributesJson, Job, Notice
 from optimiser.spec.by_asset import takes_column
 
 _Part = TypeVar("_Part", bound=BaseModel)
-_SECTIONS = ("estimation", "benchmark", "constraints", "portfolio")
+_SECTIONS = ("estimation", "objective", "benchmark", "constraints", "portfolio")
 # A map may limit a few assets and leave the rest free. A gap in a column is more likely an accident.
 _COMPLETE_COLUMNS = ("max_active_weight", "max_trade", "max_trade_value")
 _BOOK_FIELDS = ("weights", "holdings", "prices", "lot_size")
@@ -70,6 +70,21 @@ def labels(
         values, [asset for asset in assets if asset not in optional], path, f"the column {heading!r}"
     )
     return [f"{value:.15g}" if isinstance(value := values.get(asset), float) else value for asset in assets]
+
+
+def factor_loadings(sample: Sample, factor: str, path: str) -> Vector:
+    if (model := sample.factors) is None:
+        detail = (
+            "factor needs a factor model: a dataset of that kind, or estimation.covariance pca or factors."
+        )
+        raise JobError("invalid_request", detail, path)
+    if factor not in model.factors:
+        detail = (
+            f"The model has no factor {with_near_matches(factor, model.factors)}. "
+            f"It has {listing(model.factors, len(model.factors))}."
+        )
+        raise JobError("invalid_data", detail, path)
+    return model.loadings[:, model.factors.index(factor)].copy()
 
 
 def group_names(job: Job, place: int, sample: Sample) -> list[str | None]:
@@ -228,6 +243,7 @@ def _named(job: Job) -> Iterator[tuple[str, Collection[str]]]:
     parts: list[tuple[str, BaseModel | None]] = [
         ("constraints", job.constraints),
         ("portfolio", job.portfolio),
+        ("objective", job.objective),
     ]
     parts += [
         (f"constraints.exposures.{place}", each) for place, each in enumerate(job.constraints.exposures)

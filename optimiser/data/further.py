@@ -11,7 +11,7 @@ from optimiser.errors import JobError
 from optimiser.spec import DatasetJson, Job
 
 # The dotted path of each field that takes a dataset or a list of them, and the kind that it takes.
-KINDS_BY_FIELD = {"attributes": "attributes"}
+KINDS_BY_FIELD = {"attributes": "attributes", "estimation.factor_returns": "returns"}
 
 
 class Mention(NamedTuple):

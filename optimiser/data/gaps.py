@@ -15,10 +15,11 @@ from optimiser.spec.job import Job
 from optimiser.spec.result import DroppedAsset, Notice
 
 FIELD = "estimation.missing"
+_USUAL_OBSERVATIONS = 60
 
 
 class Completed(NamedTuple):
-    """A panel with no gaps, and what it took to get there."""
+    """A panel with no gaps, unless the policy is `available`, and what it took to get there."""
 
     panel: Panel
     dropped: tuple[DroppedAsset, ...] = ()
@@ -33,6 +34,8 @@ def close_gaps(native: Panel, panel: Panel, job: Job) -> Completed:
         completed = Completed(panel)
     elif job.estimation.missing == "drop_assets":
         completed = _drop_assets(native, panel, job)
+    elif job.estimation.missing == "available":
+        completed = _keep_available(panel, job)
     elif job.estimation.missing == "drop_dates":
         completed = _drop_dates(native, panel, job)
     else:
@@ -103,6 +106,53 @@ def _drop_assets(native: Panel, panel: Panel, job: Job) -> Completed:
     used: Mask = panel.dates >= start
     warnings += _carried(panel.with_dates(used), job)
     return Completed(filled.with_dates(used), dropped, tuple(warnings), advice)
+
+
+def _keep_available(panel: Panel, job: Job) -> Completed:
+    """An asset that has stopped is dropped however long its history, since it could not be bought."""
+    max_gap, latest = job.estimation.max_gap if panel.is_prices else 0, panel.latest_priced_rows()
+    rows = np.arange(len(latest), dtype=np.int32)[:, None]
+    following = np.minimum.accumulate(np.where(np.isnan(panel.values), len(rows), rows)[::-1])[::-1]
+    is_known = (latest >= 0) & (following - latest <= max_gap + 1)
+    filled = replace(
+        panel, values=np.where(is_known, np.take_along_axis(panel.values, latest, axis=0), np.nan)
+    )
+    has_return = is_known[1:] & is_known[:-1] if panel.is_prices else is_known
+    counts, periods = has_return.sum(axis=0), len(has_return)
+    least = min(job.estimation.min_observations or max(min(_USUAL_OBSERVATIONS, periods // 2), 3), periods)
+    has_stopped = latest[-1] < len(rows) - 1 - job.estimation.max_gap
+    kept, dropped = (counts >= least) & ~has_stopped, []
+    for column in np.flatnonzero(~kept).tolist():
+        reason = f"only {counted(int(counts[column]), 'return')}, and min_observations is {least}"
+        if has_stopped[column] and latest[-1, column] >= 0:
+            reason = f"no {panel.noun} after {panel.dates[latest[-1, column]]}"
+        dropped.append(DroppedAsset(asset=panel.assets[column], reason=reason))
+    reasons = listing((f"{each.asset} ({each.reason})" for each in dropped), len(dropped))
+    if not kept.any():
+        raise JobError("invalid_data", f"No asset has enough data in the window: {reasons}.", FIELD)
+    warnings = []
+    if dropped:
+        message = f"Dropped {len(dropped):,} of {len(kept):,} assets: {reasons}."
+        warnings.append(Notice(code="dropped_assets", message=message))
+    # A date on which only dropped assets traded would be a return of zero for all the others.
+    used: Mask = np.logical_not(np.isnan(panel.values[:, kept]).all(axis=1))
+    carried = replace(panel, values=np.where(is_known, panel.values, 0.0)).with_assets(np.flatnonzero(kept))
+    warnings += _carried(carried.with_dates(used), job)
+    filled = filled.with_assets(np.flatnonzero(kept)).with_dates(used)
+    return Completed(filled, tuple(dropped), (*warnings, *_short_histories(filled)))
+
+
+def _short_histories(panel: Panel) -> list[Notice]:
+    has_return = ~np.isnan(panel.simple_returns())
+    counts = has_return.sum(axis=0)
+    if not (short := int((counts < len(has_return)).sum())):
+        return []
+    described = (f"{panel.assets[i]} ({counts[i]:,})" for i in np.argsort(counts, kind="stable")[:short])
+    message = (
+        f"Of the {len(has_return):,} returns, {counted(short, 'asset')} had only some: {listing(described, short)}. "
+        "Their means and loadings rest on those, and are the less certain."
+    )
+    return [Notice(code="short_history", message=message)]
 
 
 def _reason(panel: Panel, coverage: Coverage, column: int) -> str:

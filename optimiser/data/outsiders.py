@@ -30,7 +30,7 @@ def widened_universe(dataset: Dataset, job: Job, panel: Panel | None = None) -> 
     if not (others := [*benchmark_assets(job), *staying(job)]):
         return job.universe
     usable = set(dataset.assets)
-    if panel is not None and job.estimation.missing != "drop_assets":
+    if panel is not None and job.estimation.missing in ("drop_dates", "error"):
         # Under these policies the gaps of a holding that is merely kept would cut everyone's history.
         priced = ~np.isnan(panel.values)
         needed = priced[:, np.isin(panel.assets, job.universe)].all(axis=1)

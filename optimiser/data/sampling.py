@@ -31,10 +31,13 @@ LARGEST_GROWTH = 1e100
 
 def select_sample(dataset: Dataset, job: Job) -> Sample:
     """Assets keep the dataset's order, so that the order of `universe` cannot change a result."""
-    if dataset.kind not in ("prices", "returns", "moments"):
-        detail = f"The dataset holds {dataset.kind}, and a job needs prices, returns or moments. Name it in attributes."
+    if dataset.kind == "attributes":
+        detail = (
+            "The dataset holds attributes, and a job needs prices, returns, moments or a factor model. "
+            "Name it in attributes."
+        )
         raise JobError("invalid_request", detail, "dataset")
-    sample = _moments_sample(dataset, job) if dataset.kind == "moments" else _series_sample(dataset, job)
+    sample = _given_sample(dataset, job) if dataset.dates is None else _series_sample(dataset, job)
     if isinstance(forecasts := job.estimation.expected_returns, dict):
         sample = _with_forecasts(sample, forecasts, dataset, job)
     if job.benchmark_series is not None:
@@ -44,8 +47,8 @@ def select_sample(dataset: Dataset, job: Job) -> Sample:
     return with_benchmark_weights(sample, dataset, job) if has_weights else sample
 
 
-def _moments_sample(dataset: Dataset, job: Job) -> Sample:
-    assert dataset.mean is not None and dataset.periods_per_year is not None
+def _given_sample(dataset: Dataset, job: Job) -> Sample:
+    assert dataset.periods_per_year is not None
     estimation = job.estimation
     needs_series = {
         "window": job.window.start is not None or job.window.end is not None,
@@ -57,20 +60,27 @@ def _moments_sample(dataset: Dataset, job: Job) -> Sample:
     }
     for field, is_set in needs_series.items():
         if is_set:
-            detail = f"{field} needs prices or returns by date, and this dataset holds moments. Leave it out."
-            raise JobError("invalid_request", detail, field)
+            raise needing_series(dataset, field)
     columns = np.sort(
         columns_of(widened_universe(dataset, job) or dataset.assets, dataset.assets, "universe")
     )
+    assets = tuple(dataset.assets[column] for column in columns.tolist())
     return Sample(
-        assets=tuple(dataset.assets[column] for column in columns.tolist()),
-        mean=dataset.mean[columns],
+        assets=assets,
+        mean=np.zeros(len(assets)) if dataset.mean is None else dataset.mean[columns],
+        without_mean=assets if dataset.mean is None and estimation.mean == "historical" else (),
         returns=None,
         dates=None,
         periods_per_year=estimation.periods_per_year or dataset.periods_per_year,
         dropped=(),
         warnings=dataset.warnings,
     )
+
+
+def needing_series(dataset: Dataset, field: str) -> JobError:
+    content = "moments" if dataset.kind == "moments" else "a factor model"
+    detail = f"{field} needs prices or returns by date, and this dataset holds {content}. Leave it out."
+    return JobError("invalid_request", detail, field)
 
 
 def _series_sample(dataset: Dataset, job: Job) -> Sample:
@@ -93,12 +103,19 @@ def _series_sample(dataset: Dataset, job: Job) -> Sample:
     )
     calendar_warnings += aligned_series(dataset).warnings(complete.assets)
     returns = complete.simple_returns()
+    gaps = np.isnan(returns)
+    short = np.flatnonzero(gaps.any(axis=0)).tolist()
+    if short:
+        returns[gaps] = 0.0
+    _require_components(returns, job)
     _require_usable(returns, complete, estimation.returns == "log")
     suspects = suspect_returns(complete.assets, complete.dates, returns)
     inherited = [notice for notice in dataset.warnings if notice.code not in WHOLE_DATASET_CODES]
     growth = _growth(returns, complete) if estimation.valuation == "buy_and_hold" else None
     if estimation.returns == "log":
         np.log1p(returns, out=returns)
+    for column in short:
+        returns[gaps[:, column], column] = returns[~gaps[:, column], column].mean()
     return Sample(
         assets=complete.assets,
         mean=returns.mean(axis=0),
@@ -108,6 +125,7 @@ def _series_sample(dataset: Dataset, job: Job) -> Sample:
         dropped=dropped,
         warnings=(*gap_warnings, *inherited, *calendar_warnings, *suspects),
         growth=growth,
+        gaps={complete.assets[column]: gaps[:, column].copy() for column in short},
         keeping_advice=keeping_advice,
     )
 
@@ -153,6 +171,15 @@ def _require_dates(panel: Panel, dataset: Dataset, job: Job) -> None:
     raise JobError("invalid_data", detail, "window" if start or end else "dataset")
 
 
+def _require_components(returns: Matrix, job: Job) -> None:
+    if (wanted := job.estimation.factors or 0) > (most := min(len(returns) - 1, returns.shape[1])):
+        detail = (
+            f"estimation.factors is {wanted}, but {counted(len(returns), 'return')} of "
+            f"{counted(returns.shape[1], 'asset')} have at most {counted(most, 'component')}."
+        )
+        raise JobError("invalid_data", detail, "estimation.factors")
+
+
 def _require_usable(returns: Matrix, panel: Panel, for_logs: bool) -> None:
     def place(position: np.intp) -> str:
         row, column = np.unravel_index(position, returns.shape)
@@ -182,11 +209,12 @@ def _with_forecasts(sample: Sample, forecasts: dict[str, float], dataset: Datase
             mean[column] = forecasts[asset] / sample.periods_per_year
         elif asset != job.benchmark_series or job.objective.name == "max_information_ratio":
             without.append(asset)
-    if not without:
-        return replace(sample, mean=mean)
+    if not without or sample.without_mean:
+        return replace(sample, mean=mean, without_mean=tuple(without))
+    source = "mean from the dataset" if job.estimation.mean == "historical" else f"{job.estimation.mean} mean"
     message = (
         f"estimation.expected_returns has no forecast for {listing(without, len(without))}; "
-        "the mean from the dataset was used for each."
+        f"the {source} was used for each."
     )
     notice = Notice(code="partial_expected_returns", message=message)
     return replace(sample, mean=mean, warnings=(*sample.warnings, notice))

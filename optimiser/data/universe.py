@@ -10,13 +10,15 @@ from optimiser.data.wording import listing
 from optimiser.errors import JobError
 
 
-def columns_of(names: Iterable[str], assets: tuple[str, ...], field: str) -> Indices:
+def columns_of(
+    names: Iterable[str], assets: tuple[str, ...], field: str, place: str = "the dataset"
+) -> Indices:
     """Where each name stands in `assets`. An unknown one is refused at `field`, with its near matches."""
     names = list(names)
     positions = {asset: column for column, asset in enumerate(assets)}
     if unknown := [name for name in names if name not in positions]:
         described = listing((with_near_matches(name, assets) for name in unknown), len(unknown))
-        detail = f"Unknown asset{'s' if len(unknown) > 1 else ''}, not in the dataset: {described}."
+        detail = f"Unknown asset{'s' if len(unknown) > 1 else ''}, not in {place}: {described}."
         raise JobError("invalid_data", detail, field)
     return np.array([positions[name] for name in names], np.int64)
 

@@ -96,6 +96,8 @@ def _request_field(rule: Rule) -> str:
 def _below_rate(job: Job, trials: Trials, conflict: list[Rule]) -> str:
     within = f" within {describe_rules(conflict)}" if conflict else ""
     claim = f"No portfolio{within} beats {job.objective.hurdle_name}"
+    if job.objective.name == "max_diversification":
+        return f"{claim}."
     claim += "" if job.objective.name == "max_information_ratio" else f" of {job.objective.risk_free_rate:g}"
     if not (job.portfolio and job.portfolio.has_costs):
         return f"{claim}."

@@ -31,6 +31,8 @@ def singularity(job: Job, estimates: Estimates, problem: Problem) -> list[Notice
     returns, assets = estimates.sample.returns, estimates.sample.assets
     if constant := [assets[column] for column in np.flatnonzero(estimates.covariance.diagonal()[known] == 0)]:
         cause = f"there is no variance in {listing(constant, len(constant))}"
+    elif estimates.sample.factors is not None and matrix == "covariance":
+        cause = "too many assets have no specific variance"
     elif returns is not None and returns.shape[0] <= returns.shape[1]:
         cause = f"there are only {returns.shape[0]:,} returns for {returns.shape[1]:,} assets"
     else:

@@ -108,9 +108,11 @@ class Trials:
         if self.share_left <= 0:
             return None
         problem, risk = replace(self._posed(values), hint=hint), self.targets[target]
-        problem = (
-            replace(problem, goal=Goal.UTILITY) if risk is None else problem.of_least(problem.capped[risk])
-        )
+        if risk is None:
+            must_beat = problem.must_beat_hurdle and problem.rewards is None
+            problem = replace(problem, goal=Goal.UTILITY, rewards=None, must_beat_hurdle=must_beat)
+        else:
+            problem = problem.of_least(problem.capped[risk])
         outcome = memetic.run(problem, Memetic(), self._side_monitor())
         self.left_open |= outcome.stop_reason != "optimal"
         return outcome.weights

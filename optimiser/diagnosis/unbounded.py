@@ -8,7 +8,6 @@ from optimiser.data.estimators import shrinkage_would_help
 from optimiser.data.wording import listing
 from optimiser.errors import JobError
 from optimiser.problem import Problem
-from optimiser.problem.kinds import Shape
 from optimiser.problem.risks import RISKS
 from optimiser.spec import Job
 from optimiser.tolerances import LEVERAGE_LIMIT, SLIVER
@@ -31,10 +30,16 @@ def explain_unbounded(job: Job, estimates: Estimates, problem: Problem, weights:
         )
         return JobError("unbounded", detail, "objective.name")
     names = [assets[index] for index in np.argsort(-np.abs(weights)).tolist() if abs(weights[index]) > 1e-5]
-    is_square = RISKS[risk].SHAPE != Shape.TAIL
+    is_square = RISKS[risk].SHAPE.is_square
     riskless = (
         f"a {RISKS[risk].TITLE} at or below zero, which counts as no risk," if not is_square else f"no {risk}"
     )
+    if problem.rewards is not None:
+        detail = (
+            f"{name} has no maximum: within the limits, a portfolio of {listing(names, len(names))} has no variance on "
+            "this data. Leave out assets that mirror others, or use the constant_correlation covariance."
+        )
+        return JobError("unbounded", detail, "objective.name")
     detail = (
         f"{name} has no maximum: within the limits, a portfolio of {listing(names, len(names))} has {riskless} "
         f"on this data and does not fall short of {job.objective.hurdle_name}. {', or '.join(_cures(job, estimates))}."

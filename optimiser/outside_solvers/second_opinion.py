@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from optimiser.arrays import Matrix, Vector
-from optimiser.data.definiteness import correlations
+from optimiser.data.covariance import Factored, dense, root_of
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
 from optimiser.problem.kinds import Goal, Shape
@@ -27,6 +27,13 @@ _MOST_ASSETS = 1500
 # Each is tried in turn: the gap and the infeasibility allowed, and the longest step.
 _ATTEMPTS = (1e-11, 0.99), (1e-10, 0.9), (1e-9, 0.7), (1e-9, 0.99)
 _INTERIOR_DUST = 1e-8
+_VARIABLES_PER_SCENARIO = {
+    Shape.QUADRATIC: 0,
+    Shape.SHORTFALL: 1,
+    Shape.TAIL: 1,
+    Shape.HINGE: 1,
+    Shape.DRAWDOWN: 2,
+}
 
 
 class Opinion(NamedTuple):
@@ -53,11 +60,30 @@ def solve_support(problem: Problem, weights: Vector, monitor: Monitor) -> Opinio
     return _solve(problem, pieces.lower[at], pieces.upper[at], fees, monitor)
 
 
-def _solve(problem: Problem, lower: Vector, upper: Vector, fees: float, monitor: Monitor) -> Opinion:
+def solve_budgets(
+    problem: Problem, budgets: Vector, lower: Vector, upper: Vector, monitor: Monitor
+) -> Vector | None:
+    """The weights of which a multiple y has the least risk, given that budgets'ln y is at least 0."""
+    return _solve(problem, lower, upper, 0.0, monitor, budgets).weights
+
+
+def most_assets(problem: Problem) -> float:
+    forms = [problem.risk, *(form for form, _ in problem.caps)]
+    return math.inf if all(isinstance(form.matrix, Factored) for form in forms) else _MOST_ASSETS
+
+
+def _solve(
+    problem: Problem,
+    lower: Vector,
+    upper: Vector,
+    fees: float,
+    monitor: Monitor,
+    budgets: Vector | None = None,
+) -> Opinion:
     lower, upper = np.maximum(lower, -LEVERAGE_LIMIT), np.minimum(upper, LEVERAGE_LIMIT)
-    if not 0 < np.count_nonzero((lower != 0) | (upper != 0)) <= _MOST_ASSETS or (lower > upper).any():
+    if not 0 < np.count_nonzero((lower != 0) | (upper != 0)) <= most_assets(problem) or (lower > upper).any():
         return Opinion()
-    first = _Programme(problem, lower, upper, fees).solve(monitor)
+    first = _Programme(problem, lower, upper, fees, budgets).solve(monitor)
     if first.weights is None:
         return first
     if np.abs(first.weights).max() > 0.999 * LEVERAGE_LIMIT:
@@ -68,7 +94,7 @@ def _solve(problem: Problem, lower: Vector, upper: Vector, fees: float, monitor:
         is_near = (np.abs(first.weights - rest) <= _INTERIOR_DUST) & (lower <= rest) & (rest <= upper)
         clean = np.where(is_near, rest, clean[0]), np.where(is_near, rest, clean[1])
     for box in (clean, (lower, upper)) if np.any(clean) else ():
-        found = _Programme(problem, *box, fees, margin=OUTSIDE_TOLERANCE).solve(monitor)
+        found = _Programme(problem, *box, fees, budgets, margin=OUTSIDE_TOLERANCE).solve(monitor)
         weights = found.weights
         if (
             weights is not None
@@ -79,29 +105,28 @@ def _solve(problem: Problem, lower: Vector, upper: Vector, fees: float, monitor:
     return Opinion(bound=first.bound)
 
 
-def _root(matrix: Matrix) -> Matrix:
-    """F with F'F = matrix. It comes from the correlations, so that a tiny variance keeps its digits."""
-    eigenvalues, vectors = np.linalg.eigh(correlations(matrix))
-    kept = eigenvalues > 1e-14
-    root: Matrix = (vectors[:, kept] * np.sqrt(eigenvalues[kept])).T * np.sqrt(matrix.diagonal())
-    return root
-
-
 class _Programme:
     """Over the assets that can be held. Each expression is a sparse matrix with a column for each variable."""
 
     def __init__(
-        self, problem: Problem, lower: Vector, upper: Vector, fees: float, margin: float = 0.0
+        self,
+        problem: Problem,
+        lower: Vector,
+        upper: Vector,
+        fees: float,
+        budgets: Vector | None,
+        margin: float = 0.0,
     ) -> None:
         columns = np.flatnonzero((lower != 0) | (upper != 0))
         self._problem, self._columns, self._box = problem, columns, (lower[columns], upper[columns])
         whole, count = replace(problem.mandate.start, fee=0.0), len(columns)
         start, forms = whole.restricted(columns), [problem.risk, *(form for form, _ in problem.caps)]
         charged = np.flatnonzero(start.impact)
-        extras = [1 if form.shape == Shape.QUADRATIC else 1 + len(form.matrix) for form in forms]
-        ends = np.cumsum([0, count, count, count, len(charged), 1, 1, *extras])
+        extras = [1 + _VARIABLES_PER_SCENARIO[form.shape] * len(form.matrix) for form in forms]
+        shares = np.zeros(count) if budgets is None else budgets[columns]
+        ends = np.cumsum([0, count, count, count, len(charged), np.count_nonzero(shares), 1, 1, *extras])
         variables = sparse.eye_array(ends[-1], format="csr")
-        weights, trades, sizes, impacts, multiple, quotient, *by_risk = (
+        weights, trades, sizes, impacts, logarithms, multiple, quotient, *by_risk = (
             variables[a:b] for a, b in pairwise(ends)
         )
         self._weights, self._multiple = weights, multiple
@@ -117,10 +142,7 @@ class _Programme:
         traded, rows = _total(trades) + start.sold_outside * multiple, problem.rows
         cost = _matrix(start.trade_rate) @ trades + _matrix(start.gross_rate) @ sizes
         # Three rows for each: impact ** (1 / power) x multiple ** (1 - 1 / power) >= |change|
-        triples = sparse.vstack(
-            [impacts, _times(np.ones(len(charged)), multiple), change[charged]], format="csr"
-        )
-        self._powers = triples[np.arange(triples.shape[0]).reshape(3, -1).T.ravel()]
+        self._powers = _interleaved(impacts, _times(np.ones(len(charged)), multiple), change[charged])
         self._positive.append(_times(widest[charged] ** 2, multiple) - impacts)
         cost += _matrix(start.impact[charged]) @ impacts
         cost += (fees + start.constant - whole.constant) * multiple
@@ -137,31 +159,62 @@ class _Programme:
             unit = abs(most) or self._unit
             self._positive.append((most / unit - margin) * multiple - self._risk(form, unit, own))
         slopes, constant = problem.gains
-        excess = _matrix(slopes[columns]) @ weights + constant * multiple - cost
+        excess = _matrix(slopes[columns]) @ weights + constant * multiple - problem.cost_share * cost
         self._set_goal(
             excess / problem.return_unit, self._risk(problem.risk, self._unit, by_risk[0]), quotient
         )
+        # Three rows for each: y / its budget >= unit x exp(logarithm / unit), where the unit is `quotient`, held at 1
+        budgeted = np.flatnonzero(shares)
+        scaled = sparse.diags_array(1 / shares[budgeted]) @ weights[budgeted]
+        self._exponentials = _interleaved(logarithms, _times(np.ones(len(budgeted)), quotient), scaled)
+        if len(budgeted):
+            self._fixed = quotient
+            self._zero.append(_matrix(shares[budgeted]) @ logarithms)
 
     def _risk(self, form: RiskForm, unit: float, own: Any) -> Any:
         """In this unit; for the risks that are squares, the square root. `own` are its variables."""
-        form, level, losses = form.restricted(self._columns), own[:1], own[1:]
-        offset = np.zeros(len(form.matrix)) if form.offset is None else form.offset
-        matrix, point = np.column_stack([form.matrix, offset]), sparse.vstack([self._weights, self._multiple])
+        level, losses = own[:1], own[1 : 1 + len(form.matrix)]
         if form.shape == Shape.QUADRATIC:
-            parts = _matrix(_root(np.vstack([matrix, np.append(offset, form.constant)])) / unit) @ point
-        else:
-            gains = _matrix(matrix / unit) @ point
-            if form.shape == Shape.TAIL:
-                self._positive += [losses, losses + gains + _times(np.ones(losses.shape[0]), level)]
-                return level + _total(losses) / form.tail
+            self._cones.append(sparse.vstack([level, self._parts(form) / unit]))
+            return level
+        gains = _matrix(self._with_offset(form) / unit) @ sparse.vstack([self._weights, self._multiple])
+        if form.shape == Shape.SHORTFALL:
             self._positive.append(losses + gains)
-            parts = losses
-        self._cones.append(sparse.vstack([level, parts]))
-        return level
+            self._cones.append(sparse.vstack([level, losses]))
+            return level
+        if form.shape == Shape.HINGE:
+            self._positive += [losses, losses + gains]
+            self._zero.append(level)
+            return _total(losses) / form.tail
+        if form.shape == Shape.DRAWDOWN:
+            falls = own[1 + len(form.matrix) :]
+            self._positive += [falls, falls - sparse.eye_array(len(form.matrix), k=-1) @ falls + gains]
+            gains = -falls
+        self._positive += [losses, losses + gains + _times(np.ones(losses.shape[0]), level)]
+        return level + _total(losses) / form.tail
+
+    def _with_offset(self, form: RiskForm) -> Matrix:
+        form = form.restricted(self._columns)
+        return np.column_stack(
+            [dense(form.matrix), np.zeros(len(form.matrix)) if form.offset is None else form.offset]
+        )
+
+    def _parts(self, form: RiskForm) -> Any:
+        """Expressions whose squares sum to a quadratic."""
+        point = sparse.vstack([self._weights, self._multiple])
+        if not isinstance(model := form.matrix, Factored):
+            matrix = self._with_offset(form)
+            return _matrix(root_of(np.vstack([matrix, np.append(matrix[:, -1], form.constant)]))) @ point
+        assert form.centre is not None or form.offset is None
+        root = sparse.vstack(
+            [_matrix(model.roots.T), sparse.diags_array(np.sqrt(model.specific))], format="csc"
+        )
+        centre = np.zeros(len(model)) if form.centre is None else form.centre
+        return root[:, self._columns] @ self._weights - _times(root @ centre, self._multiple)
 
     def _set_goal(self, excess: Any, risk: Any, quotient: Any) -> None:
         problem, multiple = self._problem, self._multiple
-        self._power = 1 if problem.risk.shape == Shape.TAIL else 2
+        self._power = 2 if problem.risk.is_square else 1
         self._fixed, self._minimised = excess if problem.is_ratio else multiple, risk
         if self._power == 2 and problem.goal in (Goal.RATIO, Goal.UTILITY):
             # quotient x multiple >= risk squared
@@ -185,12 +238,13 @@ class _Programme:
     def solve(self, monitor: Monitor) -> Opinion:
         zero, positive = sparse.vstack([self._fixed, *self._zero]), sparse.vstack(self._positive)
         matrix, linear = (
-            -sparse.vstack([zero, positive, *self._cones, self._powers], format="csc"),
+            -sparse.vstack([zero, positive, *self._cones, self._powers, self._exponentials], format="csc"),
             self._minimised.toarray()[0],
         )
         cones = [clarabel.ZeroConeT(zero.shape[0]), clarabel.NonnegativeConeT(positive.shape[0])]
         cones += [clarabel.SecondOrderConeT(cone.shape[0]) for cone in self._cones]
         cones += [clarabel.PowerConeT(1 / self._problem.mandate.start.power)] * (self._powers.shape[0] // 3)
+        cones += [clarabel.ExponentialConeT()] * (self._exponentials.shape[0] // 3)
         right = np.append(-1.0, np.zeros(matrix.shape[0] - 1))
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1
@@ -217,6 +271,12 @@ class _Programme:
                 return Opinion(weights, value, self._bound(least, value))
         monitor.raise_if_cancelled()
         return Opinion()
+
+
+def _interleaved(*parts: Any) -> Any:
+    """The first row of each, then the second, and so on."""
+    stacked = sparse.vstack(parts, format="csr")
+    return stacked[np.arange(stacked.shape[0]).reshape(len(parts), -1).T.ravel()]
 
 
 def _matrix(dense: Vector | Matrix) -> Any:

@@ -5,17 +5,18 @@ import numpy as np
 from optimiser.arrays import Mask
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Sample
+from optimiser.data.estimators import preview
 from optimiser.data.facts import unmatched_names, with_columns_read
-from optimiser.data.sampling import select_sample
 from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
 from optimiser.preflight.abilities import check_abilities
+from optimiser.preflight.allocations import check_allocation
 from optimiser.preflight.causes import naming_other_causes
 from optimiser.preflight.names import check_names
+from optimiser.preflight.needs import check_needs
 from optimiser.preflight.units import unit_slips
 from optimiser.problem.editing import edited, lifting, relaxable
 from optimiser.problem.mandate import Mandate, build_mandate
-from optimiser.problem.risks import RISKS
 from optimiser.spec import Job, Notice
 from optimiser.trades.book import open_book
 
@@ -26,7 +27,7 @@ _SLACK = 1e-10
 def check_optimisation(dataset: Dataset, job: Job) -> Sample:
     """Raise the `JobError` that solving the job would, where that is plain at once."""
     job = with_columns_read(dataset, job)
-    sample = select_sample(dataset, job)
+    sample = preview(dataset, job)
     weighted, _, _ = open_book(dataset, job, sample)
     with naming_other_causes(weighted, sample):
         check_job(dataset, weighted, sample, build_mandate(weighted, sample))
@@ -35,10 +36,10 @@ def check_optimisation(dataset: Dataset, job: Job) -> Sample:
 
 def check_job(dataset: Dataset, job: Job, sample: Sample, mandate: Mandate) -> list[Notice]:
     """Raise `JobError` if the job cannot succeed; otherwise return what deserves a warning."""
-    _check_data(dataset, job)
-    notices = [*unit_slips(job), *unmatched_names(dataset, job)]
+    notices = [*check_needs(dataset, job, sample), *unit_slips(job), *unmatched_names(dataset, job)]
     if job.kind != "evaluate":
         check_abilities(job, sample)
+        check_allocation(job, sample, mandate)
     check_names(dataset, job, sample)
     if job.kind == "evaluate":
         return notices
@@ -54,17 +55,6 @@ def check_job(dataset: Dataset, job: Job, sample: Sample, mandate: Mandate) -> l
     _check_budget(job, sample, mandate)
     _check_returns(job, sample, mandate)
     return _contradictory_bounds(job, sample, mandate) + notices
-
-
-def _check_data(dataset: Dataset, job: Job) -> None:
-    risks = {
-        f"constraints.risk_limits.{place}.risk": each.risk
-        for place, each in enumerate(job.constraints.risk_limits)
-    }
-    for field, risk in ({"objective.risk": job.objective.risk} | risks).items():
-        if dataset.kind == "moments" and RISKS[risk].NEEDS_SERIES:
-            detail = f"{field} needs prices or returns by date, and this dataset holds moments. Leave it out."
-            raise JobError("invalid_request", detail, field)
 
 
 def _first(sample: Sample, mask: Mask) -> str | None:

@@ -70,6 +70,10 @@ def _rates(job: Job) -> Iterator[Notice]:
         "objective.risk_free_rate": job.objective.risk_free_rate,
         "objective.target": job.objective.target or 0.0,
     }
+    yearly |= {
+        f"estimation.views.{place}.return": view.expected_return
+        for place, view in enumerate(job.estimation.views)
+    }
     odd = {name: rate for name, rate in yearly.items() if abs(rate) >= 1}
     for name, most in _DEAREST.items() if job.portfolio else ():
         if (rate := _largest(getattr(job.portfolio, name))) > most:
@@ -82,9 +86,13 @@ def _rates(job: Job) -> Iterator[Notice]:
 
 
 def _confidence(job: Job) -> Iterator[Notice]:
-    if (confidence := job.objective.confidence) is not None and confidence < 0.5:
-        message = (
-            f"objective.confidence {confidence:g} makes the tail the worst {100 * (1 - confidence):g}% of periods. "
-            f"For the worst {100 * confidence:g}%, write {1 - confidence:g}."
-        )
-        yield Notice(code="confidence_like_tail", message=message)
+    limits = {
+        f"constraints.risk_limits.{place}": each for place, each in enumerate(job.constraints.risk_limits)
+    }
+    for path, owner in ({"objective": job.objective} | limits).items():
+        if (confidence := owner.confidence) is not None and confidence < 0.5:
+            message = (
+                f"{path}.confidence {confidence:g} makes the tail the worst {100 * (1 - confidence):g}% of periods. "
+                f"For the worst {100 * confidence:g}%, write {1 - confidence:g}."
+            )
+            yield Notice(code="confidence_like_tail", message=message)

@@ -8,14 +8,15 @@ from typing import Self
 
 import numpy as np
 
-from optimiser.arrays import Matrix, Vector
+from optimiser.arrays import Vector
+from optimiser.data.covariance import Covariance
 from optimiser.data.estimates import Estimates
 from optimiser.problem.drift import Drift, drift_of
 from optimiser.problem.kinds import Goal, Shape
 from optimiser.problem.mandate import Mandate, build_mandate
 from optimiser.problem.risks import VARIANCE, form_of
 from optimiser.problem.risks.form import RiskForm
-from optimiser.problem.rows import ScaledRows, scaled_rows
+from optimiser.problem.rows import Floor, ScaledRows, scaled_rows
 from optimiser.spec import Job
 from optimiser.spec.objective import RiskChoice
 from optimiser.tolerances import CAP_TOLERANCE, LEAST_EXCESS, OUTSIDE_TOLERANCE
@@ -27,6 +28,10 @@ _GOALS = {
     "max_utility": Goal.UTILITY,
     "max_return": Goal.UTILITY,
     "max_information_ratio": Goal.SHARPE,
+    "max_diversification": Goal.SHARPE,
+    # For these, the goal only serves to find whether any portfolio keeps the limits.
+    "risk_parity": Goal.LEAST_RISK,
+    "hierarchical_risk_parity": Goal.LEAST_RISK,
 }
 
 
@@ -38,7 +43,7 @@ class Problem:
     risk: RiskForm
     mean: Vector  # (N,)
     cash_rate: float | None  # what the weights leave of 1 earns; None if they sum to 1
-    covariance: Matrix  # (N, N)
+    covariance: Covariance  # (N, N)
     hurdle: float  # what a ratio's return is measured from, else 0
     must_beat_hurdle: bool
     risk_aversion: float
@@ -47,13 +52,16 @@ class Problem:
     origin: Vector | None = None  # a portfolio with no risk and no excess return, if a ratio has one
     hint: Vector | None = None  # weights that are known to keep the limits
     drift: Drift | None = None  # if set, the fields above are only the rebalanced approximation
+    rewards: Vector | None = (
+        None  # if set, rewards'w stands for the excess return in the goal, and has no costs
+    )
 
     @property
     def is_ratio(self) -> bool:
         return self.goal in (Goal.SHARPE, Goal.RATIO)
 
     @property
-    def curvature(self) -> Matrix:
+    def curvature(self) -> Covariance:
         """The risk's matrix; for a risk that is not quadratic, the covariance stands in."""
         return self.risk.matrix if self.risk.shape == Shape.QUADRATIC else self.covariance
 
@@ -66,7 +74,7 @@ class Problem:
         return [(self.capped[choice], ceiling) for choice, ceiling in most.items()]
 
     @cached_property
-    def gains(self) -> tuple[Vector, float]:
+    def net_gains(self) -> tuple[Vector, float]:
         """The excess return is these slopes times w, plus this constant, less the kinked cost.
 
         Measuring each mean from cash, or from the hurdle, keeps small excess returns from cancelling.
@@ -74,9 +82,27 @@ class Problem:
         base, start = self.hurdle if self.cash_rate is None else self.cash_rate, self.mandate.start
         return self.mean - base - start.slope, base - self.hurdle - start.constant
 
+    @property
+    def gains(self) -> tuple[Vector, float]:
+        """The same for what the goal rewards, from which `cost_share` of the kinked cost is taken."""
+        return self.net_gains if self.rewards is None else (self.rewards, 0.0)
+
+    @property
+    def cost_share(self) -> float:
+        return 1.0 if self.rewards is None else 0.0
+
+    @property
+    def weighs_impact(self) -> bool:
+        return self.rewards is None and self.mandate.start.has_impact
+
+    @cached_property
+    def net_unit(self) -> float:
+        return max(float(np.abs(self.net_gains[0]).max()), self.mandate.start.largest_rate) or 1.0
+
     @cached_property
     def return_unit(self) -> float:
-        return max(float(np.abs(self.gains[0]).max()), self.mandate.start.largest_rate) or 1.0
+        """Of `gains`."""
+        return self.net_unit if self.rewards is None else float(self.rewards.max()) or 1.0
 
     @cached_property
     def typical_risk(self) -> float:
@@ -85,18 +111,27 @@ class Problem:
 
     @property
     def least_excess(self) -> float:
-        token = LEAST_EXCESS * self.return_unit if self.must_beat_hurdle else -math.inf
-        return max(self.mandate.least_return - self.hurdle, token)
+        is_ratio = self.must_beat_hurdle and self.rewards is None
+        return max(
+            self.mandate.least_return - self.hurdle, LEAST_EXCESS * self.net_unit if is_ratio else -math.inf
+        )
 
     @cached_property
     def rows(self) -> ScaledRows:
-        slopes, constant = self.gains
-        return scaled_rows(self.mandate, slopes, self.least_excess - constant, self.return_unit)
+        slopes, constant = self.net_gains
+        floors = [Floor(slopes, 1.0, self.least_excess - constant, self.net_unit)]
+        if self.must_beat_hurdle and self.rewards is not None:
+            floors.append(Floor(self.rewards, 0.0, LEAST_EXCESS * self.return_unit, self.return_unit))
+        return scaled_rows(self.mandate, floors)
+
+    def net_excess(self, weights: Vector) -> float:
+        """The expected return, less costs and the hurdle."""
+        slopes, constant = self.net_gains
+        return float(slopes @ weights) + constant - self.mandate.start.kinked_cost(weights)
 
     def excess(self, weights: Vector) -> float:
-        """The expected return, less costs and the hurdle."""
-        slopes, constant = self.gains
-        return float(slopes @ weights) + constant - self.mandate.start.kinked_cost(weights)
+        """What the goal rewards."""
+        return self.net_excess(weights) if self.rewards is None else float(self.rewards @ weights)
 
     def value(self, weights: Vector) -> float:
         """The objective's."""
@@ -139,6 +174,7 @@ def build_problem(job: Job, estimates: Estimates, mandate: Mandate | None = None
         each: form_of(each, estimates, cash_rate) for each in {choice, *(cap.risk for cap in mandate.caps)}
     }
     goal, hurdle, origin = _GOALS[objective.name], rate if objective.is_ratio else 0.0, None
+    rewards = np.sqrt(estimates.covariance.diagonal()) if objective.name == "max_diversification" else None
     if objective.name == "max_information_ratio":
         assert sample.benchmark_mean is not None
         hurdle, origin = sample.benchmark_mean, sample.benchmark_weights
@@ -156,5 +192,6 @@ def build_problem(job: Job, estimates: Estimates, mandate: Mandate | None = None
         mandate=mandate,
         capped=forms,
         origin=origin,
+        rewards=rewards,
         drift=drift_of(choice, sample, job.estimation.returns == "log"),
     )

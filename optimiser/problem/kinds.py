@@ -18,3 +18,10 @@ class Shape(IntEnum):
     QUADRATIC = 0  # w'Mw
     SHORTFALL = 1  # the sum of min(0, Mw) squared
     TAIL = 2  # the mean of the `tail` largest entries of -Mw
+    HINGE = 3  # the sum of max(0, -Mw), over `tail`
+    DRAWDOWN = 4  # the mean of the `tail` largest falls of the running sum of Mw from its peak
+
+    @property
+    def is_square(self) -> bool:
+        """Otherwise the risk is in the unit of a return, and is piecewise linear."""
+        return self in (Shape.QUADRATIC, Shape.SHORTFALL)

@@ -1,6 +1,7 @@
 """A mandate's rows as every solver takes them: with the budget first, the return spelt out, and entries near 1."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,16 +49,24 @@ class ScaledRows(NamedTuple):
         return float((self.upper[alone] / coefficients[alone]).min(initial=math.inf))
 
 
-def scaled_rows(mandate: Mandate, gains: Vector, least_gain: float, unit: float) -> ScaledRows:
-    """All floors on the return become one row, as parallel rows would make corners degenerate.
+class Floor(NamedTuple):
+    """gains'w less this share of the kinked cost is at least `least`. Its row is in units of `unit`."""
 
-    It says that gains'w less the kinked cost is at least `least_gain`, in units of `unit`.
-    """
-    nothing, scale = np.zeros(len(gains)), 1.0 / unit
+    gains: Vector
+    cost_share: float
+    least: float
+    unit: float
+
+
+def scaled_rows(mandate: Mandate, floors: Sequence[Floor]) -> ScaledRows:
+    """The mandate's floors on the return must be among `floors` as one, as parallel rows make corners degenerate."""
+    nothing = np.zeros(len(mandate.start.weights))
     loadings, terms = [nothing + 1.0], [(0.0, 0.0, 0.0, *mandate.invested)]
-    if least_gain > -math.inf:
-        loadings.append(-(gains * scale))
-        terms.append((0.0, 0.0, scale, -math.inf, -least_gain * scale))
+    for floor in floors:
+        if floor.least > -math.inf:
+            scale = 1.0 / floor.unit
+            loadings.append(-(floor.gains * scale))
+            terms.append((0.0, 0.0, floor.cost_share * scale, -math.inf, -floor.least * scale))
     for row in mandate.rows:
         if not (row.gain or row.is_budget):
             own = nothing if row.loadings is None else row.loadings

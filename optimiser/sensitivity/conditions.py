@@ -5,19 +5,21 @@ own terms are one more column, whose multiplier is 1.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from optimiser.arrays import Matrix, Vector
+from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.problem import Problem
 from optimiser.problem.forms import Row
 from optimiser.problem.kinds import Goal, Shape
-from optimiser.problem.risks.form import RiskForm
+from optimiser.problem.risks.form import RiskForm, drawdowns
 
 # Wider than the solver's tolerances, and than those within which a result says that a limit binds.
 _NEAR = 1e-6
 _TIED = 1e-7  # losses, as a share of the largest
+_MOST_UNKNOWNS = 3000
 
 
 @dataclass
@@ -28,8 +30,10 @@ class Conditions:
     kinks: list[Vector] = field(default_factory=list)
     unit: float = 0.0  # the objective's largest slope, before its terms cancel
     is_free: list[bool] = field(default_factory=list)  # otherwise it is not negative
-    # Each tail has unknowns for the scenarios tied at its edge: (the risk's unknown, theirs, their sum, their most).
-    ties: list[tuple[int, range, float, float]] = field(default_factory=list)
+    # Among the unknowns of a risk with kinks: sums of multiples of them that are zero, and that are at most zero.
+    equations: list[dict[int, float]] = field(default_factory=list)
+    inequalities: list[dict[int, float]] = field(default_factory=list)
+    is_known: bool = True  # false if too many scenarios tie
     # By a limit's path and name: its unknown, and what one unit of loosening is worth for each unit of that.
     limits: dict[tuple[str, str], tuple[int, float]] = field(default_factory=dict)
 
@@ -44,20 +48,43 @@ class Conditions:
     ) -> int:
         """Of this multiple of a risk, plus any other slopes and kinks."""
         smooth, kinks = others or (np.zeros(len(weights)), 0.0)
-        if form.shape != Shape.TAIL or not factor:
+        if form.is_square or not factor:
             return self.add(smooth + factor * form.gradient(weights), kinks)
-        losses = -form.image(weights)
-        beyond = losses - np.sort(losses)[-math.ceil(form.tail - 1e-9)]
-        is_tied = np.abs(beyond) <= _TIED * np.abs(losses).max()
-        is_worse, most = (beyond > 0) & ~is_tied, factor / form.tail
-        own = self.add(smooth - most * form.matrix[is_worse].sum(axis=0), kinks)
-        for scenario in form.matrix[is_tied]:
-            self.add(-scenario)
-        self.ties.append((own, range(own + 1, len(self.smooth)), factor - most * int(is_worse.sum()), most))
+        image, most = form.image(weights), factor / form.tail
+        losses = drawdowns(image) if form.shape == Shape.DRAWDOWN else -image
+        near = _TIED * float(np.abs(losses).max())
+        beyond = losses - (
+            0.0 if form.shape == Shape.HINGE else np.sort(losses)[-math.ceil(form.tail - 1e-9)]
+        )
+        own, total = self.add(smooth, kinks), dict[int, float]()
+        for date, slopes in _ways_to_lose(form, image, np.flatnonzero(beyond >= -near), near):
+            is_worse = beyond[date] > near
+            if is_worse and len(slopes) == 1:
+                self.smooth[own] = self.smooth[own] + most * slopes[0]
+            elif len(self.smooth) + len(slopes) > _MOST_UNKNOWNS:
+                self.is_known = False
+                break
+            else:
+                shares = {self.add(each): 1.0 for each in slopes}
+                (self.equations if is_worse else self.inequalities).append(shares | {own: -most})
+                total |= {} if is_worse else shares
+        if form.shape != Shape.HINGE:
+            self.equations.append(total | {own: most * int((beyond > near).sum()) - factor})
         return own
 
     def matrices(self) -> tuple[Matrix, Matrix]:
         return np.array(self.smooth).T, np.array(self.kinks).T
+
+
+def _ways_to_lose(form: RiskForm, image: Vector, dates: Indices, near: float) -> Iterator[tuple[int, Matrix]]:
+    """For each date, the slopes of its loss: one row, or for a drawdown one for each peak that ties."""
+    if form.shape != Shape.DRAWDOWN:
+        yield from ((date, -form.scenarios[date : date + 1]) for date in dates.tolist())
+        return
+    levels, sums = np.append(0.0, image.cumsum()), np.pad(form.scenarios.cumsum(axis=0), ((1, 0), (0, 0)))
+    for date in dates.tolist():
+        before = levels[: date + 2]
+        yield date, sums[np.flatnonzero(before >= before.max() - near)] - sums[date + 1]
 
 
 def conditions_at(problem: Problem, weights: Vector) -> Conditions:
@@ -69,18 +96,20 @@ def conditions_at(problem: Problem, weights: Vector) -> Conditions:
 
     cost_slopes, cost_kinks = kinked(start.trade_rate, start.gross_rate)
     cost_slopes += start.impact_slopes(weights)
-    losing, (of_excess, of_risk) = cost_slopes - problem.gains[0], _partial_derivatives(problem, weights)
-    conditions.add_risk(problem.risk, weights, of_risk, (of_excess * losing, of_excess * cost_kinks))
-    terms = of_excess * (np.abs(losing) + cost_kinks) + of_risk * np.abs(problem.risk.gradient(weights))
+    of_excess, of_risk = _partial_derivatives(problem, weights)
+    losing, own_kinks = problem.cost_share * cost_slopes - problem.gains[0], problem.cost_share * cost_kinks
+    conditions.add_risk(problem.risk, weights, of_risk, (of_excess * losing, of_excess * own_kinks))
+    terms = of_excess * (np.abs(losing) + own_kinks) + of_risk * np.abs(problem.risk.gradient(weights))
     conditions.unit = float(terms.max())
     rows = problem.mandate.near(weights).rows
     if not any(row.is_budget for row in rows):
         conditions.add(np.ones(len(weights)), is_free=True)
     for row in rows:
         if row.gain and row.floor:
-            room = problem.excess(weights) + problem.hurdle - row.lower / row.gain
-            if room <= _NEAR * problem.return_unit:
-                conditions.limits[row.floor.path, ""] = conditions.add(losing, cost_kinks), 1 / row.gain
+            room = problem.net_excess(weights) + problem.hurdle - row.lower / row.gain
+            if room <= _NEAR * problem.net_unit:
+                own = conditions.add(cost_slopes - problem.net_gains[0], cost_kinks)
+                conditions.limits[row.floor.path, ""] = own, 1 / row.gain
         else:
             _add_row(conditions, row, problem, weights, kinked(row.trade, row.gross))
     for cap in problem.mandate.caps:

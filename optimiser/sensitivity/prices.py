@@ -98,10 +98,11 @@ class _System:
             [smooth[is_free]],
             [self.gains[0][can_fall & ~is_free], self.gains[1][can_rise & ~is_free]],
         )
-        for own, tied, total, most in conditions.ties:
-            each = np.eye(len(sizes))[[own, *tied]] * sizes[tied].max()
-            equal.append(each[1:].sum(axis=0, keepdims=True) - total * each[0])
-            at_most.append(each[1:] - most * each[0])
+        for relations, rows in ((conditions.equations, equal), (conditions.inequalities, at_most)):
+            for multiples in relations:
+                rows.append(np.zeros((1, len(sizes))))
+                size = max(sizes[list(multiples)[:-1]], default=0.0) or 1.0
+                rows[-1][0, list(multiples)] = size * np.array(list(multiples.values()))
         scale = self._scale / (self._unit or 1.0)
         self._equal: Matrix = np.vstack(equal) * scale
         self._at_most: Matrix = np.vstack(at_most) * scale
@@ -109,6 +110,8 @@ class _System:
     def least(self, target: Vector, may_be_negative: bool = False) -> float | None:
         """The least that this combination of the unknowns can be."""
         target = target * self._scale
+        if not self.conditions.is_known:
+            return None
         if not (size := float(np.abs(target).max())) or not self._unit:
             return 0.0
         point = self._only_point

@@ -11,8 +11,8 @@ from optimiser.spec.constraints import (
     GroupBy,
     RiskLimit,
 )
-from optimiser.spec.dataset import AttributesJson, DatasetJson, MomentsJson, SeriesJson
-from optimiser.spec.estimation import Estimation, Window
+from optimiser.spec.dataset import AttributesJson, DatasetJson, FactorModelJson, MomentsJson, SeriesJson
+from optimiser.spec.estimation import Estimation, View, Window
 from optimiser.spec.failure import Failure
 from optimiser.spec.history import History, Progress
 from optimiser.spec.job import Job
@@ -37,6 +37,7 @@ __all__ = [
     "DatasetJson",
     "Estimation",
     "Exposure",
+    "FactorModelJson",
     "Failure",
     "Frontier",
     "FrontierResult",
@@ -57,5 +58,6 @@ __all__ = [
     "RollingResult",
     "SeriesJson",
     "StudyResult",
+    "View",
     "Window",
 ]

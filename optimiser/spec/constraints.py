@@ -74,8 +74,10 @@ class Exposure(RequestModel):
 
     name: Name
     """Its name in results and messages."""
-    values: ByAsset[Figure]
+    values: ByAsset[Figure] | None = None
     """The figure, by asset, in any unit."""
+    factor: Name | None = None
+    """In place of `values`, a factor of the risk model, whose loadings are the figure."""
     fill: Figure | None = None
     """Stands in for a missing value, in the same unit. Without it, every asset needs one."""
     min: Figure | None = None
@@ -85,6 +87,14 @@ class Exposure(RequestModel):
     active: bool = False
     """Whether the limits apply to the exposure less the benchmark's."""
 
+    @model_validator(mode="after")
+    def _has_one_figure(self) -> Self:
+        if (self.values is None) == (self.factor is None):
+            raise field_error("values", "give either values or factor")
+        if self.factor is not None and self.fill is not None:
+            raise field_error("fill", "every asset has a loading, so fill would have no effect")
+        return self
+
 
 class RiskLimit(RequestModel):
     """A cap on a risk, whatever the objective."""
@@ -92,9 +102,9 @@ class RiskLimit(RequestModel):
     risk: RiskName
     """The measure, as in `objective.risk`."""
     max: Annotated[float, Field(ge=-1e6, le=1e12)]
-    """Per period, in the units of `metrics.risk`: a fraction for `cvar`, and a squared fraction otherwise."""
+    """Per period, in the units of `metrics.risk`: a squared fraction for the variances, and a fraction otherwise."""
     confidence: Confidence | None = None
-    """With `cvar`, the fraction of periods outside the tail; 0.95 if null."""
+    """With `cvar` or `cdar`, the fraction of periods outside the tail; 0.95 if null."""
     target: AnnualRate | None = None
     """The return below which `semivariance` counts a shortfall, as a fraction per year; the mean if null."""
 

@@ -7,6 +7,8 @@ from pydantic import Field, StringConstraints, model_validator
 
 from optimiser.spec.base import LongList, Name, Names, Number, RequestModel, field_error
 
+MOST_MODELLED_ASSETS, MOST_FACTORS = 20_000, 500
+
 Text = Annotated[str, StringConstraints(max_length=1000, pattern=r"^[^\x00]*$")]
 
 
@@ -36,6 +38,27 @@ class MomentsJson(RequestModel):
     """Expected return per period, as fractions."""
     covariance: list[LongList[Number]]
     """Covariance of returns per period, in squared fractions; symmetric and positive semidefinite."""
+    periods_per_year: Annotated[float, Field(gt=0, le=1e6)] = 1
+    """How many of these periods make a year."""
+
+
+class FactorModelJson(RequestModel):
+    """A risk model: the covariance is loadings x factor_covariance x loadings' + diag(specific_variance)."""
+
+    kind: Literal["factor_model"]
+    """Marks this form."""
+    assets: Annotated[LongList[Name], Field(max_length=MOST_MODELLED_ASSETS)]
+    """One name for each row of `loadings`."""
+    factors: Annotated[Names, Field(min_length=1, max_length=MOST_FACTORS)]
+    """One name for each column of `loadings`."""
+    loadings: list[LongList[Number]]
+    """A row for each asset: its return for a unit of each factor's, with no unit."""
+    factor_covariance: list[LongList[Number]]
+    """Covariance of the factors' returns per period, in squared fractions; symmetric and positive semidefinite."""
+    specific_variance: LongList[Number]
+    """The variance of each asset's own return per period, in squared fractions; not negative."""
+    mean: LongList[Number] | None = None
+    """Expected return per period, as fractions. Without it, a job that needs one must give or estimate it."""
     periods_per_year: Annotated[float, Field(gt=0, le=1e6)] = 1
     """How many of these periods make a year."""
 
@@ -71,4 +94,4 @@ class AttributesJson(RequestModel):
         return self
 
 
-DatasetJson = SeriesJson | MomentsJson | AttributesJson
+DatasetJson = SeriesJson | MomentsJson | FactorModelJson | AttributesJson

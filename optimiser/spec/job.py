@@ -20,6 +20,7 @@ from optimiser.spec.studies.rolling import Rolling
 
 STUDY_KINDS = ("frontier", "rolling", "compare", "rank")
 # Drifting weights have no forms, so buy_and_hold lists what it takes and refuses the rest.
+_DRIFTING_OBJECTIVES = ("max_sharpe", "min_risk", "max_return_to_risk", "max_utility", "max_return")
 _DRIFTING_RISKS = ("variance", "semivariance", "cvar", "tracking_variance")
 _DRIFTING_LIMITS = {
     *("max_assets", "min_assets", "required", "min_weight", "max_weight", "bounds", "groups"),
@@ -131,6 +132,8 @@ class Job(RequestModel):
         if benchmark and self.objective.benchmark not in (None, benchmark.series):
             raise field_error("objective.benchmark", "give the benchmark once: here, or in benchmark")
         if not benchmark and not self.objective.benchmark:
+            if self.estimation.mean == "equilibrium":
+                raise field_error("estimation.mean", "equilibrium needs a benchmark, to stand for the market")
             if self.objective.risk == "tracking_variance":
                 raise field_error("objective.benchmark", "tracking_variance needs a benchmark to track")
             if constraints.max_tracking_error is not None:
@@ -171,8 +174,8 @@ class Job(RequestModel):
                 raise field_error(f"constraints.{others[0]}", f"buy_and_hold cannot keep {others[0]}")
             if self.benchmark and self.benchmark.weights is not None:
                 raise field_error("benchmark.weights", "buy_and_hold can track only a series")
-            if self.objective.name == "max_information_ratio":
-                raise field_error("objective.name", "buy_and_hold does not take max_information_ratio")
+            if self.objective.name not in _DRIFTING_OBJECTIVES:
+                raise field_error("objective.name", f"buy_and_hold does not take {self.objective.name}")
             if isinstance(self.algorithm, Memetic) and self.algorithm.prove:
                 message = "buy_and_hold is not convex, so there is no bound for prove to tighten"
                 raise field_error("algorithm.prove", message)

@@ -27,6 +27,7 @@ class ObjectiveValue(ResultModel):
     """The measure of risk in it."""
     value: float | None
     """The objective's formula on figures per period: a return or a risk as in `metrics`, or their ratio.
+    For `risk_parity` and `hierarchical_risk_parity` it is the variance.
     Null only if `evaluate` meets a ratio with no risk."""
     bound: float | None
     """A proven limit on any portfolio that keeps the constraints, in the units of `value`; null if unknown."""
@@ -51,7 +52,7 @@ class PeriodMetrics(Metrics):
     """Figures per period."""
 
     risk: float
-    """The objective's measure of risk, per period: a fraction for `cvar`, and a squared fraction otherwise."""
+    """The objective's measure of risk, per period: a squared fraction for the variances, and a fraction otherwise."""
 
 
 class Active(ResultModel):
@@ -90,6 +91,18 @@ class TailRisk(ResultModel):
     """The value at risk: the least loss that only the tail's periods exceed, as a fraction."""
     cvar: float
     """The mean loss in the tail, as a fraction."""
+
+
+class FactorRisk(ResultModel):
+    """Where the variance comes from, by the factor model."""
+
+    exposures: dict[str, float]
+    """By factor, the sum of each weight times its loading, in the unit of the loadings."""
+    contributions: dict[str, float]
+    """Each factor's share of the variance, as fractions that sum to 1 with `specific`. One may be negative."""
+    specific: float
+    """The share of the variance that the assets do not have in common, as a fraction. With no variance, every share
+    is 0."""
 
 
 class LimitStatus(ResultModel):
@@ -140,7 +153,7 @@ class Inputs(ResultModel):
     assets: int
     """The number of assets that the search chose from."""
     observations: int | None
-    """The number of returns of each asset; null for moments."""
+    """The number of returns of each asset; null for moments and factor models."""
     start: date | None
     """The first date used: for prices, the base of the first return."""
     end: date | None
@@ -148,7 +161,7 @@ class Inputs(ResultModel):
     periods_per_year: float
     """Return periods in a year."""
     covariance: str
-    """The estimator used, or `given` for moments."""
+    """The estimator used, or `given` for moments and factor models."""
     shrinkage: float | None = None
     """The weight that the estimator gave to its target, as a fraction; null if it has none."""
     dropped: list[DroppedAsset]
@@ -245,7 +258,11 @@ class Result(ResultModel):
     before: Before | None = None
     """The book before trading; null with no `portfolio`."""
     tail_risk: TailRisk | None = None
-    """Its VaR and CVaR; null for moments."""
+    """Its VaR and CVaR; null with no history, or if a holding lacks some of it."""
+    factor_risk: FactorRisk | None = None
+    """Its variance by factor; null with no factor model."""
+    active_factor_risk: FactorRisk | None = None
+    """The same for the weights less the benchmark's; null without both a factor model and `benchmark.weights`."""
     limits: list[LimitStatus] = []
     """Each limit of the request. Those on single assets are listed only where they bind or are breached."""
     relaxed: list[Relaxed] = []

@@ -7,8 +7,9 @@ import numpy as np
 
 from optimiser.arrays import Vector
 from optimiser.data.dataset import Dataset
+from optimiser.data.deviations import deviations_of
 from optimiser.data.estimates import Estimates
-from optimiser.data.estimators import deviations_of
+from optimiser.data.facts import by_asset
 from optimiser.data.panel import Panel
 from optimiser.data.still_prices import accruing, frozen_spells
 from optimiser.data.universe import columns_of
@@ -19,6 +20,7 @@ from optimiser.spec import Job, Notice, Result
 from optimiser.spec.result import StopReason
 
 _IMPLAUSIBLE_FACTOR = 1.5
+_BUDGET_TOLERANCE = 1e-3  # of a budget
 # Per year. Only cash and its like are this steady, and only against the wrong rate do they earn such a ratio.
 _CASH_VOLATILITY, _WILDEST_SHARPE = 0.01, 10.0
 _LARGEST_ROUNDING_VOLATILITY = 0.02
@@ -27,7 +29,8 @@ _LARGEST_ROUNDING_VOLATILITY = 0.02
 def with_doubts(result: Result, dataset: Dataset, job: Job, estimates: Estimates, weights: Vector) -> Result:
     """The result with its warnings. Raises `unbounded` for a ratio whose risk is only the rounding of prices."""
     notices = [*_turned_sides(result, job), *_implausible_risk(result, estimates, weights)]
-    if dataset.kind != "moments":
+    notices += _missed_budgets(result, job, estimates)
+    if dataset.dates is not None:
         notices += _stale_holdings(result, dataset, job)
     if rounded := _only_rounding(result, dataset, job, estimates):
         cause = (
@@ -79,6 +82,8 @@ def _implausible_risk(result: Result, estimates: Estimates, weights: Vector) -> 
     sample, holdings = estimates.sample, weights.nonzero()[0]
     if estimates.estimator == "sample" or sample.returns is None or not len(holdings):
         return
+    if not sample.gaps.keys().isdisjoint(result.weights):
+        return
     series = deviations_of(sample.returns[:, holdings]) @ weights[holdings]
     had = math.sqrt(series @ series / (len(series) - 1) * sample.periods_per_year)
     estimated = result.annualised.volatility
@@ -93,6 +98,23 @@ def _implausible_risk(result: Result, estimates: Estimates, weights: Vector) -> 
             f"figure. Compare with estimation.covariance set to {other}."
         )
         yield Notice(code="implausible_risk", message=message)
+
+
+def _missed_budgets(result: Result, job: Job, estimates: Estimates) -> Iterator[Notice]:
+    if job.objective.name != "risk_parity" or job.kind == "evaluate":
+        return
+    assets = [asset for asset in result.weights if asset not in estimates.sample.blank]
+    budgets = by_asset(1.0 if job.objective.budgets is None else job.objective.budgets, assets, 0.0)
+    budgets /= budgets.sum()
+    shares = by_asset(result.risk_contributions, assets, 0.0)
+    misses = np.abs(shares - budgets) * (np.abs(shares - budgets) > _BUDGET_TOLERANCE * budgets + 1e-9)
+    if missed := int(np.count_nonzero(misses)):
+        described = (
+            f"{assets[place]} has {shares[place]:.2%} for a budget of {budgets[place]:.2%}"
+            for place in np.argsort(-misses)[:missed]
+        )
+        message = f"A limit binds, so the shares of risk are not the budgets: {listing(described, missed)}."
+        yield Notice(code="budgets_not_met", message=message)
 
 
 def _series_of(assets: list[str], dataset: Dataset, job: Job) -> Panel:

@@ -112,6 +112,9 @@ def measure(job: Job, estimates: Estimates, weights: Vector, settled: Settled | 
 
 
 def ratio_numerator(objective: Objective, measures: Measures) -> float:
+    if objective.name == "max_diversification":
+        positions = measures.positions
+        return float(positions.sizes @ np.sqrt(positions.estimates.covariance.diagonal()[positions.columns]))
     if objective.name != "max_information_ratio":
         return measures.excess_return
     benchmark = measures.positions.estimates.sample.benchmark_mean
@@ -127,14 +130,14 @@ def _ratio_divisor(objective: Objective, measures: Measures) -> float:
 def objective_value(objective: Objective, measures: Measures) -> float | None:
     """None for a ratio whose risk is not positive."""
     match objective.name:
-        case "min_risk":
+        case "min_risk" | "risk_parity" | "hierarchical_risk_parity":
             return measures.risk
         case "max_utility":
             assert objective.risk_aversion is not None
             return measures.expected_return - objective.risk_aversion / 2 * measures.risk
         case "max_return":
             return measures.expected_return
-        case "max_sharpe" | "max_return_to_risk" | "max_information_ratio":
+        case "max_sharpe" | "max_return_to_risk" | "max_information_ratio" | "max_diversification":
             gain = ratio_numerator(objective, measures)
             return gain / _ratio_divisor(objective, measures) if measures.risk > 0 else None
         case unknown:
@@ -144,7 +147,7 @@ def objective_value(objective: Objective, measures: Measures) -> float | None:
 def value_scale(objective: Objective, measures: Measures) -> float:
     """The size of the terms that make up the value. It says how near to zero a value can be told from it."""
     match objective.name:
-        case "min_risk":
+        case "min_risk" | "risk_parity" | "hierarchical_risk_parity":
             return measures.gross_risk
         case "max_utility":
             assert objective.risk_aversion is not None
@@ -153,5 +156,7 @@ def value_scale(objective: Objective, measures: Measures) -> float:
             return measures.gross_return
         case "max_sharpe" | "max_return_to_risk" | "max_information_ratio":
             return measures.gross_return / _ratio_divisor(objective, measures)
+        case "max_diversification":
+            return math.sqrt(measures.gross_risk / measures.risk)
         case unknown:
             assert_never(unknown)

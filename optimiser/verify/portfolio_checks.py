@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from optimiser.data.facts import group_names, issuers
+from optimiser.data.facts import factor_loadings, group_names, issuers
 from optimiser.spec import Group, GroupBy
 from optimiser.spec.objective import RiskChoice
 from optimiser.tolerances import RETURN_TOLERANCE, WEIGHT_TOLERANCE
@@ -86,14 +86,18 @@ def _group(
     yield Reading(f"{path}.max_assets", words, count, AT_MOST, limits.max_assets, name=name, is_count=True)
 
 
-@CHECKS.of(*(f"exposures.{name}" for name in ("name", "values", "fill", "min", "max", "active")))
+@CHECKS.of(*(f"exposures.{name}" for name in ("name", "values", "factor", "fill", "min", "max", "active")))
 def _exposures(subject: Subject) -> Iterator[Reading]:
     for place, exposure in enumerate(subject.job.constraints.exposures):
         given, fill, path = exposure.values, exposure.fill or 0.0, f"constraints.exposures.{place}"
-        assert not isinstance(given, str)
+        sample = subject.estimates.sample
+        if exposure.factor is not None:
+            given = dict(
+                zip(sample.assets, factor_loadings(sample, exposure.factor, path).tolist(), strict=True)
+            )
+        assert given is not None and not isinstance(given, str)
         values = {
-            asset: given.get(asset, fill) if isinstance(given, dict) else given
-            for asset in subject.estimates.sample.assets
+            asset: given.get(asset, fill) if isinstance(given, dict) else given for asset in sample.assets
         }
         weights = subject.active_weights if exposure.active else subject.positions
         total = math.fsum(values[asset] * weight for asset, weight in weights.items())

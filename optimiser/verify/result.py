@@ -14,6 +14,7 @@ from optimiser.spec.job import Job
 from optimiser.spec.objective import Objective, RiskChoice
 from optimiser.spec.result import Inputs, Notice, ObjectiveValue, PeriodMetrics, Result, Search, TailRisk
 from optimiser.tolerances import BOUND_TOLERANCE, OPTIMAL_GAP
+from optimiser.verify.factors import factor_risk
 from optimiser.verify.limits import exemptions, readings
 from optimiser.verify.measures import Measures, objective_value, ratio_numerator, value_scale
 from optimiser.verify.readings import Subject
@@ -69,8 +70,12 @@ def build_result(
         active=active_figures(measures),
         active_weights=largest_active_weights(subject),
         tail_risk=None
-        if sample.returns is None
+        if sample.returns is None or not sample.gaps.keys().isdisjoint(by_size)
         else _tail_risk(measures, job.objective.confidence or _CONFIDENCE),
+        factor_risk=factor_risk(sample.factors, weights),
+        active_factor_risk=factor_risk(
+            sample.factors, None if sample.benchmark_weights is None else measures.positions.active
+        ),
         limits=statuses(subject, found, prices),
         inputs=describe_inputs(estimates),
         search=search,

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from optimiser.arrays import Indices, Matrix, Vector
+from optimiser.data.covariance import Covariance, restricted
+from optimiser.data.deviations import deviations_of
 from optimiser.data.estimates import Estimates
-from optimiser.data.estimators import deviations_of
 from optimiser.spec.objective import RiskChoice
 from optimiser.tolerances import DUST
 
@@ -130,10 +131,44 @@ def tracking_variance(positions: Positions, _: RiskChoice) -> SplitRisk:
 
 @_formula
 def cvar(positions: Positions, choice: RiskChoice) -> SplitRisk:
-    """The last date of the tail counts in part."""
-    assert choice.confidence is not None
-    losses = -positions.parts()
-    periods = (1 - choice.confidence) * len(losses)
+    return _tail(-positions.parts(), choice.confidence)
+
+
+@_formula
+def worst_loss(positions: Positions, _: RiskChoice) -> SplitRisk:
+    return _tail(-positions.parts(), None)
+
+
+@_formula
+def cdar(positions: Positions, choice: RiskChoice) -> SplitRisk:
+    return _tail(_drawdowns(positions.parts()), choice.confidence)
+
+
+@_formula
+def max_drawdown(positions: Positions, _: RiskChoice) -> SplitRisk:
+    return _tail(_drawdowns(positions.parts()), None)
+
+
+@_formula
+def mad(positions: Positions, _: RiskChoice) -> SplitRisk:
+    parts = deviations_of(positions.parts())
+    return SplitRisk(
+        np.sign(parts.sum(axis=1)) @ parts / len(parts), float(np.abs(parts).mean(axis=0).sum()), False
+    )
+
+
+def _drawdowns(parts: Matrix) -> Matrix:
+    """What each position has lost since the portfolio's last peak."""
+    sums = np.pad(parts.cumsum(axis=0), ((1, 0), (0, 0)))
+    levels = sums.sum(axis=1)
+    last_peaks = np.maximum.accumulate(np.arange(len(levels)) * (levels >= np.maximum.accumulate(levels)))
+    falls: Matrix = (sums[last_peaks] - sums)[1:]
+    return falls
+
+
+def _tail(losses: Matrix, confidence: float | None) -> SplitRisk:
+    """The last date of the tail counts in part. With no confidence, the tail is the worst date."""
+    periods = 1.0 if confidence is None else (1 - confidence) * len(losses)
     worst = losses[np.argsort(-losses.sum(axis=1), kind="stable")]
     shares = np.clip(periods - np.arange(len(losses)), 0.0, 1.0) / periods
     return SplitRisk(shares @ worst, float(np.abs(losses).max(axis=0).sum()), is_square=False)
@@ -144,8 +179,8 @@ def value_at_risk(positions: Positions, confidence: float) -> float:
     return float(losses[min(math.floor((1 - confidence) * len(losses) + 1e-9), len(losses) - 1)])
 
 
-def _quadratic(covariance: Matrix, columns: Indices, sizes: Vector) -> SplitRisk:
-    own = covariance if len(columns) == len(covariance) else covariance[columns[:, None], columns]
+def _quadratic(covariance: Covariance, columns: Indices, sizes: Vector) -> SplitRisk:
+    own = covariance if len(columns) == len(covariance) else restricted(covariance, columns)
     return SplitRisk(sizes * (own @ sizes), float(np.abs(sizes) @ np.sqrt(own.diagonal())) ** 2)
 
 

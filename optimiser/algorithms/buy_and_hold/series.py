@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimiser.arrays import Indices, Matrix, Vector
-from optimiser.data.estimators import cross_products, deviations_of
+from optimiser.data.deviations import cross_products, deviations_of
 from optimiser.problem import Problem
 from optimiser.problem.kinds import Goal, Shape
 from optimiser.problem.risks import VARIANCE

@@ -34,7 +34,7 @@ def run(problem: Problem, parameters: Memetic, monitor: Monitor) -> Outcome:
         return outcome
     weights = stretched(problem, outcome.weights)
     # Impact makes any size worse than a smaller one.
-    has_shrunk = problem.mandate.start.has_impact and np.abs(weights - problem.origin).max() < SLIVER
+    has_shrunk = problem.weighs_impact and np.abs(weights - problem.origin).max() < SLIVER
     return replace(
         outcome, weights=weights, unbounded=bool(has_shrunk or np.abs(weights).max() >= LEVERAGE_LIMIT)
     )

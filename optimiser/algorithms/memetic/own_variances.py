@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dpotrf, dpotri
 from optimiser.arrays import Matrix, Vector
 
 # Keeps the rest of the matrix definite, with room for rounding.
-_SHARE = 0.995
+SHARE = 0.995
 # Of an asset's variance. With less left after regressing on the others, the matrix counts as singular.
 _LEAST_RESIDUAL = 1e-9
 _VECTORS = 24
@@ -71,7 +71,7 @@ class OwnVariances:
         diagonal, cut = multiples * self._residuals, 0.01
         while _factor(self._matrix, (1 - cut) * diagonal) is None:
             cut = min(2 * cut, (1 + cut) / 2)
-        return _SHARE * (1 - cut) * diagonal
+        return SHARE * (1 - cut) * diagonal
 
     def worth_of(self, spread: Vector) -> Vector:
         """The worth at which a change of d gains `spread` for each unit."""

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from optimiser.algorithms.memetic.own_variances import OwnVariances
+from optimiser.algorithms.memetic.own_variances import SHARE, OwnVariances
 from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.core.bounds.dual import new_dual, solution_of
 from optimiser.core.convex.model import OBJECTIVE, Model
 from optimiser.core.convex.scaling import Units
+from optimiser.data.covariance import Factored
 from optimiser.problem import Problem
 from optimiser.problem.kinds import Goal, Shape
 from optimiser.tolerances import LEVERAGE_LIMIT
@@ -33,10 +34,19 @@ def applies(problem: Problem) -> bool:
 def _has_prices(problem: Problem) -> bool:
     """Whether the costs give the envelopes something to work on, even with no variances."""
     start = problem.mandate.start
-    return problem.goal != Goal.LEAST_RISK and bool(start.fee or (start.has_impact and start.power == 2))
+    return (
+        problem.goal != Goal.LEAST_RISK
+        and problem.rewards is None
+        and bool(start.fee or (start.has_impact and start.power == 2))
+    )
 
 
 def setup_work(problem: Problem) -> float:
+    forms = [problem.risk, *(form for form, _ in problem.caps)]
+    if all(
+        isinstance(form.matrix, Factored) for form in forms if form.shape == Shape.QUADRATIC
+    ) and isinstance(problem.covariance, Factored):
+        return 0.0
     return _INVERTING_WORK * len(problem.mean) ** 3
 
 
@@ -66,12 +76,17 @@ class Perspective:
         for place, matrix in enumerate(units.matrices):
             # A weight that cannot move needs no curvature, and leaves more to the others.
             columns = np.flatnonzero((lower < upper) & (matrix.diagonal() > 0))
-            if place in units.quadratic_matrices and len(columns):
+            if isinstance(matrix, Factored):
+                self._own[place] = SHARE * matrix.specific * (place in units.quadratic_matrices)
+            elif place in units.quadratic_matrices and len(columns):
                 block = matrix if len(columns) == len(matrix) else matrix[np.ix_(columns, columns)]
                 if (finder := OwnVariances.of(block)) is not None:
                     self._parts.append((self._own[place], columns, finder, np.ones(len(columns))))
-        self.widenings = 0
-        self.is_of_use, self.work = bool(self._parts) or _has_prices(problem), setup_work(problem)
+        self.widenings, self.can_widen = 0, bool(self._parts)
+        self.is_of_use, self.work = (
+            bool(self._parts) or self._own.any() or _has_prices(problem),
+            setup_work(problem),
+        )
         self.dual = new_dual(model, self._own, prices, tradeoff, _most_excess(problem), stop_flag)
         self.start, self.x, self._spread, self.surcharges = solution_of(self.dual)
 

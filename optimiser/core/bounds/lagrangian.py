@@ -9,11 +9,11 @@ import numpy as np
 from optimiser.arrays import Indices, Matrix, Table, Vector
 from optimiser.core.bounds.domains import Domains, can_rest
 from optimiser.core.bounds.envelope import ARC_COLUMNS, LEFT, RIGHT, build_bridges
-from optimiser.core.convex.kinks import least_of_kinked, ordered_kinks
 from optimiser.core.convex.model import REST, nearest_piece
-from optimiser.core.convex.subproblem import Subproblem, clear, include, price_assets
+from optimiser.core.convex.subproblem import Subproblem, clear, include, ordered_kinks, price_assets
 from optimiser.core.convex.weighted_sum import set_emphasis, solve_weighted
 from optimiser.core.jit import allocating, record, routine
+from optimiser.core.numerics.kinks import least_of_kinked
 from optimiser.core.numerics.ranking import largest_first
 from optimiser.core.numerics.simd import dot
 from optimiser.core.qp.active_set import Status
@@ -111,10 +111,10 @@ def _price_pieces(lagrangian: Lagrangian, unit: float) -> None:
 @routine
 def _shape(lagrangian: Lagrangian, domains: Domains, variable: int) -> None:
     sub, prices, qp = lagrangian.sub, lagrangian.prices, lagrangian.sub.qp
-    asset = sub.asset[variable]
+    asset, cost_weight = sub.asset[variable], sub.emphasis[-1] * sub.model.cost_share
     for piece in range(len(prices)):
         prices[piece] = (
-            lagrangian.piece_prices[asset, piece] + sub.emphasis[-1] * sub.model.piece_fee[piece, asset]
+            lagrangian.piece_prices[asset, piece] + cost_weight * sub.model.piece_fee[piece, asset]
         )
     qp.own_curvature[variable] = curvature = lagrangian.curvatures[asset]
     bridges, ends = qp.bridges[variable], lagrangian.bridge_ends[variable]
@@ -169,7 +169,7 @@ def _best_points(lagrangian: Lagrangian, domains: Domains) -> tuple[float, int]:
 @routine
 def _count(lagrangian: Lagrangian, asset: int, piece: int, share: float) -> None:
     model = lagrangian.sub.model
-    lagrangian.figures[-1] += 2 * share * model.piece_fee[piece, asset]
+    lagrangian.figures[-1] += 2 * share * model.cost_share * model.piece_fee[piece, asset]
     for count in range(len(model.room)):
         lagrangian.usage[count] += share * model.steps[count, piece, asset]
 

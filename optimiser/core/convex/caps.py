@@ -14,7 +14,6 @@ from optimiser.core.convex.subproblem import GAP, OVER, SHARE, VALUE, Subproblem
 from optimiser.core.convex.weighted_sum import solve_weighted
 from optimiser.core.jit import routine
 from optimiser.core.qp.active_set import Status
-from optimiser.problem.kinds import Shape
 from optimiser.tolerances import BOUND_TOLERANCE, CAP_TOLERANCE, ROW_TOLERANCE
 
 _LOW, _HIGH = 0, 1
@@ -51,7 +50,7 @@ def _begin(sub: Subproblem, cap: int) -> None:
 
 @routine
 def _is_square(sub: Subproblem, figure: int) -> bool:
-    return figure < len(sub.model.shapes) and sub.model.shapes[figure] != Shape.TAIL
+    return figure < len(sub.model.shapes) and bool(sub.model.is_square[figure])
 
 
 @routine

@@ -17,11 +17,11 @@ _TOLERANCE = 1e-13
 
 
 @routine
-def fit_impact(sub: Subproblem) -> None:
-    """Add it to a fresh linear term, and to the Hessian."""
+def fit_impact(sub: Subproblem, fitted: int) -> None:
+    """Add it to a fresh linear term, and to any Hessian. So many variables have a parabola from the last time."""
     model, qp, weight = sub.model, sub.qp, sub.emphasis[-1]
     for variable in range(qp.first, qp.size):
-        asset, is_admitted = sub.asset[variable], variable < sub.admitted
+        asset, is_admitted = sub.asset[variable], variable < fitted
         rate, kink = model.impact[asset], qp.trade_kink[variable]
         before, curvature = sub.impact_curvature[variable] if is_admitted else 0.0, 2 * weight * rate
         if model.impact_power != 2.0 and curvature > 0.0:
@@ -37,7 +37,8 @@ def fit_impact(sub: Subproblem) -> None:
             )
             qp.cost_slope[variable] = qp.trade_rate[variable] * qp.trade_sign[variable]
             qp.cost_slope[variable] += qp.gross_rate[variable] * qp.gross_sign[variable]
-        bend(qp, variable, curvature - before, is_admitted)
+        if not sub.is_low_rank:
+            bend(qp, variable, curvature - before, is_admitted)
         sub.impact_curvature[variable] = curvature
         qp.linear[variable] -= curvature * kink
 

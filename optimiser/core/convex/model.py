@@ -1,6 +1,6 @@
 """A problem as the kernels hold it. `scaling` makes one."""
 
-from optimiser.arrays import Indices, MaskMatrix, Matrix, Table, Vector
+from optimiser.arrays import Indices, Mask, MaskMatrix, Matrix, Table, Vector
 from optimiser.core.jit import kernel, record, routine
 from optimiser.tolerances import DUST
 
@@ -25,6 +25,7 @@ class Model:
     has_origin: bool  # whether scaling a portfolio can leave its ratio as it is
     gains: Vector
     gain_constant: float
+    cost_share: float  # 1, or 0 if the costs count only in a floor on the return
     trade_kink: Vector
     gross_kink: Vector
     trade_rate: Vector
@@ -36,22 +37,32 @@ class Model:
     row_terms: Matrix  # (5, R), as in `Qp`
     # By risk. A quadratic is scale x (x'Mx + 2 offsets'x + constant), and the others are functions of scenarios.
     shapes: Indices
+    is_square: Mask
     matrix_of: Indices  # for a risk that is not quadratic, the covariance, which stands in for its curvature
     scales: Vector
     offsets: Matrix  # (K, N)
     constants: Vector
-    first_scenario: Indices  # the tails' scenarios come first
+    first_scenario: Indices
     last_scenario: Indices  # one beyond
+    first_row: (
+        Indices  # among the soft rows: one for each scenario of a tail or a hinge, or a drawdown's cuts
+    )
+    last_row: Indices
+    soft_scenarios: int  # so many scenarios are soft rows, and they come first in both
     tails: Vector
     # The figures of a portfolio are its risks, and then minus twice its excess return.
     capped: Indices  # the figures that have a cap
     ceilings: Vector  # by figure
     # The matrices are not scaled, since copying one would cost more than most solves.
-    covariance: Matrix
+    covariance: Matrix  # empty if it is factored: then it is roots x roots' + diag(specific)
+    is_factored: bool
+    roots: Matrix  # (N, F)
+    specific: Vector
+    most_dense: int  # a factored subproblem with more variables than this is solved without a Hessian
     other_matrices: Table
     typical: Vector  # by matrix, a typical entry of its diagonal
     diagonals: Matrix  # by matrix, where reading it does not miss the cache
-    by_date: Matrix  # (T, N) scenarios, scaled
+    by_date: Matrix  # (T, N) scenarios, scaled; for a drawdown, their running sums
     by_asset: Matrix  # (N, T) the same
     scenario_offsets: Vector
     # Pieces. Where two cover a weight, the earlier counts and costs no more.

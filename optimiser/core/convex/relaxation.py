@@ -38,7 +38,7 @@ def solve_relaxation(
         positions = 0
         for index in range(qp.size):
             positions += qp.x[index] != 0.0
-        wanted = min(count, max(_FEWEST_NEW_ASSETS, positions))
+        wanted = count if sub.is_low_rank else min(count, max(_FEWEST_NEW_ASSETS, positions))
         largest_first(appeal, labels, count, wanted - 1)
         for asset in labels[:wanted]:
             include(sub, asset, lowest[asset], highest[asset], 0.0)

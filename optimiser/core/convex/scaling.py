@@ -5,15 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optimiser.arrays import Indices, Matrix, Vector
+from optimiser.arrays import Indices, Vector
 from optimiser.core.convex.model import Model, new_model
 from optimiser.core.jit import in_order
+from optimiser.data.covariance import Covariance, Factored
 from optimiser.problem import Problem, typical_variance
 from optimiser.problem.kinds import Goal, Shape
 from optimiser.problem.pieces import STAY, ZERO
 from optimiser.problem.risks.form import RiskForm
 from optimiser.problem.rows import ScaledRows
 from optimiser.tolerances import DUST, LEVERAGE_LIMIT
+
+_BY_SCENARIO = (Shape.TAIL, Shape.HINGE)  # the shapes with a soft row for each scenario
+_MOST_CUTS = 160  # that a drawdown keeps at once
 
 
 class Units(NamedTuple):
@@ -23,7 +27,7 @@ class Units(NamedTuple):
     excess: float
     anchor: Vector
     current: Vector
-    matrices: list[Matrix]  # the model's
+    matrices: list[Covariance]  # the model's
     quadratic_matrices: set[int]  # those of the objective's risk and the caps'
     capped: Indices
 
@@ -36,7 +40,7 @@ class Units(NamedTuple):
 
 def build_model(problem: Problem) -> tuple[Model, Units]:
     start, pieces, rows = problem.mandate.start, problem.mandate.pieces, problem.rows
-    if start.has_impact:  # a floor on the return is then no row, but a cap on the last figure
+    if problem.weighs_impact:  # a floor on the return is then no row, but a cap on the last figure
         rows = ScaledRows(*(part[rows.cost == 0] for part in rows))
     anchor = np.where(pieces.valid[STAY], start.weights, 0.0)
     risks, risk_scale = _risks(problem, anchor)
@@ -46,21 +50,23 @@ def build_model(problem: Problem) -> tuple[Model, Units]:
             Model,
             goal=int(problem.goal),
             risk_price=problem.risk_aversion / 2 * return_scale / risk_scale,
-            has_origin=problem.origin is not None and not start.has_impact,
+            has_origin=problem.origin is not None and not problem.weighs_impact,
             gains=problem.gains[0] * return_scale,
             gain_constant=problem.excess(anchor) * return_scale,
             trade_kink=start.weights - anchor,
             gross_kink=0.0 - anchor,
             trade_rate=start.trade_rate * return_scale,
             gross_rate=start.gross_rate * return_scale,
-            has_impact=start.has_impact,
-            impact=start.impact * return_scale,
+            has_impact=problem.weighs_impact,
+            cost_share=problem.cost_share,
+            impact=start.impact * (problem.cost_share * return_scale),
             impact_power=float(start.power),
             rows=rows.loadings,
             row_terms=np.array(
                 [rows.trade, rows.gross, rows.cost / return_scale, rows.lower - at_rest, rows.upper - at_rest]
             ),
             **risks,
+            **_covariance(problem.covariance, len(rows.lower)),
             **_pieces(problem, anchor),
         )
     )
@@ -101,12 +107,14 @@ def _risks(problem: Problem, anchor: Vector) -> tuple[dict[str, Any], float]:
         # A square only matters near its cap, so that is its unit.
         units[place] = min(most, 1e4 * units[place]) if form.is_square and most > 0 else units[place]
         ceilings[place] = most / units[place]
-    if problem.mandate.start.has_impact and problem.least_excess > -math.inf:
+    if problem.weighs_impact and problem.least_excess > -math.inf:
         ceilings[-1] = -2 * problem.least_excess / problem.return_unit
     offsets, (first, last) = np.zeros((len(forms), count)), np.zeros((2, len(forms)), np.int64)
     dates, used = sum(len(form.matrix) for form in forms if form.shape != Shape.QUADRATIC), 0
     by_date, scenario_offsets = np.empty((dates, count)), np.zeros(dates)
-    for place in sorted(range(len(forms)), key=lambda place: forms[place].is_square):
+    soft_scenarios = rows_used = sum(len(form.matrix) for form in forms if form.shape in _BY_SCENARIO)
+    first_row, last_row = np.zeros((2, len(forms)), np.int64)
+    for place in sorted(range(len(forms)), key=lambda place: forms[place].shape not in _BY_SCENARIO):
         form = forms[place]
         offset = 0.0 if form.offset is None else form.offset
         if form.shape == Shape.QUADRATIC:
@@ -114,10 +122,21 @@ def _risks(problem: Problem, anchor: Vector) -> tuple[dict[str, Any], float]:
             continue
         first[place], used = used, used + len(form.matrix)
         last[place], unit = used, math.sqrt(units[place]) if form.is_square else units[place]
-        np.divide(form.matrix, unit, out=by_date[first[place] : used])
+        np.divide(form.scenarios, unit, out=by_date[first[place] : used])
         scenario_offsets[first[place] : used] = offset / unit
+        if form.shape in _BY_SCENARIO:
+            first_row[place], last_row[place] = first[place], used
+        elif form.shape == Shape.DRAWDOWN:
+            for returns in (by_date[first[place] : used], scenario_offsets[first[place] : used]):
+                returns.cumsum(axis=0, out=returns)
+            first_row[place], rows_used = rows_used, rows_used + min(2 * count + 24, _MOST_CUTS)
+            last_row[place] = rows_used
     fields = {
         "shapes": np.array([form.shape for form in forms], np.int64),
+        "is_square": np.array([form.is_square for form in forms]),
+        "first_row": first_row,
+        "last_row": last_row,
+        "soft_scenarios": soft_scenarios,
         "matrix_of": np.array(matrix_of, np.int64),
         "scales": 1.0 / np.array(units),
         "offsets": offsets,
@@ -127,8 +146,7 @@ def _risks(problem: Problem, anchor: Vector) -> tuple[dict[str, Any], float]:
         "tails": np.array([form.tail for form in forms]),
         "capped": np.flatnonzero(ceilings < math.inf),
         "ceilings": ceilings,
-        "covariance": problem.covariance,
-        "other_matrices": matrices[1][None]
+        "other_matrices": np.asarray(matrices[1])[None]
         if len(matrices) == 2
         else np.array(matrices[1:]).reshape(-1, count, count),
         "typical": np.array(typical),
@@ -138,6 +156,30 @@ def _risks(problem: Problem, anchor: Vector) -> tuple[dict[str, Any], float]:
         "scenario_offsets": scenario_offsets,
     }
     return fields, 1.0 / units[0]
+
+
+def _covariance(covariance: Covariance, rows: int) -> dict[str, Any]:
+    none = np.empty((0, 0))
+    if not isinstance(covariance, Factored):
+        return {
+            "covariance": covariance,
+            "is_factored": False,
+            "roots": none,
+            "specific": np.empty(0),
+            "most_dense": 0,
+        }
+    return {
+        "covariance": none,
+        "is_factored": True,
+        "roots": covariance.roots,
+        "specific": covariance.specific,
+        "most_dense": most_dense(covariance.roots.shape[1] + rows),
+    }
+
+
+def most_dense(prices: int) -> int:
+    """Up to so many variables, their own Hessian is cheaper than the dual's over the factors and rows."""
+    return max(150, 3 * prices // 2)
 
 
 def _pieces(problem: Problem, anchor: Vector) -> dict[str, Any]:

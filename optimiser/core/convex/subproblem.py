@@ -5,18 +5,21 @@ import math
 import numpy as np
 
 from optimiser.arrays import Indices, Matrix, Table, Vector
-from optimiser.core.convex.model import COVARIANCE, Model
+from optimiser.core.convex.matrices import add_image, square_of
+from optimiser.core.convex.model import Model
 from optimiser.core.jit import allocating, record, routine
-from optimiser.core.numerics.ranking import tail_loss
+from optimiser.core.numerics.series import linear_risk
 from optimiser.core.numerics.simd import add_multiple
+from optimiser.core.qp.low_rank import LowRank, new_low_rank
 from optimiser.core.qp.pricing import kinked_slopes
-from optimiser.core.qp.state import COST, Qp, grow, kinked_change, new_qp
+from optimiser.core.qp.state import COST, Qp, add_variable, kinked_change, new_qp
 from optimiser.problem.kinds import Shape
 from optimiser.tolerances import DUST
 
 # The columns of a cap's `bracket`, for the share of the objective that is too low for it and the one that is enough.
 SHARE, GAP, OVER, VALUE = range(4)
 _FIRST_PIVOT = 1e-3
+_IDLE_CUT = -1e9  # the value of a row that holds no cut yet
 
 
 @record
@@ -24,10 +27,13 @@ class Subproblem:
     """The `Qp` minimises half the sum of the figures, each times its emphasis.
 
     Each tail risk has a variable for its value at risk, and a soft row for each scenario (Rockafellar and Uryasev).
+    A hinge has the rows alone. A drawdown has a variable for itself, and a soft row for each of its `cuts`.
     """
 
     model: Model
     qp: Qp
+    low_rank: LowRank
+    is_low_rank: bool  # whether that method made the last solve, so that `qp` has no face
     asset: Indices  # by variable
     variable: Indices  # by asset, or -1
     admitted: int  # how many variables the Hessian and the face know of
@@ -40,9 +46,12 @@ class Subproblem:
     gram_size: int
     in_gram: Vector  # by scenario: its emphasis there
     series: Vector  # by scenario: the return of the portfolio in `qp.x`
+    cuts: Matrix  # by soft row after the scenarios, and asset
     pivots: Vector  # by asset, and the next by variable, as in `impact`
     impact_curvature: Vector
     # Scratch
+    exposures: Vector
+    date_weights: Vector
     one_scenario: Vector
     blend_series: Vector
     losses: Vector
@@ -69,14 +78,18 @@ class Subproblem:
     solves: int
 
 
+@routine
+def has_variable(model: Model, risk: int) -> bool:
+    return bool(model.shapes[risk] == Shape.TAIL or model.shapes[risk] == Shape.DRAWDOWN)
+
+
 @allocating
 def new_subproblem(model: Model, stop_flag: Indices, deadline: float, bridges: int) -> Subproblem:
     assets, scenarios = model.by_asset.shape
     risks, caps = len(model.shapes), len(model.capped)
     first = soft_rows = 0
     for risk in range(risks):
-        if model.shapes[risk] == Shape.TAIL:
-            first, soft_rows = first + 1, model.last_scenario[risk]
+        first, soft_rows = first + has_variable(model, risk), max(soft_rows, model.last_row[risk])
     qp = new_qp(assets + first, first, soft_rows, bridges, model.row_terms, stop_flag)
     qp.deadline = deadline
     variable, pivots = np.empty(assets, np.int64), np.empty(assets)
@@ -86,19 +99,26 @@ def new_subproblem(model: Model, stop_flag: Indices, deadline: float, bridges: i
         qp.has_trade_kinks |= model.trade_rate[asset] > 0.0
         qp.has_gross_kinks |= model.gross_rate[asset] > 0.0
     for risk in range(risks):
-        if model.shapes[risk] == Shape.TAIL:
+        if has_variable(model, risk):
             qp.lower[qp.size], qp.upper[qp.size] = -np.inf, np.inf
             for row in range(qp.rows):
-                scenario = row - qp.hard_rows
-                is_own = model.first_scenario[risk] <= scenario < model.last_scenario[risk]
+                is_own = model.first_row[risk] <= row - qp.hard_rows < model.last_row[risk]
                 qp.coefficients[qp.size, row] = -1.0 if is_own else 0.0
             qp.size += 1
-    for scenario in range(soft_rows):
+        if model.shapes[risk] == Shape.DRAWDOWN:
+            # The first cut says that no drawdown is negative.
+            for row in range(model.first_row[risk] + 1, model.last_row[risk]):
+                qp.offset[qp.hard_rows + row] = _IDLE_CUT
+    for scenario in range(model.soft_scenarios):
         qp.offset[qp.hard_rows + scenario] = -model.scenario_offsets[scenario]
+    asset_of = np.empty(assets + first, np.int64)
+    low_rank = new_low_rank(model.roots, asset_of, qp.hard_rows if model.is_factored else 0)
     return Subproblem(
         model=model,
         qp=qp,
-        asset=np.empty(assets + first, np.int64),
+        low_rank=low_rank,
+        is_low_rank=False,
+        asset=asset_of,
         variable=variable,
         admitted=0,
         fees=0.0,
@@ -109,8 +129,11 @@ def new_subproblem(model: Model, stop_flag: Indices, deadline: float, bridges: i
         gram_size=0,
         in_gram=np.zeros(scenarios),
         series=np.zeros(scenarios),
+        cuts=np.zeros((soft_rows - model.soft_scenarios, assets)),
         pivots=pivots,
         impact_curvature=np.zeros(assets + first),
+        exposures=np.zeros(model.roots.shape[1]),
+        date_weights=np.zeros(scenarios),
         one_scenario=np.zeros(assets + first),
         blend_series=np.zeros(scenarios),
         losses=np.zeros(scenarios),
@@ -141,17 +164,14 @@ def clear(sub: Subproblem) -> None:
     for index in range(qp.first, qp.size):
         variable[asset[index]] = -1
     qp.size, sub.fees = qp.first, 0.0
-    sub.admitted = sub.gram_size = 0
+    sub.admitted = sub.gram_size = sub.low_rank.counted_size = 0
 
 
 @routine
 def include(sub: Subproblem, asset: int, lower: float, upper: float, start: float) -> None:
     """Add an asset, as near `start` as its bounds allow."""
     model, qp = sub.model, sub.qp
-    if qp.size == len(qp.hessian):
-        grow(qp)
-    variable = qp.size
-    qp.size += 1
+    variable = add_variable(qp)
     sub.asset[variable], sub.variable[asset] = asset, variable
     qp.lower[variable], qp.upper[variable], qp.x[variable] = lower, upper, min(max(start, lower), upper)
     qp.trade_kink[variable], qp.gross_kink[variable] = model.trade_kink[asset], model.gross_kink[asset]
@@ -160,8 +180,10 @@ def include(sub: Subproblem, asset: int, lower: float, upper: float, start: floa
     for row in range(hard_rows):
         coefficients[variable, row] = rows[row, asset]
     soft = coefficients[variable, hard_rows:]
-    for scenario in range(len(soft)):
+    for scenario in range(model.soft_scenarios):
         soft[scenario] = -by_asset[asset, scenario]
+    for cut in range(len(sub.cuts)):
+        soft[model.soft_scenarios + cut] = sub.cuts[cut, asset]
 
 
 @routine
@@ -188,16 +210,10 @@ def excess_of(sub: Subproblem) -> float:
 def quadratic_risk(sub: Subproblem, risk: int, point: Vector) -> float:
     """Not scaled. For a risk that is not quadratic, this is the variance of the variables."""
     model, first = sub.model, sub.qp.first
-    place = model.matrix_of[risk]
-    matrix = model.covariance if place == COVARIANCE else model.other_matrices[place - 1]
-    x, asset, offsets, total = point[first:], sub.asset[first:], model.offsets[risk], model.constants[risk]
-    for variable in range(sub.qp.size - first):
-        if x[variable] != 0.0:
-            row = np.uint64(asset[variable])  # unsigned, or numba checks every index for wrapping round
-            inner = 0.5 * x[variable] * matrix[row, row] + offsets[row]
-            for other in range(variable):
-                inner += x[other] * matrix[row, np.uint64(asset[other])]
-            total += 2.0 * x[variable] * inner
+    x, assets, offsets = point[first:], sub.asset[first : sub.qp.size], model.offsets[risk]
+    total = model.constants[risk] + square_of(model, model.matrix_of[risk], assets, x, sub.exposures)
+    for variable in range(len(assets)):
+        total += 2.0 * x[variable] * offsets[np.uint64(assets[variable])]
     return float(max(total, 0.0))
 
 
@@ -211,15 +227,16 @@ def _impact_root(model: Model, trade: float) -> float:
 def measure(sub: Subproblem, x: Vector, series: Vector) -> None:
     """Set `series`, and all the figures but the history's variance, for these values of the variables."""
     model, qp, asset, figures = sub.model, sub.qp, sub.asset, sub.figures
-    by_asset, gains, excess = model.by_asset, model.gains, model.gain_constant - sub.fees
+    by_asset, gains, excess = model.by_asset, model.gains, model.gain_constant - model.cost_share * sub.fees
     for scenario in range(len(series)):
         series[scenario] = model.scenario_offsets[scenario]
     for variable in range(qp.first, qp.size):
         value, own = x[variable], asset[variable]
         if value != 0.0:
             excess += value * gains[own]
-            excess -= model.trade_rate[own] * kinked_change(0.0, value, model.trade_kink[own])
-            excess -= model.gross_rate[own] * kinked_change(0.0, value, model.gross_kink[own])
+            cost = model.trade_rate[own] * kinked_change(0.0, value, model.trade_kink[own])
+            cost += model.gross_rate[own] * kinked_change(0.0, value, model.gross_kink[own])
+            excess -= model.cost_share * cost
             if model.has_impact:
                 kink = model.trade_kink[own]
                 excess -= model.impact[own] * (
@@ -237,11 +254,12 @@ def measure(sub: Subproblem, x: Vector, series: Vector) -> None:
                 total += returns[scenario] ** 2 if returns[scenario] < 0.0 else 0.0
             figures[risk] = total
         else:
-            losses = sub.losses[: len(returns)]
-            for scenario in range(len(returns)):
-                losses[scenario] = -returns[scenario]
-            sub.values_at_risk[risk], figures[risk] = tail_loss(losses, sub.labels, model.tails[risk])
-    qp.work += qp.size * (qp.size + len(series)) + 20 * len(series)
+            sub.values_at_risk[risk], figures[risk] = linear_risk(
+                model.shapes[risk], returns, model.tails[risk], sub.losses, sub.labels
+            )
+    qp.work += qp.size * ((len(sub.exposures) if model.is_factored else qp.size) + len(series)) + 20 * len(
+        series
+    )
 
 
 @routine
@@ -269,21 +287,20 @@ def price_assets(sub: Subproblem) -> None:
     for row in range(qp.hard_rows):
         work += _add_row(reduced, multiplier[row], model.rows, row)
     for place in range(len(sub.matrix_weights)):
-        matrix = model.covariance if place == COVARIANCE else model.other_matrices[place - 1]
-        weight = active * sub.matrix_weights[place]
-        for variable in range(qp.first, qp.size):
-            work += _add_row(reduced, weight * qp.x[variable], matrix, sub.asset[variable])
+        assets, weight = sub.asset[qp.first : qp.size], active * sub.matrix_weights[place]
+        work += add_image(model, place, assets, qp.x[qp.first :], weight, reduced, sub.exposures)
     for risk in range(len(model.shapes)):
         emphasis = active * sub.emphasis[risk]
         if model.shapes[risk] == Shape.QUADRATIC and model.constants[risk] != 0.0:
             work += _add_row(reduced, emphasis * model.scales[risk], model.offsets, risk)
-        for scenario in range(model.first_scenario[risk], model.last_scenario[risk]):
-            if model.shapes[risk] == Shape.TAIL:
-                factor = -multiplier[qp.hard_rows + scenario]
-            else:
-                factor = emphasis * min(sub.series[scenario], 0.0)
-            if factor != 0.0:
-                work += _add_row(reduced, factor, by_date, scenario)
+        if model.shapes[risk] == Shape.SHORTFALL:
+            for scenario in range(model.first_scenario[risk], model.last_scenario[risk]):
+                work += _add_row(reduced, emphasis * min(sub.series[scenario], 0.0), by_date, scenario)
+    for scenario in range(model.soft_scenarios):
+        if multiplier[qp.hard_rows + scenario] != 0.0:
+            work += _add_row(reduced, -multiplier[qp.hard_rows + scenario], by_date, scenario)
+    for cut in range(len(sub.cuts)):
+        work += _add_row(reduced, multiplier[qp.hard_rows + model.soft_scenarios + cut], sub.cuts, cut)
     qp.work += work
 
 
@@ -294,6 +311,18 @@ def kink_prices(sub: Subproblem, asset: int) -> tuple[float, float]:
     return qp.trade_price + qp.cost_price * model.trade_rate[
         asset
     ], qp.gross_price + qp.cost_price * model.gross_rate[asset]
+
+
+@routine
+def ordered_kinks(sub: Subproblem, asset: int) -> tuple[float, float, float, float]:
+    """An asset's left kink and its price, then the right."""
+    trade_kink, gross_kink = sub.model.trade_kink[asset], sub.model.gross_kink[asset]
+    trade, gross = kink_prices(sub, asset)
+    return (
+        (trade_kink, trade, gross_kink, gross)
+        if trade_kink < gross_kink
+        else (gross_kink, gross, trade_kink, trade)
+    )
 
 
 @routine

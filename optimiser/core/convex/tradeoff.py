@@ -14,7 +14,8 @@ from optimiser.core.convex.subproblem import Subproblem, excess_of
 from optimiser.core.jit import routine
 from optimiser.core.qp.active_set import Status
 from optimiser.core.qp.kkt import solve_column
-from optimiser.problem.kinds import Goal, Shape
+from optimiser.core.qp.low_rank import response_of
+from optimiser.problem.kinds import Goal
 from optimiser.tolerances import LEAST_EXCESS, NO_RISK, TRADEOFF_TOLERANCE
 
 _MOST_TRADEOFF_STEPS = 100
@@ -24,20 +25,21 @@ _RAY_FACTOR = 4.0
 
 
 @routine
+def _net_gain(sub: Subproblem, variable: int) -> float:
+    return float(sub.model.gains[sub.asset[variable]] - sub.model.cost_share * sub.qp.cost_slope[variable])
+
+
+@routine
 def _face_line(sub: Subproblem, tradeoff: float) -> tuple[float, float, float]:
     """e, r and q such that, while the face stands, excess = e + q x tradeoff and risk = r + q x tradeoff^2."""
-    model, qp = sub.model, sub.qp
-    element_in, column, gains, asset, cost_slope = (
-        qp.element_in,
-        qp.column,
-        model.gains,
-        sub.asset,
-        qp.cost_slope,
-    )
-    for slot in range(qp.slots):
-        variable = element_in[slot] - qp.rows
-        column[slot] = gains[asset[variable]] - cost_slope[variable] if variable >= qp.first else 0.0
-    response = max(solve_column(qp, qp.image), 0.0) * sub.emphasis[OBJECTIVE]
+    qp = sub.qp
+    for variable in range(qp.size if sub.is_low_rank else 0):
+        sub.low_rank.slope_rate[variable] = _net_gain(sub, variable)
+    for slot in range(0 if sub.is_low_rank else qp.slots):
+        variable = qp.element_in[slot] - qp.rows
+        qp.column[slot] = _net_gain(sub, variable) if variable >= qp.first else 0.0
+    response = response_of(qp, sub.low_rank) if sub.is_low_rank else solve_column(qp, qp.image)
+    response = max(response, 0.0) * sub.emphasis[OBJECTIVE]
     return (
         excess_of(sub) - response * tradeoff,
         max(sub.figures[OBJECTIVE] - response * tradeoff**2, 0.0),
@@ -112,7 +114,7 @@ def _search_tradeoff(sub: Subproblem) -> Status:
             return status
         low, high = (tradeoff, high) if miss > 0.0 else (low, tradeoff)
         guess = implied
-        if not (_has_binding_cap(sub) or model.has_impact) and model.shapes[OBJECTIVE] != Shape.TAIL:
+        if not (_has_binding_cap(sub) or model.has_impact) and model.is_square[OBJECTIVE]:
             guess = _tradeoff_on_face(sub, tradeoff)
             guess = guess if guess < np.inf else 2 * implied
         elif model.goal == Goal.SHARPE and last_miss != 0.0 and last_miss != miss:

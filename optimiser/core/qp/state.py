@@ -165,13 +165,22 @@ def _enlarged(matrix: Matrix, rows: int, columns: int) -> Matrix:
 
 
 @allocating
-def grow(qp: Qp) -> None:
-    """Double the matrices. They start small because most problems use a few dozen of their variables."""
-    capacity = min(2 * len(qp.hessian), len(qp.x))
-    most_slots = capacity + min(capacity, qp.rows) + 2
-    qp.hessian = _enlarged(qp.hessian, capacity, capacity)
-    qp.coefficients = _enlarged(qp.coefficients, capacity, qp.rows)
-    qp.inverse = _enlarged(qp.inverse, most_slots, most_slots)
+def add_variable(qp: Qp) -> int:
+    """The matrices start small and double, because most problems use a few dozen of their variables."""
+    if qp.size == len(qp.coefficients):
+        qp.coefficients = _enlarged(qp.coefficients, min(2 * qp.size, len(qp.x)), qp.rows)
+    qp.size += 1
+    return qp.size - 1
+
+
+@allocating
+def reserve_face(qp: Qp) -> None:
+    """Make the Hessian and the inverse large enough for the variables in use."""
+    if len(qp.hessian) < qp.size:
+        capacity = min(max(2 * len(qp.hessian), qp.size), len(qp.x))
+        most_slots = capacity + min(capacity, qp.rows) + 2
+        qp.hessian = _enlarged(qp.hessian, capacity, capacity)
+        qp.inverse = _enlarged(qp.inverse, most_slots, most_slots)
 
 
 @routine

@@ -10,6 +10,7 @@ import numpy as np
 
 from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.core.convex.impact import impact_stiffness
+from optimiser.core.convex.matrices import add_entries
 from optimiser.core.convex.model import COVARIANCE, OBJECTIVE
 from optimiser.core.convex.subproblem import Subproblem, asset_slopes, quadratic_risk
 from optimiser.core.jit import allocating, record, routine
@@ -42,9 +43,7 @@ def _curvature(sub: Subproblem) -> tuple[int, float]:
     """The matrix of the risk that weighs most, and the multiple of it that matches all the risks together."""
     model, leader, most, total = sub.model, OBJECTIVE, 0.0, 0.0
     for risk in range(len(model.shapes) - 1):
-        energy = (
-            sub.emphasis[risk] * abs(sub.figures[risk]) * (0.5 if model.shapes[risk] == Shape.TAIL else 1.0)
-        )
+        energy = sub.emphasis[risk] * abs(sub.figures[risk]) * (1.0 if model.is_square[risk] else 0.5)
         leader, most, total = risk if energy > most else leader, max(most, energy), total + energy
     place = model.matrix_of[leader]
     if sub.qp.violation == 0.0:
@@ -110,7 +109,6 @@ def build_local_model(search: Search) -> LocalModel:
     model, qp = sub.model, sub.qp
     positions, assets, weights = search.counts[CHILD], search.assets[CHILD], search.weights[CHILD]
     place, curvature = _curvature(sub)
-    risk_matrix = model.covariance if place == COVARIANCE else model.other_matrices[place - 1]
     typical, feasible = curvature * model.typical[place], sub.violation == 0.0
     exact = feasible and model.shapes[OBJECTIVE] == Shape.QUADRATIC and sub.emphasis[OBJECTIVE] > 0.0
     exact &= not (qp.trade_price or qp.gross_price or sub.fees or model.has_impact)
@@ -136,8 +134,7 @@ def build_local_model(search: Search) -> LocalModel:
     for slot in range(positions):
         asset, weight = assets[slot], weights[slot]
         variable = sub.variable[asset]
-        for other in range(positions):
-            matrix[slot, other] = curvature * risk_matrix[asset, assets[other]]
+        qp.work += add_entries(model, place, asset, assets[:positions], curvature, matrix[slot])
         matrix[slot, slot] += impact_stiffness(sub, asset, weight - model.trade_kink[asset])
         matrix[slot, slot] += _RIDGE * (matrix[slot, slot] + typical)
         if qp.slot[qp.rows + variable] < 0:

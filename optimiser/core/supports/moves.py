@@ -3,10 +3,10 @@
 import numpy as np
 
 from optimiser.arrays import IndexMatrix, Vector
-from optimiser.core.convex.kinks import least_of_kinked, ordered_kinks
 from optimiser.core.convex.model import REST
-from optimiser.core.convex.subproblem import linear_change
+from optimiser.core.convex.subproblem import linear_change, ordered_kinks
 from optimiser.core.jit import allocating, record, routine
+from optimiser.core.numerics.kinks import least_of_kinked
 from optimiser.core.supports.local_model import LocalModel
 from optimiser.core.supports.search import CHILD, Search, fits_counts
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.core.convex.impact import impact_stiffness
-from optimiser.core.convex.kinks import least_of_kinked, ordered_kinks
-from optimiser.core.convex.model import COVARIANCE, OBJECTIVE, REST
-from optimiser.core.convex.subproblem import asset_slopes
+from optimiser.core.convex.matrices import add_entries
+from optimiser.core.convex.model import OBJECTIVE, REST
+from optimiser.core.convex.subproblem import asset_slopes, ordered_kinks
 from optimiser.core.jit import allocating, routine
+from optimiser.core.numerics.kinks import least_of_kinked
 from optimiser.core.numerics.ranking import largest_first
 from optimiser.core.numerics.simd import combine_rows
 from optimiser.core.qp.state import UPPER, kinked_change
@@ -79,17 +80,26 @@ def _newcomers(search: Search, local: LocalModel, exits: Exits) -> int:
 
 @routine
 def _load_block(
-    search: Search, local: LocalModel, block: Indices, columns: Matrix, images: Matrix, facts: Matrix
+    search: Search,
+    local: LocalModel,
+    block: Indices,
+    newcomers: Indices,
+    columns: Matrix,
+    images: Matrix,
+    facts: Matrix,
 ) -> None:
-    """Fill `images` and `facts` for a block of newcomers."""
+    """Fill `images` and `facts` for a block of labels, and `newcomers` with their assets."""
     sub = search.sub
     model, inverse, curvature, active = sub.model, local.inverse, local.curvature, local.rows
     positions, assets, size, width = search.counts[CHILD], search.assets[CHILD], len(inverse), len(block)
-    risk_matrix = model.covariance if local.matrix == COVARIANCE else model.other_matrices[local.matrix - 1]
     cost_price = sub.qp.cost_price
     for index in range(width):
         asset, piece = np.uint64(block[index] >> _PIECE_BITS), np.uint64(block[index] & _PIECE_MASK)
-        lower, upper = model.piece_lower[piece, asset], model.piece_upper[piece, asset]
+        lower, upper, newcomers[index] = (
+            model.piece_lower[piece, asset],
+            model.piece_upper[piece, asset],
+            asset,
+        )
         facts[_SLOPE, index], facts[_LOWER, index], facts[_UPPER, index] = sub.reduced[asset], lower, upper
         facts[_CURVATURE, index] = curvature * model.diagonals[local.matrix, asset]
         facts[_FEE, index] = cost_price * model.piece_fee[piece, asset]
@@ -108,9 +118,11 @@ def _load_block(
         for slot in range(len(active)):
             columns[positions + slot, index] = row_entry(sub, active[slot], asset, 1e-9 if goes_up else -1e-9)
     for slot in range(positions):
-        own = risk_matrix[assets[slot]]
-        for index in range(width):
-            columns[slot, index] = curvature * own[np.uint64(block[index] >> _PIECE_BITS)]
+        for index in range(_BLOCK):
+            columns[slot, index] = 0.0
+        sub.qp.work += add_entries(
+            model, local.matrix, assets[slot], newcomers[:width], curvature, columns[slot]
+        )
     if size > positions + len(active):
         combine_rows(columns[size - 1], local.pinned, columns, positions, _BLOCK)
         for index in range(width):
@@ -201,10 +213,10 @@ def screen(search: Search, local: LocalModel, wanted: int, keep_count: bool) -> 
         np.zeros((size, _BLOCK)),
         np.zeros((_CHANGE + 1, _BLOCK)),
     )
-    no_image = np.zeros(_BLOCK)
+    no_image, newcomers = np.zeros(_BLOCK), np.empty(_BLOCK, np.int64)
     for start in range(0, count, _BLOCK):
         block = search.labels[start : min(start + _BLOCK, count)]
-        _load_block(search, local, block, columns, images, facts)
+        _load_block(search, local, block, newcomers, columns, images, facts)
         for way in range(NOBODY, exits.count):
             leaver, old, new, image, stiffness, step, base, room = (
                 NOBODY,

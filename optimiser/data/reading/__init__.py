@@ -14,6 +14,7 @@ from optimiser.data.dataset import Dataset, FileKind, SeriesKind, series_dataset
 from optimiser.data.reading import quotas
 from optimiser.data.reading.containers import File, naming, unpack
 from optimiser.data.reading.formats import read_attributes_file, read_file
+from optimiser.data.reading.frames import Frame, as_parquet
 from optimiser.data.reading.join import Part, join
 from optimiser.data.reading.table import Table
 from optimiser.data.wording import listing
@@ -23,13 +24,13 @@ from optimiser.spec.result import Notice
 
 __all__ = ["Source", "read_dataset"]
 
-Source = str | PathLike[str] | tuple[str, bytes]
+Source = str | PathLike[str] | tuple[str, bytes] | Frame
 
 _SERIES_OVERRIDES = ("date_format", "price_column", "ticker_column", "date_column", "percent")
 
 
 def read_dataset(*sources: Source, kind: FileKind = "prices", **overrides: Any) -> Dataset:
-    """Read files, each a path or a `(filename, content)` pair, and join them on their dates.
+    """Read files, each a path or a `(filename, content)` pair, or pandas or polars frames. Join them on their dates.
 
     `kind` says what the files hold, unless dataset JSON says so itself. Attributes come in one file. The
     overrides are the fields of `ReadOptions`.
@@ -116,7 +117,9 @@ def _options(overrides: dict[str, Any]) -> ReadOptions:
 def _load(sources: tuple[Source, ...]) -> list[File]:
     files, room = [], quotas.MAX_BYTES
     for source in sources:
-        path, content = source if isinstance(source, tuple) else _read_path(Path(source), room)
+        if isinstance(source, str | PathLike):
+            source = _read_path(Path(source), room)
+        path, content = source if isinstance(source, tuple) else as_parquet(source)
         if (room := room - len(content)) < 0:
             raise JobError("invalid_data", quotas.TOO_MANY_BYTES)
         # A name from the file system may hold bytes that are not text.

@@ -4,7 +4,17 @@ from typing import Protocol
 
 from optimiser.data.estimates import Estimates
 from optimiser.problem.kinds import Shape
-from optimiser.problem.risks import cosemivariance, cvar, semivariance, tracking_variance, variance
+from optimiser.problem.risks import (
+    cdar,
+    cosemivariance,
+    cvar,
+    mad,
+    max_drawdown,
+    semivariance,
+    tracking_variance,
+    variance,
+    worst_loss,
+)
 from optimiser.problem.risks.form import RiskForm
 from optimiser.spec.objective import RiskChoice
 
@@ -26,6 +36,10 @@ RISKS: dict[str, Risk] = {
     "cosemivariance": cosemivariance,
     "cvar": cvar,
     "tracking_variance": tracking_variance,
+    "mad": mad,
+    "worst_loss": worst_loss,
+    "cdar": cdar,
+    "max_drawdown": max_drawdown,
 }
 VARIANCE = RiskChoice("variance")
 

@@ -1,7 +1,7 @@
 """w'Dw, with D = d'd / (T - 1) and d the assets' own shortfalls below their means."""
 
+from optimiser.data.deviations import cross_products, deviations_of
 from optimiser.data.estimates import Estimates
-from optimiser.data.estimators import cross_products, deviations_of
 from optimiser.problem.kinds import Shape
 from optimiser.problem.risks.form import RiskForm
 from optimiser.spec.objective import RiskChoice

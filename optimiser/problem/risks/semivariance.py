@@ -2,8 +2,8 @@
 
 import math
 
+from optimiser.data.deviations import deviations_of
 from optimiser.data.estimates import Estimates
-from optimiser.data.estimators import deviations_of
 from optimiser.problem.kinds import Shape
 from optimiser.problem.risks.form import RiskForm
 from optimiser.spec.objective import RiskChoice

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from optimiser.spec.base import RequestModel
 from optimiser.spec.constraints import Constraints
-from optimiser.spec.objective import ObjectiveName, RiskName
+from optimiser.spec.objective import ALLOCATIONS, ObjectiveName, RiskName
 
 Generations = Annotated[int, Field(ge=1, le=1_000_000)]
 Probability = Annotated[float, Field(ge=0, le=1)]
@@ -34,4 +34,7 @@ class AlgorithmParameters(RequestModel):
 class RepairedSearch(AlgorithmParameters):
     """An algorithm that evolves weights. It keeps only the limits that the shared repair can restore."""
 
+    objectives: ClassVar[tuple[str, ...]] = tuple(
+        name for name in get_args(ObjectiveName) if name not in ALLOCATIONS
+    )
     constraints: ClassVar[tuple[str, ...]] = ("max_assets", "min_weight", "max_weight", "bounds")

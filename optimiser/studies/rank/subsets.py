@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimiser.arrays import Indices
+from optimiser.data.deviations import RETURN_NOISE
 from optimiser.data.estimates import Estimates
-from optimiser.data.estimators import RETURN_NOISE
 from optimiser.data.wording import listing
 from optimiser.problem.pieces import PieceTable
 from optimiser.spec import Notice

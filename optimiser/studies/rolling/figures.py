@@ -7,8 +7,8 @@ from statistics import fmean
 import numpy as np
 
 from optimiser.arrays import Vector
+from optimiser.data.deviations import RETURN_NOISE
 from optimiser.data.estimates import Sample
-from optimiser.data.estimators import RETURN_NOISE
 from optimiser.data.suspects import suspect_returns
 from optimiser.data.wording import counted, listing
 from optimiser.spec import Job, Notice, Result

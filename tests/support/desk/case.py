@@ -6,7 +6,8 @@ import numpy as np
 
 from optimiser import Dataset
 
-RATIOS = ("max_sharpe", "max_return_to_risk", "max_information_ratio")
+RATIOS = ("max_sharpe", "max_return_to_risk", "max_information_ratio", "max_diversification")
+LINEAR = ("cvar", "mad", "worst_loss", "cdar", "max_drawdown")
 DEFAULT_CONFIDENCE = 0.95
 
 
@@ -151,7 +152,10 @@ class Terms:
             for label, members in self.members_by_label(rule["column"]).items():
                 self._add_group(f"group_by.{number}.{label}", members, rule)
         for number, rule in enumerate(limits.get("exposures", ())):
-            values = self.by_asset(rule["values"], rule.get("fill", 0))
+            if "factor" in rule:
+                values = self.case.dataset.loadings[:, self.case.dataset.factors.index(rule["factor"])]
+            else:
+                values = self.by_asset(rule["values"], rule.get("fill", 0))
             self._add_band(f"exposures.{number}", values, rule, "min", "max")
 
     def _add_group(self, path, members, rule):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.support.desk.case import DEFAULT_CONFIDENCE, Terms
+from tests.support.desk.case import DEFAULT_CONFIDENCE, LINEAR, Terms
 
 # A position or a trade this small is rounding, and does not count as one.
 SPECK = 1e-12
@@ -52,15 +52,24 @@ def risk(terms, measure, weights):
     returns = case.returns @ weights + terms.rate * (1 - weights.sum())
     if name == "tracking_variance":
         return float(np.var(returns - terms.series, ddof=1))
-    if name == "cvar":
-        tail = (1 - measure.get("confidence", DEFAULT_CONFIDENCE)) * len(returns)
-        return float(-np.sort(returns) @ np.clip(tail - np.arange(len(returns)), 0, 1) / tail)
+    if name == "mad":
+        return float(np.abs(returns - returns.mean()).mean())
+    if name in LINEAR:
+        losses, tail = -returns, tail_length(measure, len(returns))
+        for date in range(len(losses) if name in ("cdar", "max_drawdown") else 0):
+            losses[date] = max(losses[date] + (losses[date - 1] if date else 0), 0)
+        return float(np.sort(losses)[::-1] @ np.clip(tail - np.arange(len(returns)), 0, 1) / tail)
     if name == "semivariance":
         centre = measure["target"] / case.periods if "target" in measure else returns.mean()
         shortfalls = np.minimum(returns - centre, 0)
     else:
         shortfalls = np.minimum(case.returns - case.mean, 0) @ weights
     return float(shortfalls @ shortfalls / (len(returns) - 1))
+
+
+def tail_length(measure, dates):
+    is_worst = measure["risk"] in ("worst_loss", "max_drawdown")
+    return 1 if is_worst else (1 - measure.get("confidence", DEFAULT_CONFIDENCE)) * dates
 
 
 def objective_value(terms, weights):
@@ -74,7 +83,9 @@ def objective_value(terms, weights):
             return earned - terms.objective.get("risk_aversion", 1) / 2 * risked
     if risked <= 0:
         return float("nan")
-    has_root = terms.name != "max_return_to_risk" and terms.objective["risk"] != "cvar"
+    if terms.name == "max_diversification":
+        return float(terms.case.covariance.diagonal() ** 0.5 @ weights / risked**0.5)
+    has_root = terms.name != "max_return_to_risk" and terms.objective["risk"] not in LINEAR
     return float((earned - terms.hurdle) / (risked**0.5 if has_root else risked))
 
 
@@ -109,7 +120,7 @@ def _portfolio_excesses(terms, weights, tolerance):
     for cap in terms.caps:
         risked = risk(terms, cap.measure, weights)
         # A square is so small that the tolerance only means something on its root.
-        yield cap.path, risked - cap.most if cap.measure["risk"] == "cvar" else risked**0.5 - cap.most**0.5
+        yield cap.path, risked - cap.most if cap.measure["risk"] in LINEAR else risked**0.5 - cap.most**0.5
     yield "min_assets", limits.get("min_assets", 0) - held.sum()
     yield "min_return", limits.get("min_return", -np.inf) / terms.case.periods - net_return(terms, weights)
     yield "max_gross", np.abs(weights).sum() - limits.get("max_gross", np.inf)

@@ -7,22 +7,29 @@ import numpy as np
 
 from optimiser import Dataset
 from optimiser.data.dataset import series_dataset
-from tests.support.desk.case import Case, Terms
+from tests.support.desk.case import LINEAR, Case, Terms
 from tests.support.desk.formulas import net_return, risk
 
 PERIODS = 52
 INDEX = "INDEX"
 OBJECTIVES = ("max_sharpe", "min_risk", "max_return_to_risk", "max_utility", "max_return")
+FAMILIES = ("plain", "linear", "factors")
 OVERREACH = 0.07  # the share of limits that are drawn too tight for the witness
 
 
-def random_desk(seed, trading=False):
-    """`trading` adds least trades, a limit on their number, fees, impact and concentration."""
-    return _Draw(np.random.default_rng([seed, 3, int(trading)]), trading).case
+def random_desk(seed, trading=False, family="plain"):
+    """`trading` adds least trades, a limit on their number, fees, impact and concentration.
+
+    The family `linear` favours the piecewise linear risks, and `factors` has a factor model. Both may diversify.
+    """
+    return _Draw(
+        np.random.default_rng([seed, 3 + FAMILIES.index(family), int(trading)]), trading, family
+    ).case
 
 
 class _Draw:
-    def __init__(self, random, trading):
+    def __init__(self, random, trading, family):
+        self.family = family
         self.random, self.limits, self.columns = random, {}, {}
         self.short = self.chance(0.3)
         self.request = {"estimation": {"covariance": "sample", "periods_per_year": PERIODS}}
@@ -103,12 +110,14 @@ class _Draw:
         returns += random.normal(0, random.uniform(0.008, 0.035, count), (rows, count))
         returns += random.normal(-0.003 if self.chance(0.05) else 0.004, 0.003, count) - returns.mean(axis=0)
         assets = [f"S{number}" for number in range(count)]
-        is_moments = self.chance(0.15)
+        is_moments = self.chance(0.15) if self.family == "plain" else self.family == "factors"
         if not is_moments and self.chance(0.4):
             index = returns @ random.dirichlet(np.ones(count)) + random.normal(-0.001, 0.004, rows)
             returns, assets = np.column_stack([returns, index]), [*assets, INDEX]
         mean, covariance = returns.mean(axis=0), np.cov(returns.T)
-        if is_moments:
+        if self.family == "factors":
+            dataset, covariance = self._factor_model(assets, mean)
+        elif is_moments:
             moments = {"assets": assets, "mean": mean.tolist(), "covariance": covariance.tolist()}
             dataset = Dataset.from_json({"kind": "moments", "periods_per_year": PERIODS} | moments)
         else:
@@ -132,6 +141,25 @@ class _Draw:
         self.outside, self.excluded = np.isin(self.names, outside), np.isin(self.names, excluded)
         self.holdable = ~self.outside & ~self.excluded
 
+    def _factor_model(self, assets, mean):
+        """One asset may have no variance of its own."""
+        random, factors = self.random, [f"F{number}" for number in range(self.pick(1, 2, 3))]
+        loadings, mixing = (
+            random.normal(0.5, 0.6, (len(assets), len(factors))),
+            random.normal(0, 0.012, (len(factors), 4)),
+        )
+        specific = random.uniform(0.008, 0.035, len(assets)) ** 2
+        specific[random.integers(len(assets))] *= self.chance(0.8)
+        parts = {
+            "loadings": loadings,
+            "factor_covariance": mixing @ mixing.T,
+            "specific_variance": specific,
+            "mean": mean,
+        }
+        document = {"kind": "factor_model", "assets": assets, "factors": factors, "periods_per_year": PERIODS}
+        dataset = Dataset.from_json(document | {name: part.tolist() for name, part in parts.items()})
+        return dataset, loadings @ mixing @ mixing.T @ loadings.T + np.diag(specific)
+
     def _benchmark(self):
         self.benchmark = None
         if self.has_series:
@@ -150,17 +178,20 @@ class _Draw:
         risks = ["variance"]
         if self.case.returns is not None:
             risks += ["variance", "semivariance", "cosemivariance", "cvar"]
+        if self.family == "linear":
+            risks += [*LINEAR[1:]] * 3
         if may_track and "benchmark" in self.request:
             risks += ["tracking_variance"] * 2
         measure = {"risk": self.pick(*risks)}
         if measure["risk"] == "semivariance" and self.chance(0.5):
             measure["target"] = self.pick(0.0, 0.05, -0.2)
-        if measure["risk"] == "cvar" and self.chance(0.7):
+        if measure["risk"] in ("cvar", "cdar") and self.chance(0.7):
             measure["confidence"] = self.pick(0.8, 0.9, 0.99)
         return measure
 
     def _objective(self):
         name = "max_information_ratio" if "benchmark" in self.request and self.chance(0.25) else None
+        name = "max_diversification" if self.family != "plain" and self.chance(0.15) else name
         objective = {
             "name": name or self.pick(*OBJECTIVES),
             "risk_free_rate": self.pick(0, 0.02, 0.05, -0.01),
@@ -169,7 +200,7 @@ class _Draw:
             objective |= self._measure(may_track=objective["name"] in ("min_risk", "max_utility"))
         if objective["name"] == "max_utility":
             objective["risk_aversion"] = self.pick(0, 1, 5, 30, 200) / (
-                10 if objective["risk"] == "cvar" else 1
+                10 if objective["risk"] in LINEAR else 1
             )
         self.request["objective"] = objective
 
@@ -361,6 +392,12 @@ class _Draw:
                 values[np.isin(self.names, missing)] = rule["fill"]
                 given = {name: value for name, value in given.items() if name not in missing}
             rule["values"] = self.column(map(given.get, self.names)) if self.chance(0.6) else given
+            if self.family == "factors" and self.chance(0.7):
+                rule, values, scale = (
+                    {"name": f"E{number}", "factor": "F0"},
+                    self.case.dataset.loadings[:, 0],
+                    1,
+                )
             rule |= self._band(values, self.witness, "min", "max", 0.1 * scale)
             self.limits.setdefault("exposures", []).append(rule)
 
@@ -390,5 +427,6 @@ class _Draw:
         for _ in range(self.pick(0, 0, 0, 0, 1, 1, 2, 3)):
             measure = self._measure(may_track=True)
             limits.setdefault("risk_limits", []).append(measure | {"max": cap(measure)})
-        if self.chance(0.25):
+        is_refused = terms.name == "max_diversification" and terms.impact.any()
+        if self.chance(0.25) and not is_refused:
             limits["min_return"] = round(net_return(terms, weights) * PERIODS - self.room(0.05), 4)

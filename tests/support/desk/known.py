@@ -16,8 +16,8 @@ def truth_of(case, request=None, pieces_of_weights=None):
 
 
 @cache
-def known_desk(seed, trading):
-    case = random_desk(seed, trading)
+def known_desk(seed, trading, family="plain"):
+    case = random_desk(seed, trading, family)
     return case, truth_of(case)
 
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.support.desk.case import DEFAULT_CONFIDENCE, RATIOS
+from tests.support.desk.case import LINEAR, RATIOS
 from tests.support.desk.cones import Cones
+from tests.support.desk.formulas import tail_length
 
 ZERO_RETURN = 1e-7  # in units of a typical asset's volatility
 LEVERAGE = 1000  # the manual's limit: a position this large counts as unbounded
@@ -29,7 +30,7 @@ class Programme:
         self.terms, case, limits = terms, terms.case, terms.limits
         count, scenarios = len(case.assets), 0 if case.returns is None else len(case.returns)
         measures = [terms.objective, *(cap.measure for cap in terms.caps)]
-        by_scenario = sum(measure["risk"] in ("cvar", "semivariance") for measure in measures)
+        by_scenario = sum(2 * (measure["risk"] in (*LINEAR, "semivariance")) for measure in measures)
         self._unused = iter(np.eye(3 + 6 * count + by_scenario * (scenarios + 1)))
         self.unit = float(np.median(case.covariance.diagonal())) ** 0.5
         self.cones = Cones()
@@ -38,7 +39,7 @@ class Programme:
         self.sold = self.bought - self.weights + np.outer(terms.current, self.one)
         self.cash = self.one - self.weights.sum(axis=0)
         self.cones.positive.append(self.one)
-        needs_return = terms.name != "min_risk" or "min_return" in limits
+        needs_return = terms.name not in ("min_risk", "max_diversification") or "min_return" in limits
         self.net = self._net_return() if needs_return else None
         if "max_turnover" in limits or (
             needs_return and (terms.buy_rate + terms.sell_rate + terms.impact).any()
@@ -47,7 +48,7 @@ class Programme:
         if "max_gross" in limits or (needs_return and terms.borrow_rate.any()):
             self.cones.positive += [self.shorted, self.shorted + self.weights]
         self._add_limits()
-        self.is_linear = terms.objective["risk"] == "cvar"
+        self.is_linear = terms.objective["risk"] in LINEAR
         self.risk = None if terms.name == "max_return" else self._risk(terms.objective)
 
     def solve(self, lows, highs, tickets, counted):
@@ -79,7 +80,7 @@ class Programme:
         return (earned - costs / terms.holding_periods - terms.borrow_rate @ self.shorted) / self.unit
 
     def _risk(self, measure):
-        """For CVaR, a row that is the risk / unit. Otherwise rows whose norm is its root / unit."""
+        """For a linear risk, a row that is the risk / unit. Otherwise rows whose norm is its root / unit."""
         terms, case, name = self.terms, self.terms.case, measure["risk"]
         if name == "variance":
             return np.linalg.cholesky(case.covariance).T @ self.weights / self.unit
@@ -96,12 +97,18 @@ class Programme:
                 np.linalg.qr(table - table.mean(axis=0), "r") @ np.vstack([self.weights, -self.one]) / scale
             )
         returns, losses = case.returns @ self.weights + terms.rate * self.cash, self._variables(count)
-        if name == "cvar":
+        if name == "mad":
+            deviations = (returns - returns.mean(axis=0)) / self.unit
+            self.cones.positive += [losses - deviations, losses + deviations]
+            return losses.mean(axis=0)
+        if name in ("cdar", "max_drawdown"):
+            peaks, sums = self._variables(count), returns.cumsum(axis=0) / self.unit
+            self.cones.positive += [peaks - sums, peaks[:1], peaks[1:] - peaks[:-1]]
+            returns = (sums - peaks) * self.unit
+        if name in LINEAR:
             (threshold,) = self._variables(1)
             self.cones.positive += [losses, losses + threshold + returns / self.unit]
-            return threshold + losses.sum(axis=0) / (
-                (1 - measure.get("confidence", DEFAULT_CONFIDENCE)) * count
-            )
+            return threshold + losses.sum(axis=0) / tail_length(measure, count)
         centre = measure["target"] / case.periods * self.one if "target" in measure else returns.mean(axis=0)
         self.cones.positive.append(losses + (returns - centre) / scale)
         return losses
@@ -118,7 +125,7 @@ class Programme:
             cones.positive.append(limits["max_gross"] * one - (self.weights + 2 * self.shorted).sum(axis=0))
         for cap in terms.caps:
             risk = self._risk(cap.measure)
-            if cap.measure["risk"] == "cvar":
+            if cap.measure["risk"] in LINEAR:
                 cones.positive.append(cap.most / self.unit * one - risk)
             else:
                 cones.second_order.append(np.vstack([cap.most**0.5 / self.unit * one, risk]))
@@ -160,7 +167,10 @@ class Programme:
         return Solution(-float(cost @ x + np.sum((squared @ x) ** 2)) * scale, self._weights_at(x))
 
     def _best_ratio(self, cones):
-        excess = self.net - self.terms.hurdle / self.unit * self.one
+        if self.terms.name == "max_diversification":
+            excess = self.terms.case.covariance.diagonal() ** 0.5 @ self.weights / self.unit
+        else:
+            excess = self.net - self.terms.hurdle / self.unit * self.one
         if (richest := cones.minimise(-excess, self.one)) is None:
             return None
         if excess @ richest <= ZERO_RETURN:

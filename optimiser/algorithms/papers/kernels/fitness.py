@@ -20,8 +20,9 @@ from optimiser.arrays import Indices, Matrix, Vector
 from optimiser.core.jit import in_order, kernel, record, routine
 from optimiser.core.jit.clock import now
 from optimiser.core.numerics.quadratic_forms import BATCH, new_scratch
-from optimiser.core.numerics.ranking import tail_loss
+from optimiser.core.numerics.series import linear_risk
 from optimiser.core.numerics.simd import add_multiple, dot
+from optimiser.data.covariance import dense
 from optimiser.monitor import Monitor
 from optimiser.problem import Problem
 from optimiser.problem.kinds import Goal, Shape
@@ -73,7 +74,12 @@ def build_fitness(problem: Problem, monitor: Monitor) -> Fitness:
     mandate, count, holding = problem.mandate, len(problem.mean), problem.drift
     pieces, start, risk = mandate.pieces, mandate.start, problem.risk.homogeneous()
     none = np.empty((count, 0))
-    scenarios = none if risk.shape == Shape.QUADRATIC or holding else np.ascontiguousarray(risk.matrix.T)
+    scenarios = none if risk.shape == Shape.QUADRATIC or holding else np.ascontiguousarray(risk.scenarios.T)
+    scenarios = scenarios.cumsum(axis=1) if risk.shape == Shape.DRAWDOWN else scenarios
+    covariance, is_own = (
+        dense(problem.covariance),
+        risk.shape == Shape.QUADRATIC and risk.matrix is not problem.covariance,
+    )
     growth = np.ascontiguousarray(holding.growth.T) if holding else none
     dates = max(scenarios.shape[1], growth.shape[1])
     roomiest = np.argsort(-pieces.max_size, kind="stable")
@@ -82,15 +88,15 @@ def build_fitness(problem: Problem, monitor: Monitor) -> Fitness:
             Fitness,
             goal=int(problem.goal),
             shape=int(risk.shape),
-            hurdle=problem.hurdle,
+            hurdle=problem.hurdle * problem.cost_share,
             risk_aversion=problem.risk_aversion,
             tail=risk.tail,
-            mean=problem.mean,
-            cost_rate=start.common_rate,
+            mean=problem.mean if problem.rewards is None else problem.rewards,
+            cost_rate=start.common_rate * problem.cost_share,
             current=start.weights,
             traded_if_empty=start.gross,
-            covariance=problem.covariance,
-            risk_matrix=risk.matrix if risk.shape == Shape.QUADRATIC else problem.covariance,
+            covariance=covariance,
+            risk_matrix=dense(risk.matrix) if is_own else covariance,
             scenarios=scenarios,
             growth=growth,
             logs=bool(holding and holding.logs),
@@ -150,10 +156,8 @@ def _combine(portfolio: Portfolio, by_asset: Matrix, series: Vector) -> None:
 def _risk_of_series(fitness: Fitness, series: Vector) -> float:
     """Overwrites `series`."""
     total = 0.0
-    if fitness.shape == Shape.TAIL:
-        for date in range(len(series)):
-            series[date] = -series[date]
-        return tail_loss(series, fitness.labels, fitness.tail)[1]
+    if fitness.shape != Shape.QUADRATIC and fitness.shape != Shape.SHORTFALL:
+        return linear_risk(fitness.shape, series, fitness.tail, series, fitness.labels)[1]
     ceiling = 0.0 if fitness.shape == Shape.SHORTFALL else np.inf
     for date in range(len(series)):
         total += series[date] ** 2 if series[date] < ceiling else 0.0
