@@ -2,6 +2,7 @@
 
 from cachetools import LRUCache
 
+from optimiser.data.benchmark import benchmark_assets
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Estimates
 from optimiser.data.estimators import estimate
@@ -28,12 +29,16 @@ class EstimateCache:
 
     def estimate(self, dataset: Dataset, job: Job) -> Estimates:
         job = with_columns_read(dataset, job)
-        key = dataset.id, job.model_dump_json(include=_KEY), *staying(job)  # type: ignore[arg-type]
+        plain = dataset.id, job.model_dump_json(include=_KEY)  # type: ignore[arg-type]
+        # A holding changes the estimates only if the sample would otherwise lack it, so most books share them.
+        present = set(self._kept[plain].sample.assets if plain in self._kept else ())
+        key = *plain, *(asset for asset in staying(job) if asset not in present)
         estimates = self._kept.get(key)
         if estimates is None:
             estimates = estimate(dataset, job)
             if _bytes(estimates) <= self._kept.maxsize:
-                self._kept[key] = estimates
+                added = estimates.sample.blank | estimates.sample.outside.difference(benchmark_assets(job))
+                self._kept[plain if added.isdisjoint(staying(job)) else key] = estimates
         return estimates
 
 

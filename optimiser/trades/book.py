@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from difflib import get_close_matches
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -72,6 +73,8 @@ def open_book(dataset: Dataset, job: Job, sample: Sample) -> tuple[Job, Book | N
     return job, book, [*notices, *_sold_outside(weights, dataset, job, sample)]
 
 
+# Parsing is slow, and every account of a study has the same prices, lots and rates.
+@lru_cache(maxsize=2**14)
 def exact(number: float) -> Fraction:
     """The decimal that the caller wrote, not its nearest binary fraction."""
     return Fraction(repr(number))

@@ -44,13 +44,15 @@ def affordable(
 ) -> Quantities:
     """Give up lots until the cash suffices or none may go, first those that add least distance for their money."""
     quantities = dict(quantities)
+    # Under a limit on the number of trades, most positions have only one size.
+    movable = [each for each in ladders if each.allowed.least != each.allowed.most]
     while True:
         monitor.raise_if_cancelled()
         ledger = settle(book, quantities)
         if (lack := reserve.lack(ledger.cash, ledger.value)) <= 0:
             return quantities
         options = []
-        for each in ladders:
+        for each in movable:
             price, now = book.prices[each.asset], quantities[each.asset]
             for less in _reductions(each, now, max(lack, CENT) / price, book.fee / price):
                 proceeds = enter(book, each.asset, less).proceeds - enter(book, each.asset, now).proceeds
