@@ -1,5 +1,6 @@
 """How much faster a long study runs on two workers than on one: `python -m benchmarks.studies`."""
 
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
@@ -45,7 +46,8 @@ def timed(run):
     return seconds
 
 
-def on_workers(processes):
+@contextmanager
+def client_of_workers(processes):
     with (
         TemporaryDirectory() as data,
         TemporaryDirectory() as parts,
@@ -54,21 +56,25 @@ def on_workers(processes):
         new_database(postgres) as url,
     ):
         migrate(url)
-        with running_service(Path(parts), url, broker.url, processes) as service:
-            return over_http(service.url)
+        with (
+            running_service(Path(parts), url, broker.url, processes) as service,
+            httpx.Client(base_url=service.url, timeout=120, trust_env=False) as client,
+        ):
+            yield client
 
 
-def over_http(url):
-    with httpx.Client(base_url=url, timeout=120, trust_env=False, headers={"Prefer": "wait=60"}) as client:
+def result_over_http(client, request):
+    job = client.post("/v1/jobs", json=request).raise_for_status().json()
+    while True:
+        answer = client.get(f"/v1/jobs/{job['id']}/result", headers={"Prefer": "wait=60"})
+        if answer.is_success or answer.json()["code"] != "job_not_finished":
+            return answer.raise_for_status().content
+
+
+def on_workers(processes):
+    with client_of_workers(processes) as client:
         dataset = client.post("/v1/datasets", json=MARKET.to_json().model_dump(mode="json")).json()["id"]
-
-        def run(fields):
-            job = client.post("/v1/jobs", json=fields | {"dataset": dataset}).raise_for_status().json()
-            while job["status"] in ("queued", "running"):
-                job = client.get(f"/v1/jobs/{job['id']}").json()
-            client.get(f"/v1/jobs/{job['id']}/result").raise_for_status()
-
-        return timed(run)
+        return timed(lambda fields: result_over_http(client, fields | {"dataset": dataset}))
 
 
 def main():

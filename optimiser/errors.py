@@ -9,6 +9,7 @@ ErrorCode = Literal[
     "unbounded",
     "no_positive_return",
     "no_solution_found",
+    "out_of_time",
     "worker_lost",
     "internal",
 ]

@@ -12,10 +12,12 @@ from optimiser.data.further import with_datasets_inline
 from optimiser.monitor import Monitor
 from optimiser.spec import Failure, Job
 from optimiser.spec.studies.base import StudyResult
-from optimiser.studies.registry import open_study
+from optimiser.studies.clock import StudyClock
+from optimiser.studies.registry import STUDIES, open_study
 from optimiser.studies.running import solve_member
-from optimiser.studies.study import Finished, TrustedJob
+from optimiser.studies.study import Finished
 from service.store.members import Batch
+from service.store.timing import seconds_since_start
 from worker.context import Context
 from worker.outcomes import or_failure
 
@@ -37,12 +39,17 @@ class Stage:
     total: int
 
 
-def advance(dataset: Dataset, job: Job, done: list[Finished], monitor: Monitor) -> Stage | StudyResult:
+def advance(
+    context: Context, job_id: str, dataset: Dataset, job: Job, monitor: Monitor
+) -> Stage | StudyResult:
     """The next stage, or the result if there is none."""
-    study = open_study(dataset, job)
+    study = open_study(dataset, job, _clock(context, job_id, job.study_time_limit, monitor))
+    done = context.done(job_id)
     monitor.members = len(done), study.size
     if stage := study.plan(done):
-        return Stage([_changes(study.job, member) for member in stage], len(done), study.size)
+        return Stage(
+            [_changes(study.job, member) for member in study.cancellably(stage)], len(done), study.size
+        )
     result = study.combine(done)
     monitor.members = (len(done), len(done)) if done else None
     return result
@@ -64,11 +71,14 @@ def _solve_members(context: Context, batch: Batch, monitor: Monitor) -> Iterator
     """The batch's members, and then any stages of one member, which gain nothing from a trip to the queue."""
     request = json.loads(batch.request)
     load = cache(context.datasets.of(batch.tenant).load)
+    clock = _clock(context, batch.job_id, request.get("study_time_limit"), monitor)
+    orders = STUDIES[request["kind"]].gives_orders
 
     def solve(changes: str) -> Finished:
         def work() -> Finished:
+            clock.check()
             member = with_datasets_inline(_member(request, json.loads(changes)), load)
-            return solve_member(load(batch.dataset_id), member, context.estimates, monitor)
+            return solve_member(load(batch.dataset_id), member, context.estimates, clock, orders)
 
         outcome = or_failure(batch.job_id, work)
         return Finished(status="failed", error=outcome) if isinstance(outcome, Failure) else outcome
@@ -81,7 +91,7 @@ def _solve_members(context: Context, batch: Batch, monitor: Monitor) -> Iterator
     job, done = Job.model_validate(request), context.done(batch.job_id)
     if len(done) != batch.members[0].position:
         return  # The lease was lost, and the study has moved on.
-    study = cache(lambda: open_study(load(batch.dataset_id), with_datasets_inline(job, load)))
+    study = cache(lambda: open_study(load(batch.dataset_id), with_datasets_inline(job, load), clock))
     while True:
         done.append(latest)
         # A fault in planning comes up again under the study's own lease, where it can fail the study.
@@ -90,6 +100,10 @@ def _solve_members(context: Context, batch: Batch, monitor: Monitor) -> Iterator
             return
         latest = solve(_changes(study().job, stage[0]))
         yield latest
+
+
+def _clock(context: Context, job_id: str, limit: float | None, monitor: Monitor) -> StudyClock:
+    return StudyClock(monitor, limit, seconds_since_start(context.engine, job_id) if limit else 0.0)
 
 
 def _changes(study: Job, member: Job) -> str:
@@ -105,6 +119,8 @@ def _changes(study: Job, member: Job) -> str:
 
 def _member(request: dict[str, Any], changes: dict[str, Any]) -> Job:
     merged = {
-        name: (request.get(name) or {}) | changes[name] for name in _STORED_BY_FIELD if changes.get(name)
+        name: (request.get(name) or {}) | changes[name]
+        for name in _STORED_BY_FIELD
+        if changes.get(name) is not None
     }
-    return TrustedJob.model_validate(request | changes | merged)
+    return STUDIES[request["kind"]].member_model.model_validate(request | changes | merged)

@@ -111,5 +111,5 @@ def _solve(context: Context, lease: Lease, monitor: Monitor) -> Result | StudyRe
     load = context.datasets.of(lease.tenant).load
     dataset, job = load(lease.dataset_id), with_datasets_inline(Job.model_validate_json(lease.request), load)
     if job.kind in STUDY_KINDS:
-        return advance(dataset, job, context.done(lease.job_id), monitor)
+        return advance(context, lease.job_id, dataset, job, monitor)
     return solve_estimated(dataset, job, context.estimates.estimate(dataset, job), monitor)

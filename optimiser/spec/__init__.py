@@ -19,6 +19,7 @@ from optimiser.spec.job import Job
 from optimiser.spec.objective import Objective
 from optimiser.spec.portfolio import Portfolio
 from optimiser.spec.result import Notice, Result
+from optimiser.spec.studies.accounts import AccountBook, Accounts, AccountsResult
 from optimiser.spec.studies.base import StudyResult
 from optimiser.spec.studies.compare import Compare, CompareResult
 from optimiser.spec.studies.frontier import Frontier, FrontierResult
@@ -27,6 +28,9 @@ from optimiser.spec.studies.rolling import Rolling, RollingResult
 
 __all__ = [
     "ALGORITHMS",
+    "AccountBook",
+    "Accounts",
+    "AccountsResult",
     "AssetBounds",
     "AttributesJson",
     "Benchmark",

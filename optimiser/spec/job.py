@@ -1,8 +1,8 @@
 """A job as the caller states it."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from optimiser.spec.algorithms import Algorithm
 from optimiser.spec.algorithms.memetic import Memetic
@@ -13,12 +13,13 @@ from optimiser.spec.dataset import AttributesJson
 from optimiser.spec.estimation import Estimation, Window
 from optimiser.spec.objective import Objective
 from optimiser.spec.portfolio import Portfolio
+from optimiser.spec.studies.accounts import Accounts, SharedPortfolio
 from optimiser.spec.studies.compare import Compare, with_variants
 from optimiser.spec.studies.frontier import Frontier, with_least_risk
 from optimiser.spec.studies.rank import Rank
 from optimiser.spec.studies.rolling import Rolling
 
-STUDY_KINDS = ("frontier", "rolling", "compare", "rank")
+STUDY_KINDS = ("frontier", "rolling", "compare", "rank", "accounts")
 # Drifting weights have no forms, so buy_and_hold lists what it takes and refuses the rest.
 _DRIFTING_OBJECTIVES = ("max_sharpe", "min_risk", "max_return_to_risk", "max_utility", "max_return")
 _DRIFTING_RISKS = ("variance", "semivariance", "cvar", "tracking_variance")
@@ -37,7 +38,7 @@ _ROUNDED_WEIGHTS = 1.05
 class Job(RequestModel):
     """Everything about a job but its dataset."""
 
-    kind: Literal["optimise", "evaluate", "frontier", "rolling", "compare", "rank"] = "optimise"
+    kind: Literal["optimise", "evaluate", "frontier", "rolling", "compare", "rank", "accounts"] = "optimise"
     """What to compute: one portfolio; a report on the book in `portfolio`; or a study of many portfolios, which is
     set out in the section of that name."""
     universe: Annotated[Names, Field(min_length=1)] | None = None
@@ -70,6 +71,10 @@ class Job(RequestModel):
     """With kind `frontier`, the returns at which to find the least risk."""
     compare: Compare | None = None
     """With kind `compare`, the algorithms to run and how often."""
+    accounts: Accounts | None = None
+    """With kind `accounts`, the books to which the rest of the job is applied."""
+    study_time_limit: Annotated[float, Field(gt=0, le=1e7)] | None = None
+    """Seconds for a whole study, from when it starts. Members that have not ended by then fail with `out_of_time`."""
     reference: Name | None = None
     """The caller's own label."""
 
@@ -97,12 +102,29 @@ class Job(RequestModel):
                 return fields | {"objective": {"name": "max_utility"} | objective}
         return fields
 
+    @field_validator("portfolio", mode="wrap")
+    @classmethod
+    def _books_complete_it(
+        cls, given: Any, as_usual: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Any:
+        is_shared = info.data.get("kind") == "accounts" and isinstance(given, dict | SharedPortfolio)
+        return SharedPortfolio.model_validate(given) if is_shared else as_usual(given)
+
+    @field_validator("study_time_limit")
+    @classmethod
+    def _limits_a_study(cls, seconds: float | None, info: ValidationInfo) -> float | None:
+        if seconds is not None and info.data.get("kind") in ("optimise", "evaluate"):
+            raise ValueError("this is for a study; one optimisation takes algorithm.time_limit")
+        return seconds
+
     @property
     def benchmark_series(self) -> str | None:
         return self.objective.benchmark or (self.benchmark.series if self.benchmark else None)
 
     @model_validator(mode="after")
     def _has_a_start(self) -> Self:
+        if self.kind == "accounts":
+            return self  # Each account is checked as a job of its own.
         book, stated = self.portfolio, self.constraints.stated
         if book is None:
             if self.kind == "evaluate":

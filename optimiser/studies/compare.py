@@ -54,7 +54,7 @@ class CompareStudy(Study):
         return [
             self.member(algorithm=variant.algorithm.model_copy(update={"seed": seed}))
             for variant in self.variants
-            for seed in self._seeds(variant)
+            for seed in self.cancellably(self._seeds(variant))
         ]
 
     def combine(self, done: Sequence[Finished]) -> CompareResult:
@@ -64,7 +64,7 @@ class CompareStudy(Study):
         summary = self.summary(list(zip(labels, done, strict=True)))
         variants = [
             self._judge(variant, done[position * self.runs : (position + 1) * self.runs])
-            for position, variant in enumerate(self.variants)
+            for position, variant in self.cancellably(enumerate(self.variants))
         ]
         return CompareResult(**summary, variants=variants)
 

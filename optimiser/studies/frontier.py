@@ -54,14 +54,14 @@ class FrontierStudy(Study):
 
     def plan(self, done: Sequence[Finished]) -> list[Job]:
         if self.section.points is None:
-            return [] if done else [self._least_risk(target) for target in self._given]
+            return [] if done else [self._least_risk(target) for target in self.cancellably(self._given)]
         if not done:
             return [self._least_risk(), self._most_return()]
         if done[0].portfolio is None:
             return []
         targets, _ = self._spread(done[0].portfolio, done[1])
         if len(done) == 2 and targets[0] < targets[-1]:
-            return [self._least_risk(target) for target in targets[1:]]
+            return [self._least_risk(target) for target in self.cancellably(targets[1:])]
         if len(done) == len(targets) + 1 and done[-1].error and done[1].portfolio:
             return [self._least_risk(targets[-1] - _ROUNDING * max(map(abs, targets)))]
         return []
@@ -72,7 +72,9 @@ class FrontierStudy(Study):
         summary = self.summary(list(zip(labels, members, strict=True)), notices)
         points = [
             FrontierPoint(**member.public(), target_return=target, dominated=dominated)
-            for member, target, dominated in zip(members, targets, _dominated(members), strict=True)
+            for member, target, dominated in self.cancellably(
+                zip(members, targets, _dominated(members), strict=True)
+            )
         ]
         return FrontierResult(**summary, points=points)
 

@@ -1,8 +1,9 @@
 """The study of each kind."""
 
 from optimiser.data.dataset import Dataset
-from optimiser.data.facts import with_columns_read
 from optimiser.spec import Job
+from optimiser.studies.accounts import AccountsStudy
+from optimiser.studies.clock import StudyClock
 from optimiser.studies.compare import CompareStudy
 from optimiser.studies.frontier import FrontierStudy
 from optimiser.studies.rank.study import RankStudy
@@ -14,11 +15,12 @@ STUDIES: dict[str, type[Study]] = {
     "rolling": RollingStudy,
     "frontier": FrontierStudy,
     "compare": CompareStudy,
+    "accounts": AccountsStudy,
 }
 
 
-def open_study(dataset: Dataset, job: Job) -> Study:
+def open_study(dataset: Dataset, job: Job, clock: StudyClock | None = None) -> Study:
     """Raises `JobError` if it is too large."""
-    study = STUDIES[job.kind](dataset, with_columns_read(dataset, job))
+    study = STUDIES[job.kind](dataset, job, clock or StudyClock())
     study.check_size()
     return study

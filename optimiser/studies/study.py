@@ -2,15 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, ClassVar, TypeVar
 
 from optimiser.data.dataset import Dataset
+from optimiser.data.facts import with_columns_read
 from optimiser.data.wording import listing
 from optimiser.errors import JobError
 from optimiser.spec import Job, Notice
 from optimiser.spec.studies.base import MOST_MEMBERS, Member, StudyResult
+from optimiser.studies.clock import StudyClock
 from optimiser.verify.result import VERSION
+
+Item = TypeVar("Item")
 
 
 class Finished(Member):
@@ -35,10 +39,15 @@ class Study(ABC):
 
     A study may be opened afresh in another process between any two calls, so each method depends only on the
     dataset, the job and its arguments. `done` always holds all earlier stages' members, in the order planned.
+    Any long loop of `plan` or `combine` goes through `cancellably`.
     """
 
-    def __init__(self, dataset: Dataset, job: Job) -> None:
-        self.dataset, self.job = dataset, job
+    gives_orders: ClassVar[bool] = False
+    member_model: ClassVar[type[Job]] = TrustedJob
+
+    def __init__(self, dataset: Dataset, job: Job, clock: StudyClock) -> None:
+        self.dataset, self.job, self.clock = dataset, with_columns_read(dataset, job), clock
+        self.asked = job  # with the names of its columns
 
     @property
     @abstractmethod
@@ -59,7 +68,16 @@ class Study(ABC):
 
     def member(self, **sections: Any) -> Job:
         """The study's job as one optimisation, with these sections (as models, not JSON) replaced."""
-        return self.job.model_copy(update={"kind": "optimise", self.job.kind: None, **sections})
+        return self.job.model_copy(update=self._as_one_optimisation | sections)
+
+    @property
+    def _as_one_optimisation(self) -> dict[str, Any]:
+        return {"kind": "optimise", self.job.kind: None, "study_time_limit": None}
+
+    def cancellably(self, items: Iterable[Item]) -> Iterator[Item]:
+        for item in items:
+            self.clock.monitor.raise_if_cancelled()
+            yield item
 
     def refuse_relax(self, reason: str) -> None:
         if self.job.relax:
@@ -84,6 +102,12 @@ class Study(ABC):
             label, error = next(failure for failure in failures if failure[1].code == code)
             detail = f"No member of the study succeeded. For {label}: {error.detail}"
             raise JobError(code, detail, error.field, conflicts=error.conflicts)
+        if late := sum(error.code == "out_of_time" for _, error in failures):
+            message = (
+                f"The study's time limit passed before {late:,} of its {len(labelled):,} members had ended, "
+                "so this result is incomplete."
+            )
+            warnings.insert(0, Notice(code="study_timed_out", message=message))
         if failures:
             named = listing((f"{label} ({error.code})" for label, error in failures), len(failures))
             message = f"{len(failures):,} of {len(labelled):,} members failed: {named}."

@@ -114,6 +114,20 @@ JOBS = {
         },
     ),
     "rank": _job("A study: subsets of each size, ranked", _PRICES, kind="rank", rank={"sizes": [2, 3]}),
+    "accounts": _job(
+        "A study: one mandate over several books, with block orders",
+        _PRICES,
+        kind="accounts",
+        objective={"name": "min_risk"},
+        constraints={"max_weight": 0.6},
+        portfolio={"lot_size": 10, "cost_rate": 0.001},
+        accounts={
+            "books": [
+                {"id": "A-1", "portfolio": {"holdings": {"BANK": 1000, "TECH": 200}, "cash": 5000}},
+                {"id": "A-2", "portfolio": {"cash": 80000}, "constraints": {"excluded": ["MINE"]}},
+            ]
+        },
+    ),
 }
 
 JSON_DATASETS = {

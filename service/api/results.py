@@ -10,6 +10,7 @@ from fastapi.responses import HTMLResponse
 from sqlalchemy import RowMapping
 
 from optimiser.spec import (
+    AccountsResult,
     CompareResult,
     Failure,
     FrontierResult,
@@ -33,7 +34,7 @@ _REPORTER = ThreadPoolExecutor(1, thread_name_prefix="report")
 
 @router.get(
     "/{job_id}/result",
-    response_model=Result | FrontierResult | RollingResult | CompareResult | RankResult,
+    response_model=Result | FrontierResult | RollingResult | CompareResult | RankResult | AccountsResult,
     responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}},
 )
 async def get_result(

@@ -24,7 +24,8 @@ class ExitCode(IntEnum):
 
 _EXIT_CODES = {
     **dict.fromkeys(
-        ("infeasible", "unbounded", "no_positive_return", "no_solution_found"), ExitCode.NO_PORTFOLIO
+        ("infeasible", "unbounded", "no_positive_return", "no_solution_found", "out_of_time"),
+        ExitCode.NO_PORTFOLIO,
     ),
     **dict.fromkeys(("unavailable", "worker_lost", "internal"), ExitCode.UNAVAILABLE),
     "cancelled": ExitCode.CANCELLED,

@@ -58,6 +58,7 @@ FLAGS = (
         lambda _: "evaluate",
     ),
     Flag("study", "kind", str, f"Run a study: {', '.join(STUDY_KINDS)}. Give its fields with --set."),
+    Flag("study_time_limit", "study_time_limit", float, "Seconds for the whole study. Default: no limit."),
     Flag("objective", "objective.name", str, _choices(get_args(ObjectiveName), "max_sharpe")),
     Flag("risk", "objective.risk", str, _choices(get_args(RiskName), "variance")),
     Flag(

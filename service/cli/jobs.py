@@ -1,5 +1,7 @@
 """The commands that find a portfolio."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -7,10 +9,11 @@ import typer
 
 from service.cli.attributes import attribute_files
 from service.cli.display import announce, print_result, showing_progress
+from service.cli.display.csv_table import CsvOutput
 from service.cli.failure import CommandError, reporting_errors
 from service.cli.files import reading_of
 from service.cli.report_file import ReportFile
-from service.cli.request import build_request, with_request_flags
+from service.cli.request import Json, build_request, with_request_flags
 from service.cli.servers import ApiKey
 
 Files = Annotated[
@@ -26,6 +29,13 @@ Kind = Annotated[
     Literal["prices", "returns"] | None, typer.Option(help="What the files hold. Default: prices.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result, or the error, as JSON.")]
+Csv = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TABLE",
+        help="Print one table as CSV: orders, marked_orders, weights, limits, accounts, blocks or allocations.",
+    ),
+]
 Report = Annotated[
     Path | None, typer.Option(metavar="OUT.html", help="Also write the result as one HTML page with charts.")
 ]
@@ -37,6 +47,7 @@ def solve(
     job: JobFile = None,
     kind: Kind = None,
     as_json: AsJson = False,
+    csv: Csv = None,
     report: Report = None,
     **flags: Any,
 ) -> None:
@@ -44,13 +55,14 @@ def solve(
     with reporting_errors(as_json):
         request = build_request(job, flags, files or [])
         page = ReportFile(report) if report else None
+        print_outcome = _printer(as_json, csv, request)
         from service.cli.local import solve_here
 
         with showing_progress() as show:
             result = solve_here(
                 files or [], reading_of(kind, flags), request, show, page, attribute_files(flags)
             )
-        print_result(result, as_json, request)
+        print_outcome(result)
     if page:
         page.announce()
 
@@ -61,6 +73,7 @@ def submit(
     job: JobFile = None,
     kind: Kind = None,
     as_json: AsJson = False,
+    csv: Csv = None,
     report: Report = None,
     url: Annotated[str, typer.Option(envvar="EVOFOLIO_URL", help="The service.")] = "http://127.0.0.1:8000",
     api_key: ApiKey = None,
@@ -70,6 +83,7 @@ def submit(
     with reporting_errors(as_json):
         request = build_request(job, flags, files or [])
         page = ReportFile(report) if report else None
+        print_outcome = _printer(as_json, csv, request)
         from service.cli.remote import solve_remotely
 
         with showing_progress() as show:
@@ -83,9 +97,17 @@ def submit(
                 page,
                 attribute_files(flags),
             )
-        print_result(result, as_json, request)
+        print_outcome(result)
     if page:
         page.announce()
+
+
+def _printer(as_json: bool, csv: str | None, request: Json) -> Callable[[Json], None]:
+    return (
+        partial(print_result, as_json=as_json, request=request)
+        if csv is None
+        else CsvOutput(csv, as_json).print
+    )
 
 
 def sample(

@@ -116,6 +116,18 @@ def in_percent(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: number(round(100 * value, 10)) + "%"))
 
 
+def in_money(axis: Axis) -> None:
+    """Sizes without their sign, in thousands, millions or billions."""
+
+    def spelt(value: float, _: int) -> str:
+        units = (1e9, "bn"), (1e6, "m"), (1e3, "k")
+        unit, suffix = next((each for each in units if abs(value) >= each[0]), (1, ""))
+        return number(abs(value) / unit) + suffix
+
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(spelt))
+
+
 def in_whole_numbers(axis: Axis) -> None:
     axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
 

@@ -4,7 +4,16 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from pydantic import BaseModel
 
-from optimiser.spec import CompareResult, FrontierResult, History, Job, RankResult, Result, RollingResult
+from optimiser.spec import (
+    AccountsResult,
+    CompareResult,
+    FrontierResult,
+    History,
+    Job,
+    RankResult,
+    Result,
+    RollingResult,
+)
 from service.report import (
     CONTENT_SECURITY_POLICY,
     formats,
@@ -22,6 +31,7 @@ _RESULTS: dict[str, type[BaseModel]] = {
     "rolling": RollingResult,
     "compare": CompareResult,
     "rank": RankResult,
+    "accounts": AccountsResult,
 }
 
 

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from optimiser.spec import Objective, Result
+from optimiser.spec.studies.accounts import Block
 from optimiser.spec.studies.compare import VariantResult
 from optimiser.spec.studies.frontier import FrontierPoint
 from optimiser.spec.studies.rank import Ranking
@@ -20,6 +21,7 @@ from service.report.drawing import (
     NAVY,
     PALE,
     add_legend,
+    in_money,
     in_percent,
     in_values,
     in_whole_numbers,
@@ -123,3 +125,26 @@ def scores(axes: Axes, rankings: Sequence[Ranking]) -> None:
     axes.set(xlabel="Assets in the subset", ylabel="Score")
     in_whole_numbers(axes.xaxis)
     add_legend(axes, 3)
+
+
+def blocks(axes: Axes, largest: Sequence[Block]) -> None:
+    """An asset that is both bought and sold has a bar on each side."""
+    assets = list(dict.fromkeys(block.asset for block in largest))
+    for side, sign, colour, label in (("sell", -1, AMBER, "Sold"), ("buy", 1, NAVY, "Bought")):
+        if bars := [(assets.index(each.asset), sign * each.value) for each in largest if each.side == side]:
+            rows, values = np.array(bars).T
+            axes.barh(rows, values, 0.55, color=colour, label=label)
+    axes.axvline(0, color=GREY, linewidth=0.6)
+    name_rows(axes, assets)
+    in_money(axes.xaxis)
+    add_legend(axes)
+
+
+def risk_before_and_after(axes: Axes, pairs: Sequence[tuple[float, float]]) -> None:
+    size = 4 if len(pairs) <= _MOST_MARKED else 2.5
+    axes.plot(*np.array(pairs).T, "o", color=NAVY, markersize=size, mew=0, alpha=0.7, label="An account")
+    axes.axline((0, 0), slope=1, color=AMBER, linewidth=1, label="Unchanged")
+    axes.set(xlabel="Before", ylabel="After")
+    in_percent(axes.xaxis)
+    in_percent(axes.yaxis)
+    add_legend(axes)

@@ -122,6 +122,11 @@ def study_verdict(portfolios: Sequence[Result], noun: str = "portfolio") -> Verd
     return Verdict(False, headline, " ".join(sentences))
 
 
+def codes_of_all(portfolios: Sequence[Result]) -> set[str]:
+    """The warnings that every one of them has."""
+    return set.intersection(*({notice.code for notice in each.warnings} for each in portfolios))
+
+
 def is_at_limit(group: Group, exposure: float) -> bool:
     limits = group.min_weight, group.max_weight
     return any(limit is not None and abs(exposure - limit) <= _AT_LIMIT for limit in limits)

@@ -15,7 +15,7 @@ from service.cli.app import app
 from service.store.database import connection_parameters
 from tests.support.servers import new_database, running_service, running_valkey, wait_until
 from tests.support.small_market import MOMENTS
-from tests.support.studies import FACTS, MANDATE, MARKET, STUDIES, comparison, untimed
+from tests.support.studies import ACCOUNTS, FACTS, MANDATE, MARKET, STUDIES, comparison, untimed
 
 WAIT = {"Prefer": "wait=60"}
 EVERY_KIND = STUDIES | {"compare": comparison(8)}
@@ -84,6 +84,51 @@ def test_a_mandate_reads_an_uploaded_table(pair, name):
     assert ("tracking error" in client.get(f"{url}/report").text.lower()) or name == "rank"
 
 
+def test_accounts_come_as_json_as_tables_and_on_the_command_line(pair, tmp_path):
+    service, client = pair
+    fields = ACCOUNTS | {"attributes": FACTS}
+    url = submit(client, fields)
+    result = client.get(f"{url}/result", headers=WAIT).json()
+    assert untimed(result) == in_process(fields)
+    again = client.post("/v1/jobs", json=client.get(url).json()["request"]).headers["Location"]
+    assert untimed(client.get(f"{again}/result", headers=WAIT).json()) == untimed(result)
+
+    def text(table):
+        return client.get(f"{url}/result?format=csv{f'&table={table}' if table else ''}").text
+
+    def rows(table, *columns):
+        read = csv.DictReader(io.StringIO(text(table)))
+        return [tuple(row[name].removeprefix("'") for name in columns) for row in read]
+
+    orders = [
+        (account["id"], order["asset"], order["side"], str(order["quantity"]))
+        for account in result["accounts"][::2]
+        for order in account["portfolio"]["trades"]["orders"]
+    ]
+    columns = "account", "asset", "side", "quantity"
+    assert rows(None, *columns) == rows("marked_orders", *columns) == orders
+    assert sorted(rows("allocations", *columns)) == sorted(orders)
+    assert rows("blocks", *columns[1:]) == [
+        tuple(str(each[name]) for name in columns[1:]) for each in result["blocks"]
+    ]
+    assert rows("accounts", "account", "error")[1::2] == [
+        ("overdrawn", "invalid_request"),
+        ("stuck", "infeasible"),
+    ]
+    assert set(rows("limits", "account")) == set(rows("weights", "account")) == {each[:1] for each in orders}
+    assert "\n'=<b>second" in text("orders")
+
+    (job := tmp_path / "job.json").write_text(
+        json.dumps(fields | {"dataset": MARKET.to_json().model_dump(mode="json")})
+    )
+    shown = CliRunner().invoke(app, ["submit", "--url", service.url, "--job", str(job)]).stdout
+    assert f"3 of 5 accounts succeeded, with {len(orders)} orders" in shown
+    assert "overdrawn  invalid_request: portfolio.cash" in shown
+    printed = CliRunner().invoke(app, ["solve", "--job", str(job), "--csv", "allocations"])
+    assert printed.stdout_bytes.decode() == text("allocations")
+    assert "Warning (failed_members)" in printed.stderr
+
+
 def test_a_study_is_the_same_when_its_worker_is_killed_midway(pair):
     service, client = pair
     fields = comparison(300, generations=20)
@@ -102,7 +147,7 @@ def test_the_result_is_documented_for_every_kind(client):
     route = client.get("/openapi.json").json()["paths"]["/v1/jobs/{job_id}/result"]
     options = route["get"]["responses"]["200"]["content"]["application/json"]["schema"]["anyOf"]
     names = {option["$ref"].rpartition("/")[2] for option in options}
-    assert names == {f"{kind}Result" for kind in ("", "Frontier", "Rolling", "Compare", "Rank")}
+    assert names == {f"{kind}Result" for kind in ("", "Frontier", "Rolling", "Compare", "Rank", "Accounts")}
 
 
 def test_solve_and_submit_print_the_same_study(service, tmp_path):

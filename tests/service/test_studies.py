@@ -18,7 +18,7 @@ from service.store.tables import jobs, members
 from service.sweeper import sweep
 from tests.support.claiming import claim
 from tests.support.servers import wait_until
-from tests.support.studies import FACTS, MANDATE, MARKET, STUDIES, comparison, untimed
+from tests.support.studies import ACCOUNTS, FACTS, MANDATE, MARKET, STUDIES, comparison, untimed
 from worker import studies, task
 
 FAILED = Finished(status="failed", error=Failure(code="infeasible", detail="a stand-in"))
@@ -105,6 +105,35 @@ def test_a_drifted_book_is_not_refused_for_its_sum(bench):
     assert min(sum(book.values()) for book in books) > 1.05
 
 
+def test_accounts_are_stored_apart_and_solved_as_in_one_process(bench):
+    weighty = {"id": "levered", "portfolio": {"weights": "beta", "lot_size": 1, "cash": None}}
+    books = [*ACCOUNTS["accounts"]["books"], {"id": "overrides nothing"}, weighty]
+    shared = {"attributes": FACTS, "portfolio": ACCOUNTS["portfolio"] | {"cash": 1e4}}
+    fields = ACCOUNTS | shared | {"accounts": {"books": books}}
+    job_id = bench.submit(fields)
+    bench.step()
+    stored = bench.read(select(members.c.changes))
+    assert len(stored) == len(books) - 1
+    assert not any(text in changes for changes in stored for text in ("0.654321", "0.00123456", "books"))
+    bench.drain()
+    result = bench.result(job_id)
+    assert result == in_process(fields)
+    assert result["accounts"][-2]["portfolio"]["trades"]["cost"] > 0
+    assert result["accounts"][-1]["error"]["field"] == "portfolio.weights"
+
+
+def test_a_studys_time_limit_counts_from_its_start_whichever_worker_has_its_turn(bench, monkeypatch):
+    monkeypatch.setattr(studies, "BATCH_SECONDS", 1e-9)
+    job_id = bench.submit(comparison(4) | {"study_time_limit": 3600})
+    bench.step(), bench.step()
+    with bench.backend.engine.connect() as connection:
+        connection.execute(jobs.update().values(started_at=jobs.c.started_at - timedelta(hours=1)))
+    bench.drain()
+    result = bench.result(job_id)
+    assert [value is None for value in result["variants"][0]["values"]] == [False, True, True, True]
+    assert result["warnings"][0]["code"] == "study_timed_out"
+
+
 def test_a_study_that_has_waited_goes_before_later_jobs(bench, monkeypatch):
     monkeypatch.setattr(studies, "BATCH_SECONDS", 1e-9)
     study = bench.submit(comparison(20))
@@ -181,8 +210,8 @@ def test_outcomes_are_read_only_as_far_as_the_first_gap(bench):
 
 @pytest.mark.parametrize("stop", ["cancel", "delete"])
 def test_stopping_a_study_stops_and_removes_its_members(bench, monkeypatch, stop):
-    def until_cancelled(dataset, member, cache, monitor):
-        wait_until(monitor.raise_if_cancelled, seconds=20)
+    def until_cancelled(dataset, member, cache, clock, orders):
+        wait_until(clock.check, seconds=20)
 
     monkeypatch.setattr(studies, "solve_member", until_cancelled)
     job_id = bench.submit(comparison(10))

@@ -101,6 +101,25 @@ def rounding_jobs(value):
     }
 
 
+def many_accounts(count):
+    """Books of 45 to 55 names drawn by market value, worth 0.25 to 5 million, that track the market in 10 trades."""
+    assets, sizes = facts()["assets"], np.array(facts()["columns"]["market_cap"])
+    prices = dict(zip(stocks().assets, stocks().values[-1].tolist(), strict=True))
+    random, books = np.random.default_rng(0), []
+    for number in range(1, count + 1):
+        drawn = random.choice(len(assets), random.integers(45, 56), replace=False, p=sizes / sizes.sum())
+        value = 250_000 * 20 ** random.random()
+        shares = np.sqrt(sizes[drawn]) * random.lognormal(0, 0.3, len(drawn))
+        holdings = {
+            assets[place]: max(round(value * share / prices[assets[place]]), 1)
+            for place, share in zip(drawn.tolist(), (shares / shares.sum()).tolist(), strict=True)
+        }
+        cash = round(value * random.uniform(0, 0.03), 2)
+        books.append({"id": f"A{number:04}", "portfolio": {"holdings": holdings, "cash": cash}})
+    mandate = against_the_market(TRACKING, {"max_trades": 10}, {"cost_rate": 0.0005})
+    return mandate | {"kind": "accounts", "accounts": {"books": books}}
+
+
 def tracking_rows():
     """(instance, max_assets, the best known mean squared difference); none where the data is absent."""
     path = DATA.parent / "reference" / "tracking.csv"

@@ -44,11 +44,36 @@ MANDATE = _BASE | {
     "portfolio": {"cash": 1e6, "cost_rate": "spread", "fixed_fee": 5},
 }
 
+_A, _B, _C = _BASE["universe"][:3]
+# Its books trade some assets in opposite directions. One cannot be stated, and one cannot be solved.
+ACCOUNTS = MANDATE | {
+    "kind": "accounts",
+    "portfolio": {"lot_size": 0.1, "cost_rate": "spread"},
+    "accounts": {
+        "books": [
+            {"id": "first", "portfolio": {"holdings": {_A: 900, _B: 10}, "cash": 5000}},
+            {"id": "overdrawn", "portfolio": {"cash": -1}},
+            {"id": "=<b>second</b>", "portfolio": {"holdings": {_B: 700}, "flow": -900, "lot_size": 10}},
+            {"id": "stuck", "portfolio": {"holdings": {_A: 5}}, "constraints": {"max_trades": 1}},
+            {"id": "new", "portfolio": {"cash": 2e5}, "constraints": {"excluded": [_C], "group_by": []}},
+        ]
+    },
+}
+
 
 def comparison(runs, generations=5):
     """A study of `runs` members that differ by seed alone."""
     variant = {"label": "swarm", "algorithm": {"name": "pso", "generations": generations}}
     return _BASE | {"kind": "compare", "compare": {"variants": [variant], "runs": runs}}
+
+
+def as_single_job(study, book):
+    """The request that one book of an `accounts` study stands for."""
+    job = {
+        name: value for name, value in study.items() if name not in ("kind", "accounts", "study_time_limit")
+    }
+    sections = [name for name in ("portfolio", "constraints") if name in book]
+    return job | {name: (job.get(name) or {}) | book[name] for name in sections}
 
 
 def untimed(document):

@@ -1,6 +1,6 @@
 """The plan and the result of a `rank` study."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import combinations, product
 
@@ -23,6 +23,7 @@ from optimiser.spec.studies.rank import (
     Selection,
     SizeSimilarity,
 )
+from optimiser.studies.clock import StudyClock
 from optimiser.studies.rank.members import confining_sections, needs_whole_universe
 from optimiser.studies.rank.scoring import hellwig, merits, positions, spearman, structure_similarity
 from optimiser.studies.rank.subsets import Selector, Subset
@@ -38,10 +39,11 @@ _MOST_NAMES = 2_000_000
 class RankStudy(Study):
     """One stage. The subsets are chosen again, to the same effect, when the members are combined."""
 
-    def __init__(self, dataset: Dataset, job: Job) -> None:
-        super().__init__(dataset, job)
+    def __init__(self, dataset: Dataset, job: Job, clock: StudyClock) -> None:
+        super().__init__(dataset, job, clock)
         assert job.rank is not None
         self._rank = job.rank
+        self._subsets: dict[tuple[Selection, int], Subset] = {}
 
     @property
     def size(self) -> int:
@@ -75,10 +77,12 @@ class RankStudy(Study):
     def plan(self, done: Sequence[Finished]) -> list[Job]:
         if done:
             return []
-        sections = {
-            key: confining_sections(self.dataset, self.job, self._estimates, subset)
-            for key, subset in self._subsets.items()
-        }
+        # With no member solved yet, there is nothing for which to go on past the time limit.
+        self._choose_subsets(self.clock.check)
+        sections = {}
+        for key, subset in self._subsets.items():
+            self.clock.check()
+            sections[key] = confining_sections(self.dataset, self.job, self._estimates, subset)
         return [
             self.member(
                 objective=self.job.objective.model_copy(update={"risk_aversion": aversion}),
@@ -88,6 +92,7 @@ class RankStudy(Study):
         ]
 
     def combine(self, done: Sequence[Finished]) -> RankResult:
+        self._choose_subsets(self.clock.monitor.raise_if_cancelled)
         rank, members = self._rank, dict(zip(self._order(), done, strict=True))
         rankings = [
             self._ranking(selection, aversion, [members[selection, aversion, size] for size in self._sizes])
@@ -101,7 +106,7 @@ class RankStudy(Study):
         fields["warnings"] = [*of_data, *(each for each in fields["warnings"] if each.code not in covered)]
         comparisons = [
             _compare(first, second)
-            for first, second in combinations(rankings, 2)
+            for first, second in self.cancellably(combinations(rankings, 2))
             if first.selection == second.selection
         ]
         return RankResult(
@@ -153,9 +158,11 @@ class RankStudy(Study):
     def _selector(self) -> Selector:
         return Selector(self._estimates, self._mandate.pieces)
 
-    @cached_property
-    def _subsets(self) -> dict[tuple[Selection, int], Subset]:
-        return {key: self._selector.select(*key) for key in product(self._rank.selections, self._sizes)}
+    def _choose_subsets(self, check: Callable[[], None]) -> None:
+        for key in product(self._rank.selections, self._sizes):
+            if key not in self._subsets:
+                check()
+                self._subsets[key] = self._selector.select(*key)
 
     def _ranking(self, selection: Selection, aversion: float, members: list[Finished]) -> Ranking:
         criteria = {name: weight for name, weight in sorted(self._rank.criteria.items()) if weight}

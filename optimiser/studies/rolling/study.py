@@ -57,7 +57,7 @@ class RollingStudy(Study):
             return [
                 self.member(),
                 self._window(0, self._schedule.opening),
-                *(self._window(number) for number in later),
+                *(self._window(number) for number in self.cancellably(later)),
             ]
         if not self._is_sequential:
             return []
@@ -70,7 +70,9 @@ class RollingStudy(Study):
         accounts = {"realised": walk.account, "equal_weight": self._open_account()}
         if self.job.benchmark or self.job.benchmark_series:
             accounts["benchmark"] = IndexAccount(self._market, schedule.ends[0])
-        windows = [self._report(number, walk, accounts) for number in range(len(walk.windows))]
+        windows = [
+            self._report(number, walk, accounts) for number in self.cancellably(range(len(walk.windows)))
+        ]
         of_cash = None if schedule.opening.positions else Promise(mean_return=rate, volatility=0.0)
         backtest = Backtest(
             dates=schedule.dates[schedule.ends[0] :].tolist(),
@@ -124,7 +126,7 @@ class RollingStudy(Study):
         walk = self._walked
         if walk is None or list(done[1 : len(walk.solved) + 1]) != walk.solved:
             walk = self._walked = _Walk(self._open_account())
-        for number in range(len(walk.windows), len(self._schedule.ends)):
+        for number in self.cancellably(range(len(walk.windows), len(self._schedule.ends))):
             if (member := self._without_book(walk.account)) is None:
                 if len(walk.solved) + 1 == len(done):
                     break

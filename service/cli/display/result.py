@@ -4,12 +4,13 @@ import json
 
 from rich.console import Console
 
-from service.cli.display import compare, frontier, rank, rolling
+from service.cli.display import accounts, compare, frontier, rank, rolling
 from service.cli.display.portfolio import print_portfolio
 from service.cli.failure import printable
 from service.cli.request import Json
 
 _STUDY_TABLES = {
+    "accounts": accounts.tables,
     "compare": compare.tables,
     "frontier": frontier.tables,
     "rank": rank.tables,

@@ -7,8 +7,8 @@ from rich.console import Console
 from optimiser import run_study, solve
 from optimiser.data.cache import EstimateCache
 from optimiser.data.dataset import series_dataset
-from optimiser.monitor import Monitor
 from optimiser.spec import RollingResult
+from optimiser.studies.clock import StudyClock
 from optimiser.studies.registry import open_study
 from optimiser.studies.running import solve_member
 from optimiser.submission import check_submission
@@ -109,7 +109,7 @@ def test_stages_are_the_same_whether_or_not_the_study_is_reopened(fields, stages
             == [type(each).model_validate_json(each.model_dump_json()) for each in stage]
         )
         sizes.append(len(stage))
-        done += [solve_member(MARKET, each, EstimateCache(10**6), Monitor()) for each in stage]
+        done += [solve_member(MARKET, each, EstimateCache(10**6), StudyClock()) for each in stage]
     assert (sizes, kept.size) == (stages, 5)
     result = kept.combine(done)
     assert result == open_study(MARKET, request).combine(done) == kept.combine(done)

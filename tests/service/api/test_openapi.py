@@ -32,6 +32,11 @@ JOBS = [
     {"dataset": MOMENTS, "kind": "frontier", "frontier": {"points": 2}},
     {"dataset": MOMENTS, "kind": "compare", "compare": {"runs": 2}},
     {"dataset": MOMENTS, "kind": "rank", "rank": {"sizes": [2], "risk_aversions": [1, 2]}},
+    {
+        "dataset": PRICES,
+        "kind": "accounts",
+        "accounts": {"books": [{"id": "a", "portfolio": {"cash": 1000}}]},
+    },
     {"dataset": MOMENTS, "constraints": {"max_volatility": 0.001}},
 ]
 

@@ -26,3 +26,9 @@ def test_a_result_of_an_earlier_version_has_orders_and_no_limits():
     assert as_csv(document, None).split()[1] == "A,buy,2,5.0,10.0,0.0"
     with pytest.raises(ProblemError, match="earlier version"):
         as_csv(document, "limits")
+
+
+@pytest.mark.parametrize("table", ["accounts", "blocks", "allocations"])
+def test_only_accounts_have_blocks(table):
+    with pytest.raises(ProblemError, match="its kind is not accounts"):
+        as_csv(json.dumps({"weights": {"A": 1.0}}), table)

@@ -15,7 +15,7 @@ from service.report.page import render_report
 from tests.support.browser import chromium
 from tests.support.four_stocks import FOUR_STOCKS, MANDATE, SECTOR
 from tests.support.small_market import MOMENTS, PRICES
-from tests.support.studies import MARKET, STUDIES, comparison
+from tests.support.studies import ACCOUNTS, FACTS, MARKET, STUDIES, comparison
 
 pytestmark = pytest.mark.filterwarnings("ignore:Glyph")
 
@@ -62,6 +62,8 @@ CASES = {
     "untested window": (Dataset.from_json(PRICES), {"kind": "rolling", "rolling": {"length": 4}}, 1),
     "compare": (MARKET, comparison(2), 2),
     "rank": (MARKET, STUDIES["rank"], 2),
+    "accounts": (MARKET, ACCOUNTS | {"attributes": FACTS}, 2),
+    "accounts of weights": (MARKET, {"kind": "accounts", "accounts": {"books": [{"id": "model"}]}}, 0),
 }
 
 
@@ -218,6 +220,19 @@ def test_a_mandate_shows_its_limits_and_the_book_before_and_after(show):
     assert "Cash 20.00% 10.00%" in " ".join(rows_of(tab, "figures"))
     assert "D 0.00% 25.00% -25.00%" in rows_of(tab, "active-weights")
     assert tab.locator("td i").count() == 0
+
+
+def test_accounts_show_their_failures_blocks_and_orders(show):
+    tab, result = show("accounts"), json.loads(solved("accounts")[2])
+    tab.set_viewport_size({"width": 1280, "height": 900})
+    assert [row.split()[0] for row in rows_of(tab, "failed")] == ["overdrawn", "stuck"]
+    assert [row.split()[0] for row in rows_of(tab, "accounts")] == ["first", "=<b>second</b>", "new"]
+    for row, block in zip(rows_of(tab, "blocks"), result["blocks"], strict=True):
+        assert row.startswith(f"{block['side'].title()} {block['asset']} {block['quantity']:,} ")
+        assert all(f"{name}: {units:,}" in row for name, units in block["allocations"].items())
+    assert tab.locator(".orders tbody tr").count() == sum(
+        len(each["allocations"]) for each in result["blocks"]
+    )
 
 
 def test_breaches_stand_out(show):
