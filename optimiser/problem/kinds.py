@@ -1,6 +1,11 @@
-"""The goals, and the shapes of risks, as compiled code knows them."""
+"""The goals, and the shapes of risks, as compiled code knows them.
+
+This module imports nothing of the project, as an edit to anything that it imported would compile every kernel again.
+"""
 
 from enum import IntEnum
+
+BUDGET = 0  # its place among the rows
 
 
 class Goal(IntEnum):

@@ -10,8 +10,6 @@ from optimiser.arrays import Matrix, Vector
 from optimiser.problem.mandate import Mandate
 from optimiser.problem.start import Start
 
-BUDGET = 0
-
 
 class ScaledRows(NamedTuple):
     """For R rows and N assets, with the kinked cost of `Start`:

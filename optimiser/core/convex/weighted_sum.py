@@ -90,8 +90,10 @@ def _fill_linear(sub: Subproblem, has_gram: bool) -> None:
 def _price_tails(sub: Subproblem) -> None:
     """Start each value at risk where it belongs for the portfolio just measured."""
     model, qp, variable = sub.model, sub.qp, 0
+    qp.soft_slope = 0.0
     for risk in range(len(model.shapes)):
         price, is_cut = sub.emphasis[risk] / 2, model.shapes[risk] == Shape.DRAWDOWN
+        qp.soft_slope += price if model.shapes[risk] == Shape.HINGE else 0.0
         if has_variable(model, risk):
             qp.x[variable], qp.linear[variable] = (
                 sub.figures[risk] if is_cut else sub.values_at_risk[risk],

@@ -22,7 +22,7 @@ def update_gradient(qp: Qp) -> float:
     hessian, coefficients, linear, terms = qp.hessian, qp.coefficients, qp.linear, qp.row_terms
     feasible = qp.violation == 0.0
     combine_rows(reduced, x, hessian, size if feasible else 0, size)
-    largest, spread, widest = 0.0 if feasible else 1.0, 0.0, 0.0
+    largest, spread, widest = qp.soft_slope if feasible else 1.0, 0.0, 0.0
     if feasible:
         for variable in range(size):
             widest = max(widest, hessian[variable, variable])

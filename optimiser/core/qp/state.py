@@ -37,6 +37,7 @@ class Qp:
     linear: Vector
     cost_weight: float
     soft_price: Vector  # by row
+    soft_slope: float  # the usual size of the slopes that they give, before those cancel
     lower: Vector
     upper: Vector
     trade_kink: Vector
@@ -109,6 +110,7 @@ def new_qp(
         linear=np.zeros(variables),
         cost_weight=0.0,
         soft_price=np.zeros(rows),
+        soft_slope=0.0,
         lower=np.zeros(variables),
         upper=np.zeros(variables),
         trade_kink=np.zeros(variables),

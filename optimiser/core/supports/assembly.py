@@ -7,7 +7,7 @@ from optimiser.core.jit import routine
 from optimiser.core.numerics.rng import uniform
 from optimiser.core.qp.state import LOWER, UPPER
 from optimiser.core.supports.search import ANY_BUT_REST, CHILD, Search, fits_counts
-from optimiser.problem.rows import BUDGET
+from optimiser.problem.kinds import BUDGET
 
 _SLACK = 1e-9
 

@@ -35,8 +35,7 @@ from optimiser.core.supports.search import (
     store,
 )
 from optimiser.core.supports.tree import ASSET, PARENT, PIECES, ROOT, Tree, add_node, pop, push
-from optimiser.problem.kinds import Goal
-from optimiser.problem.rows import BUDGET
+from optimiser.problem.kinds import BUDGET, Goal
 from optimiser.tolerances import PRUNING_GAP
 
 

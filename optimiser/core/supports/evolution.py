@@ -22,7 +22,7 @@ from optimiser.core.supports.search import (
     keep_if_best,
     store,
 )
-from optimiser.problem.rows import BUDGET
+from optimiser.problem.kinds import BUDGET
 
 _IMMIGRANT_SHARE = 0.2
 # Where buy-ins nearly fill the budget, no single move leads to one more holding. So some children may get

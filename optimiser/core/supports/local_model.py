@@ -17,8 +17,7 @@ from optimiser.core.jit import allocating, record, routine
 from optimiser.core.numerics.simd import LANES, add_multiple
 from optimiser.core.qp.state import row_slope
 from optimiser.core.supports.search import CHILD, Search
-from optimiser.problem.kinds import Goal, Shape
-from optimiser.problem.rows import BUDGET
+from optimiser.problem.kinds import BUDGET, Goal, Shape
 
 _RIDGE = 1e-9
 _TRAVEL = 0.25  # of an average weight: there the extra stiffness gives the slope that it stands for

@@ -27,7 +27,7 @@ from optimiser.core.supports.moves import (
     note_exits,
 )
 from optimiser.core.supports.search import CHILD, Search, fits_counts
-from optimiser.problem.rows import BUDGET
+from optimiser.problem.kinds import BUDGET
 
 _BLOCK = 64  # newcomers judged at once: a fixed width that vectorises and stays in cache
 _MOST_WORK = 4_000_000
