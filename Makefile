@@ -5,7 +5,7 @@ PORT ?= 8000
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint bench bench-desk constraints
+.PHONY: run test lint bench bench-desk bench-factors constraints
 
 run: .venv/installed
 	@exec $(BIN)/evofolio serve --port $(PORT) --sample $(ARGS)
@@ -30,6 +30,10 @@ bench: .venv/installed-bench
 # About 4 minutes, of which SCIP has 3. ARGS names parts to run, such as ARGS='jobs convex rounding'.
 bench-desk: .venv/installed-bench
 	$(BIN)/python -m benchmarks.desk $(ARGS)
+
+# About 4 minutes. ARGS names parts to run, such as ARGS='scale clarabel'.
+bench-factors: .venv/installed-bench
+	$(BIN)/python -m benchmarks.factor_models $(ARGS)
 
 # Pins any new dependency and keeps the other pins; ARGS=--upgrade moves them all. Needs uv.
 UV ?= uv

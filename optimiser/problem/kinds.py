@@ -6,6 +6,8 @@ This module imports nothing of the project, as an edit to anything that it impor
 from enum import IntEnum
 
 BUDGET = 0  # its place among the rows
+# In factor form, the active-set method takes over from a low-rank solve that fails, up to so many variables.
+LARGEST_FALLBACK = 2500
 
 
 class Goal(IntEnum):

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from pydantic import ValidationError
 
-from optimiser.data.sampling import select_sample
+from optimiser.data.estimators import preview
 from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
 from optimiser.preflight.checks import check_optimisation
@@ -41,7 +41,7 @@ class AccountsStudy(Study):
 
     def check(self) -> None:
         """Refuse only what is known to leave no account standing."""
-        select_sample(self.dataset, self.member(portfolio=None))
+        preview(self.dataset, self.member(portfolio=None))
         first: Failure | None = None
         checked = 0
         for book in self._books:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from optimiser.data.sampling import select_sample
+from optimiser.data.estimators import preview
 from optimiser.errors import JobError
 from optimiser.preflight.checks import check_optimisation
 from optimiser.spec import Job, Notice, Result
@@ -100,7 +100,7 @@ class FrontierStudy(Study):
             high = richest.portfolio.annualised.expected_return
         else:
             assert richest.error
-            sample = select_sample(self.dataset, self.job)
+            sample = preview(self.dataset, self.job)
             barred = [*sample.outside, *self.job.constraints.excluded]
             means = sample.mean[~np.isin(sample.assets, barred)] * sample.periods_per_year
             high = float(max(means.max(), low + np.ptp(means) / 2)) if means.size else low

@@ -23,7 +23,7 @@ in UTC. Unknown fields are refused. Every error is an RFC 9457 problem with a st
 TAGS = [
     {"name": name, "description": description}
     for name, description in {
-        "datasets": "Prices, returns, moments or attributes, stored once for any number of jobs.",
+        "datasets": "Prices, returns, moments, factor models or attributes, stored once for any number of jobs.",
         "jobs": "Submit an optimisation or a study, watch it, and end it.",
         "results": "What a job produced.",
         "algorithms": "The searches that a job can ask for.",
@@ -60,7 +60,10 @@ DATASET_BODY = _body(
     {
         "application/json": {
             "schema": {
-                "anyOf": [_schema_of(form) for form in ("SeriesJson", "MomentsJson", "AttributesJson")]
+                "anyOf": [
+                    _schema_of(form)
+                    for form in ("SeriesJson", "MomentsJson", "FactorModelJson", "AttributesJson")
+                ]
             },
             "examples": examples.JSON_DATASETS,
         },

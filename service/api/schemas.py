@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Discriminator, StringConstraints, Tag
 from sqlalchemy import RowMapping
 
 from optimiser.data.dataset import Dataset, DatasetKind
-from optimiser.spec import Failure, Job, MomentsJson, Notice, Progress, SeriesJson
+from optimiser.spec import FactorModelJson, Failure, Job, MomentsJson, Notice, Progress, SeriesJson
 from optimiser.spec.base import Name, ResultModel
 from service.api.cursors import cursor_at
 from service.store.rows import Rows
@@ -19,8 +19,10 @@ Item = TypeVar("Item")
 Timestamp = Annotated[datetime, AfterValidator(lambda moment: moment.astimezone(UTC))]
 
 
-def dataset_model(document: dict[str, Any]) -> type[SeriesJson] | type[MomentsJson]:
+def dataset_model(document: dict[str, Any]) -> type[SeriesJson | MomentsJson | FactorModelJson]:
     """The form that a JSON dataset is meant to have, so that its errors speak of that form alone."""
+    if document.get("kind") == "factor_model" or "loadings" in document:
+        return FactorModelJson
     moments = document.get("kind") == "moments" or "covariance" in document
     return MomentsJson if moments else SeriesJson
 
@@ -37,7 +39,8 @@ class JobRequest(Job):
     dataset: Annotated[
         Annotated[Name, Tag("<id>")]
         | Annotated[SeriesJson, Tag("SeriesJson")]
-        | Annotated[MomentsJson, Tag("MomentsJson")],
+        | Annotated[MomentsJson, Tag("MomentsJson")]
+        | Annotated[FactorModelJson, Tag("FactorModelJson")],
         Discriminator(
             _dataset_form,
             custom_error_type="dataset",
@@ -121,12 +124,14 @@ class DatasetSummary(ResultModel):
     """The assets' names."""
     columns: dict[str, Literal["numbers", "text"]] | None = None
     """For attributes, what each column holds; otherwise null."""
+    factors: list[str] | None = None
+    """For a factor model, the factors' names; otherwise null."""
     start: date | None
-    """The first date; null for moments and attributes."""
+    """The first date; null unless it holds prices or returns."""
     end: date | None
-    """The last date; null for moments and attributes."""
+    """The last date; null unless it holds prices or returns."""
     frequency: str | None
-    """How far apart the dates lie; null for moments and attributes."""
+    """How far apart the dates lie; null unless it holds prices or returns."""
     read_as: dict[str, Any]
     """How the upload was understood."""
     warnings: list[Notice]

@@ -51,3 +51,11 @@ def _column_with_range(text: str) -> tuple[str, float | None, float | None]:
     if not column or (least is None and most is None):
         raise ValueError("COLUMN=MIN:MAX, where one end may be empty, as in sector=-0.02:0.02 or beta=:1.1")
     return column, least, most
+
+
+def returns_in(path: str) -> object:
+    """The file as a dataset of returns, inline."""
+    # Imported only now, as the readers would slow the start of every command.
+    from optimiser.data.reading import read_dataset
+
+    return read_dataset(path, kind="returns").to_json().model_dump(mode="json")

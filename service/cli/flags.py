@@ -62,12 +62,18 @@ FLAGS = (
     Flag("objective", "objective.name", str, _choices(get_args(ObjectiveName), "max_sharpe")),
     Flag("risk", "objective.risk", str, _choices(get_args(RiskName), "variance")),
     Flag(
-        "confidence", "objective.confidence", float, "For cvar, the share of periods outside the tail: 0.95."
+        "confidence",
+        "objective.confidence",
+        float,
+        "For cvar or cdar, the share of periods outside the tail: 0.95.",
     ),
     Flag("benchmark", "objective.benchmark", str, "For tracking_variance, the column to track."),
     Flag("target", "objective.target", float, "For semivariance, a fraction per year. Default: the mean."),
     Flag("risk_free_rate", "objective.risk_free_rate", float, "A fraction per year: 0.02 is 2%."),
     Flag("risk_aversion", "objective.risk_aversion", float, "The price of risk in max_utility."),
+    _column(
+        "budgets", "objective.budgets", "For risk_parity, each asset's share of the risk. Default: equal."
+    ),
     Flag("max_assets", "constraints.max_assets", int, "The most assets held."),
     Flag("min_assets", "constraints.min_assets", int, "The fewest assets held. Needs --min-weight."),
     _list("required", "constraints.required", "Assets to hold, separated by commas. Needs --min-weight."),
@@ -158,10 +164,22 @@ FLAGS = (
         "covariance",
         "estimation.covariance",
         str,
-        "auto (default), sample, constant_correlation, ledoit_wolf, ewma.",
+        "auto (default), sample, constant_correlation, ledoit_wolf, ewma, pca, factors.",
     ),
+    Flag("factors", "estimation.factors", int, "For pca, the number of components. Default: from the data."),
+    Flag(
+        "factor_returns",
+        "estimation.factor_returns",
+        str,
+        "For factors, a file of their returns.",
+        flag_values.returns_in,
+        "FILE",
+    ),
+    Flag("mean", "estimation.mean", str, "historical (default), zero, bayes_stein, equilibrium."),
     Flag("valuation", "estimation.valuation", str, "rebalanced (default), buy_and_hold."),
-    Flag("missing", "estimation.missing", str, "For gaps: drop_assets (default), drop_dates, error."),
+    Flag(
+        "missing", "estimation.missing", str, "For gaps: drop_assets (default), drop_dates, error, available."
+    ),
     Flag("periods_per_year", "estimation.periods_per_year", float, "Default: 252, 52 or 12, from the dates."),
     Flag("algorithm", "algorithm.name", str, _choices(ALGORITHMS, "memetic")),
     Flag("effort", "algorithm.effort", float, "How long to search without improvement, as a multiple."),

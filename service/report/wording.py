@@ -5,12 +5,19 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
 from typing import NamedTuple
 
-from optimiser.problem.kinds import Shape
 from optimiser.problem.risks import RISKS
 from optimiser.spec import Constraints, Group, Job, Objective, Result
+from optimiser.spec.objective import ALLOCATIONS
+from optimiser.spec.result import FactorRisk
 from optimiser.spec.studies.compare import VariantResult
 from service.report.formats import counted, number, percent
 
+_MOST_FACTORS = 15
+_PRIORS = {
+    "zero": "Every asset's mean is taken as zero",
+    "bayes_stein": "A shrunk historical mean",
+    "equilibrium": "Implied by the benchmark",
+}
 _PERIODS: dict[float, str] = {252: "day", 52: "week", 12: "month", 1: "year"}
 _AT_LIMIT = 1e-6
 
@@ -31,7 +38,7 @@ def measure(objective: Objective) -> str:
     """What `objective.value` is."""
     name = risk(objective)
     sharpe = "Sharpe ratio" if objective.risk == "variance" else f"Sharpe ratio on {name}"
-    if RISKS[objective.risk].SHAPE == Shape.TAIL:
+    if not RISKS[objective.risk].SHAPE.is_square:
         sharpe = f"ratio of excess return to {name}"
     return {
         "max_sharpe": sharpe,
@@ -40,10 +47,15 @@ def measure(objective: Objective) -> str:
         "max_utility": f"mean-{name} utility",
         "max_return": "expected return",
         "max_information_ratio": "information ratio",
+        "max_diversification": "diversification ratio",
+        "risk_parity": name,
+        "hierarchical_risk_parity": name,
     }[objective.name]
 
 
 def goal(objective: Objective) -> str:
+    if objective.name in ALLOCATIONS:
+        return objective.name.replace("_", " ")
     against = f" against {objective.benchmark}" if objective.benchmark else ""
     return f"the {'highest' if objective.sense > 0 else 'lowest'} {measure(objective)}{against}"
 
@@ -57,8 +69,14 @@ def return_label(job: Job) -> str:
 
 
 def return_caveat(job: Job, portfolio: Result) -> str:
-    if portfolio.inputs.observations is None:
+    if any(warning.code == "no_expected_returns" for warning in portfolio.warnings):
+        return "The model has no means"
+    if job.estimation.mean != "historical" and job.estimation.expected_returns is None:
+        return _PRIORS[job.estimation.mean] + ", with views" * bool(job.estimation.views)
+    if portfolio.inputs.observations is None or job.estimation.mean != "historical":
         return ""
+    if job.estimation.expected_returns is None and job.estimation.views:
+        return "A historical mean, with views"
     if job.estimation.expected_returns is None:
         return "A historical mean, not a forecast"
     is_partial = any(warning.code == "partial_expected_returns" for warning in portfolio.warnings)
@@ -67,6 +85,13 @@ def return_caveat(job: Job, portfolio: Result) -> str:
 
 def cash_of(weights: dict[str, float]) -> float:
     return round(1 - math.fsum(weights.values()), 8)
+
+
+def leading_factors(own: FactorRisk, active: FactorRisk | None) -> list[str]:
+    def share(factor: str) -> float:
+        return max(abs(each.contributions[factor]) for each in (own, active) if each)
+
+    return sorted(own.contributions, key=share, reverse=True)[:_MOST_FACTORS]
 
 
 def is_active(constraints: Constraints, path: str) -> bool:
@@ -90,6 +115,12 @@ def compliance(book: Result) -> Verdict:
 def verdict(objective: Objective, portfolio: Result) -> Verdict:
     found = portfolio.objective
     value = f"Its {measure(objective)} is {number(found.value)} per {period(portfolio)}"
+    if objective.name in ALLOCATIONS:
+        return Verdict(
+            False,
+            "Set by a rule",
+            f"{value}. The rule of {goal(objective)} seeks no optimum, and has no bound.",
+        )
     if found.optimal:
         detail = f"{value}. No portfolio within the limits is better by more than one part in a million."
         return Verdict(True, "Proven optimal", detail)
@@ -106,6 +137,10 @@ def verdict(objective: Objective, portfolio: Result) -> Verdict:
 
 
 def study_verdict(portfolios: Sequence[Result], noun: str = "portfolio") -> Verdict:
+    if portfolios and all(each.objective.name in ALLOCATIONS for each in portfolios):
+        return Verdict(
+            False, f"Every {noun} is set by a rule", "The rule seeks no optimum, and has no bound."
+        )
     unproven = [each.objective.gap for each in portfolios if not each.objective.optimal]
     if not unproven:
         detail = "None can be bettered, within its own limits, by more than one part in a million."

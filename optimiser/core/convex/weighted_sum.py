@@ -14,14 +14,13 @@ from optimiser.core.qp.active_set import Status, minimise
 from optimiser.core.qp.dual_newton import minimise_low_rank
 from optimiser.core.qp.face import admit
 from optimiser.core.qp.state import reserve_face
-from optimiser.problem.kinds import Shape
+from optimiser.problem.kinds import LARGEST_FALLBACK, Shape
 
 _AT_THE_KINK = 1e-13  # a scenario this near zero may count as a shortfall or not
 _MOST_NEWTON_STEPS = 300
 _MOST_HALVINGS = 40
 _SAME = 1e-14
 _MOST_CUTS = 4000
-_LARGEST_FALLBACK = 2500  # variables, for the active-set method to take over from the low-rank one
 
 
 @routine
@@ -231,7 +230,7 @@ def solve_weighted(sub: Subproblem, emphasis: Vector) -> Status:
         sub.is_low_rank &= is_factored or emphasis[risk] == 0.0
     if sub.is_low_rank:
         status = _solve_low_rank(sub)
-        if status != Status.UNFINISHED or qp.interrupted or qp.size > _LARGEST_FALLBACK:
+        if status != Status.UNFINISHED or qp.interrupted or qp.size > LARGEST_FALLBACK:
             return status
         sub.is_low_rank = False
     return _solve_on_faces(sub, emphasis)

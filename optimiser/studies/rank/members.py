@@ -31,8 +31,8 @@ def confining_sections(dataset: Dataset, job: Job, whole: Estimates, subset: Sub
     estimator = "sample" if whole.estimator == "given" else whole.estimator
     estimation = job.estimation.model_copy(update={"covariance": estimator})
     narrowed = {"universe": subset.assets, "estimation": estimation}
-    # Shrinkage depends on every asset in the matrix.
-    shrunk = whole.shrinkage is not None
+    # Shrinkage, principal components and estimated means depend on every asset.
+    shrunk = whole.shrinkage is not None or estimator == "pca" or not job.estimation.is_historical
     may_narrow = not shrunk and not needs_whole_universe(job)
     if may_narrow and _same_sample(dataset, job.model_copy(update=narrowed), whole, subset):
         return narrowed

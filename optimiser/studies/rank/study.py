@@ -8,8 +8,7 @@ import numpy as np
 
 from optimiser.data.dataset import Dataset
 from optimiser.data.estimates import Estimates
-from optimiser.data.estimators import estimate
-from optimiser.data.sampling import select_sample
+from optimiser.data.estimators import estimate, preview
 from optimiser.data.wording import counted, listing
 from optimiser.errors import JobError
 from optimiser.preflight.checks import check_optimisation
@@ -118,7 +117,7 @@ class RankStudy(Study):
 
     @cached_property
     def _mandate(self) -> Mandate:
-        sample = select_sample(self.dataset, self.job)
+        sample = preview(self.dataset, self.job)
         return build_mandate(open_book(self.dataset, self.job, sample)[0], sample)
 
     @cached_property

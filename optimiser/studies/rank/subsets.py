@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimiser.arrays import Indices
+from optimiser.data.covariance import dense
 from optimiser.data.deviations import RETURN_NOISE
 from optimiser.data.estimates import Estimates
 from optimiser.data.wording import listing
@@ -38,7 +39,9 @@ class Selector:
         if sample.returns is not None:
             self._constant |= np.ptp(sample.returns, axis=0) <= RETURN_NOISE
         scale = np.divide(1, deviations, out=np.zeros_like(deviations), where=~self._constant)
-        self._correlations = np.rint(estimates.covariance * np.outer(scale, scale) / _UNIT).astype(np.int64)
+        self._correlations = np.rint(dense(estimates.covariance) * np.outer(scale, scale) / _UNIT).astype(
+            np.int64
+        )
         np.fill_diagonal(self._correlations, 0)
         self._required = np.flatnonzero(pieces.required)
         self._free = free = np.flatnonzero((pieces.max_size > 0) & ~pieces.required)

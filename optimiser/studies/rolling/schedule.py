@@ -32,8 +32,10 @@ class Schedule:
     def __init__(self, dataset: Dataset, job: Job) -> None:
         assert job.rolling is not None
         self._dataset, self._job, self._rolling = dataset, job, job.rolling
-        if dataset.kind == "moments":
-            detail = "A rolling study needs prices or returns by date, and this dataset holds moments."
+        if dataset.dates is None:
+            detail = (
+                f"A rolling study needs prices or returns by date, and this dataset's kind is {dataset.kind}."
+            )
             raise JobError("invalid_request", detail, "dataset")
         length, least = job.rolling.length, LEAST_RETURNS + (dataset.kind == "prices")
         if length < least:

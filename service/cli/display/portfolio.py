@@ -10,7 +10,7 @@ from service.cli.display.orders import balance, orders_table
 from service.cli.failure import printable
 from service.cli.request import Json
 
-_MAX_DROPPED_LINES = 20
+_MAX_DROPPED_LINES, _MOST_FACTORS = 20, 10
 _STOP_REASONS = {
     "optimal": "it had a proof",
     "stalled": "it stopped improving",
@@ -29,6 +29,8 @@ def print_portfolio(console: Console, result: Json, request: Json) -> None:
     ):
         if weights := result.get(field):
             console.print("", _weights(weights, *titles))
+    if factors := result.get("factor_risk"):
+        console.print("", _factors(factors))
     if limits := result.get("limits"):
         console.print("", *limits_view(limits), sep="\n")
     if relaxed := result.get("relaxed"):
@@ -63,13 +65,27 @@ def _weights(weights: dict[str, float], subject: str, title: str) -> Table:
     return table
 
 
+def _factors(risk: Json) -> Table:
+    figures = [Column(title, justify="right", no_wrap=True) for title in ("Exposure", "Share of variance")]
+    table = Table(Column("Factor", overflow="fold"), *figures, box=None, pad_edge=False)
+    shares = sorted(risk["contributions"].items(), key=lambda each: -abs(each[1]))
+    for factor, share in shares[:_MOST_FACTORS]:
+        table.add_row(printable(factor), f"{round(risk['exposures'][factor], 12):z.3g}", f"{share:z.2%}")
+    if others := [share for _, share in shares[_MOST_FACTORS:]]:
+        table.add_row(f"{len(others)} more", "", f"{sum(others):z.2%}")
+    table.add_row("Specific", "", f"{risk['specific']:.2%}")
+    return table
+
+
 def _summary(result: Json, request: Json) -> list[str]:
     objective, inputs, search = (result[key] for key in ("objective", "inputs", "search"))
     data = f"{len(result['weights'])} held of {inputs['assets']} assets; "
     is_historical = False
     if inputs["observations"] is not None:
         data += f"{inputs['observations']} returns, {inputs['start']} to {inputs['end']}; "
-        is_historical = (request.get("estimation") or {}).get("expected_returns") is None
+        estimation = request.get("estimation") or {}
+        is_historical = estimation.get("expected_returns") is None and not estimation.get("views")
+        is_historical &= estimation.get("mean", "historical") == "historical"
     turnover, active, before, tail = map(result.get, ("turnover", "active", "before", "tail_risk"))
     cash = round(result.get("cash", 0.0), 9)
     risk = "" if objective["risk"] == "variance" else f", with {objective['risk']} as the risk"
@@ -90,7 +106,8 @@ def _summary(result: Json, request: Json) -> list[str]:
         "Search": f"{search['algorithm']}, {search['generations']} generations in {search['seconds']:.3f} s; "
         f"ended as {_STOP_REASONS.get(search['stop_reason'], search['stop_reason'])}",
     }
-    idle = ("Turnover", "Gap", "Search") if request.get("kind") == "evaluate" else ()
+    idle: tuple[str, ...] = ("Turnover", "Gap", "Search") if request.get("kind") == "evaluate" else ()
+    idle = idle or (("Gap", "Search") if search["stop_reason"] == "no_search" else ())
     return [f"{label:<11}{text}" for label, text in rows.items() if text and label not in idle]
 
 

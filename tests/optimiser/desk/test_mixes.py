@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from optimiser import JobError, Monitor, solve
+from optimiser.core.convex import scaling
 from optimiser.data.estimators import estimate
 from optimiser.data.facts import by_asset, with_columns_read
 from optimiser.outside_solvers import second_opinion
@@ -12,7 +13,7 @@ from optimiser.outside_solvers.feasibility import find_portfolio
 from optimiser.problem import build_problem
 from optimiser.spec import Job
 from tests.support.desk import judge
-from tests.support.desk.known import close_to, known_desk
+from tests.support.desk.known import close_to, known_desk, seeds_of
 
 TRADING = pytest.mark.parametrize("trading", [False, True])
 
@@ -24,9 +25,19 @@ def posed(case):
 
 
 @TRADING
-@pytest.mark.parametrize("seed", range(25))
-def test_the_answer_is_the_oracles_and_is_proven(seed, trading):
-    case, truth = known_desk(seed, trading)
+@pytest.mark.parametrize(("family", "seed"), seeds_of(plain=25, linear=6, factors=12))
+def test_the_answer_is_the_oracles_and_is_proven(family, seed, trading):
+    assert_proven(*known_desk(seed, trading, family))
+
+
+@TRADING
+@pytest.mark.parametrize("seed", range(12))
+def test_so_is_that_of_the_low_rank_method(seed, trading, monkeypatch):
+    monkeypatch.setattr(scaling, "most_dense", lambda _: 0)
+    assert_proven(*known_desk(seed, trading, "factors"))
+
+
+def assert_proven(case, truth):
     try:
         result = solve(case.dataset, case.request)
     except JobError as error:
@@ -53,9 +64,9 @@ def test_highs_keeps_the_limits_that_it_knows_and_proves_nothing_false(seed, tra
 
 
 @TRADING
-@pytest.mark.parametrize("seed", range(12))
-def test_clarabel_bounds_the_optimum_and_finds_it_on_its_pieces(seed, trading):
-    case, truth = known_desk(seed, trading)
+@pytest.mark.parametrize(("family", "seed"), seeds_of(plain=12, linear=6, factors=6))
+def test_clarabel_bounds_the_optimum_and_finds_it_on_its_pieces(family, seed, trading):
+    case, truth = known_desk(seed, trading, family)
     if truth.status != "optimal":
         return
     problem, assets = posed(case)

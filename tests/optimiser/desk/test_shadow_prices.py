@@ -9,7 +9,7 @@ import pytest
 from optimiser import solve
 from tests.support.datasets import moments
 from tests.support.desk.case import RATIOS, Terms
-from tests.support.desk.known import known_desk, truth_of
+from tests.support.desk.known import known_desk, seeds_of, truth_of
 from tests.support.desk.paths import spelt_out, with_values
 
 SIZES = ("min_weight", "max_weight")
@@ -75,9 +75,9 @@ def slopes(case, limit, weights, base):
 
 
 @pytest.mark.parametrize("trading", [False, True])
-@pytest.mark.parametrize("seed", range(25))
-def test_a_price_is_the_gain_from_loosening_that_limit(seed, trading):
-    case, truth = known_desk(seed, trading)
+@pytest.mark.parametrize(("family", "seed"), seeds_of(plain=25, linear=4, factors=6))
+def test_a_price_is_the_gain_from_loosening_that_limit(family, seed, trading):
+    case, truth = known_desk(seed, trading, family)
     if truth.status != "optimal":
         return
     result = solve(case.dataset, case.request)

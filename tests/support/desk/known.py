@@ -23,3 +23,7 @@ def known_desk(seed, trading, family="plain"):
 
 def close_to(value, share=1e-5):
     return pytest.approx(value, rel=share, abs=1e-9)
+
+
+def seeds_of(**counts):
+    return [(family, seed) for family, count in counts.items() for seed in range(count)]
