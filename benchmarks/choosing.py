@@ -19,7 +19,10 @@ def markets():
     def walk(dataset, length, step, cap, **fields):
         universe = [asset for asset in dataset.assets if asset != "SP500_INDEX"]
         study = {"kind": "rolling", "rolling": {"length": length, "step": step}, "universe": universe}
-        return dataset, study | {"constraints": {"max_weight": cap}} | fields
+        return dataset, study | {
+            "constraints": {"max_weight": cap},
+            "algorithm": {"time_limit": 600},
+        } | fields
 
     funds = read_dataset(data_path("etf/total_returns.csv"), kind="returns")
     return {
@@ -55,10 +58,10 @@ def estimators():
 
     def row(name):
         estimation = {"covariance": name} | ({"factor_returns": factors} if name == "factors" else {})
-        # The factors are those of American stocks.
+        # The factors are those of American stocks, and end before the funds' history does.
         return f"`{name}`", *(
             "-"
-            if (name, market) == ("factors", "Warsaw")
+            if name == "factors" and market in ("Warsaw", "Funds")
             else cell("volatility", market, estimation, objective=LEAST_RISK)
             for market in markets()
         )

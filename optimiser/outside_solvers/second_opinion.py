@@ -83,7 +83,9 @@ def _solve(
     lower, upper = np.maximum(lower, -LEVERAGE_LIMIT), np.minimum(upper, LEVERAGE_LIMIT)
     if not 0 < np.count_nonzero((lower != 0) | (upper != 0)) <= most_assets(problem) or (lower > upper).any():
         return Opinion()
-    first = _Programme(problem, lower, upper, fees, budgets).solve(monitor)
+    # A bound must hold right up to the caps, and a portfolio must stay within them.
+    margin = 0.0 if budgets is None else OUTSIDE_TOLERANCE
+    first = _Programme(problem, lower, upper, fees, budgets, margin).solve(monitor)
     if first.weights is None:
         return first
     if np.abs(first.weights).max() > 0.999 * LEVERAGE_LIMIT:
@@ -94,7 +96,10 @@ def _solve(
         is_near = (np.abs(first.weights - rest) <= _INTERIOR_DUST) & (lower <= rest) & (rest <= upper)
         clean = np.where(is_near, rest, clean[0]), np.where(is_near, rest, clean[1])
     for box in (clean, (lower, upper)) if np.any(clean) else ():
-        found = _Programme(problem, *box, fees, budgets, margin=OUTSIDE_TOLERANCE).solve(monitor)
+        is_solved = np.array_equal(box, (lower, upper)) and (budgets is not None or not problem.caps)
+        found = (
+            first if is_solved else _Programme(problem, *box, fees, budgets, OUTSIDE_TOLERANCE).solve(monitor)
+        )
         weights = found.weights
         if (
             weights is not None
@@ -115,7 +120,7 @@ class _Programme:
         upper: Vector,
         fees: float,
         budgets: Vector | None,
-        margin: float = 0.0,
+        margin: float,
     ) -> None:
         columns = np.flatnonzero((lower != 0) | (upper != 0))
         self._problem, self._columns, self._box = problem, columns, (lower[columns], upper[columns])

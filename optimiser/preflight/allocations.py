@@ -25,7 +25,7 @@ _KEPT = {
         *("max_turnover", "frozen", "no_buy", "no_sell", "max_trade", "max_trade_value"),
     ),
 }
-# Ordering the leaves takes time that grows as the cube of their number, and cannot be cancelled.
+# Ordering the leaves takes time that grows as the cube of their number.
 MOST_CLUSTERED = 2000
 
 

@@ -16,7 +16,7 @@ def allocate(problem: Problem, objective: Objective, sample: Sample, monitor: Mo
     if objective.name == "risk_parity":
         weights = parity_weights(problem, budgets, sample, monitor)
     else:
-        weights = hierarchical_weights(problem, budgets > 0, sample)
+        weights = hierarchical_weights(problem, budgets > 0, sample, monitor)
     monitor.raise_if_cancelled()
     if weights is None:
         return Outcome(None, 0, 1, "optimal")

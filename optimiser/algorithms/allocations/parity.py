@@ -15,7 +15,7 @@ from optimiser.data.covariance import Covariance, restricted, solved
 from optimiser.data.estimates import Sample
 from optimiser.errors import JobError
 from optimiser.monitor import Monitor
-from optimiser.outside_solvers.second_opinion import solve_budgets
+from optimiser.outside_solvers.second_opinion import most_assets, solve_budgets
 from optimiser.problem import Problem
 from optimiser.tolerances import ROW_TOLERANCE
 
@@ -39,6 +39,12 @@ def parity_weights(problem: Problem, budgets: Vector, sample: Sample, monitor: M
         weights *= problem.mandate.invested[1] / weights.sum()
         if _keeps(problem, weights):
             return weights
+        if np.count_nonzero(upper) > (most := most_assets(problem)):
+            detail = (
+                f"A limit binds, and risk_parity can then take only {most:,} assets without a factor model. "
+                "Narrow the universe, or set estimation.covariance to pca."
+            )
+            raise JobError("invalid_request", detail, "universe")
         found = solve_budgets(problem, budgets, lower, upper, monitor)
     if found is not None:
         return _enlarged(problem, found)

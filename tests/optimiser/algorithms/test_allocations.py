@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 from optimiser import run_study, solve
+from optimiser.algorithms.allocations import leaf_order
 from optimiser.data.synthetic import sample_market
 from optimiser.submission import check_submission
 from tests.support.datasets import job, messages, moments, refusal
@@ -92,6 +93,16 @@ def test_the_order_of_the_columns_does_not_matter(seed):
     first = solve(moments(mean, covariance), {"objective": TREE})
     second = solve(moments(mean[order], covariance[np.ix_(order, order)]), {"objective": TREE})
     assert list(first.weights.values()) == pytest.approx(list(second.weights.values()))
+
+
+def test_a_large_tree_is_ordered_in_a_process_that_can_be_stopped(monkeypatch):
+    here = solve(SEVEN, {"objective": TREE})
+    monkeypatch.setattr(leaf_order, "_MOST_PAIRS_IN_PROCESS", 0)
+    assert solve(SEVEN, {"objective": TREE}).weights == here.weights
+    assert (
+        refusal(solve, SEVEN, {"objective": TREE, "algorithm": {"time_limit": 0.01}}).field
+        == "algorithm.time_limit"
+    )
 
 
 @pytest.mark.parametrize(
