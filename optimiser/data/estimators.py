@@ -103,8 +103,8 @@ def _constant_correlation(returns: Matrix) -> _Shrunk:
     """The sample correlations, shrunk towards their mean. Each asset keeps its sample variance.
 
     The target and the intensity are Ledoit and Wolf's ("Honey, I shrunk the sample covariance matrix", 2004),
-    taken on standardised returns z so that no asset's scale matters. docs/data.md has the formula. Its sums over
-    pairs of assets are expanded into sums over dates, which need no second matrix.
+    taken on standardised returns z so that no asset's scale matters. docs/estimates.md has the formula. Its sums
+    over pairs of assets are expanded into sums over dates, which need no second matrix.
     """
     observations = len(returns)
     scores = deviations_of(returns)
