@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import socket
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
@@ -25,7 +26,14 @@ from service.embedded.folders import socket_folder
 from service.embedded.postgres import Postgres
 from service.embedded.valkey import Valkey
 from service.store.migrate import migrate
-from tests.support.servers import environment_with, free_port, new_database, running, running_service
+from tests.support.servers import (
+    EVOFOLIO,
+    environment_with,
+    free_port,
+    new_database,
+    running,
+    running_service,
+)
 
 PROCESSES = 2
 WARM_UP_TRIPS = 30
@@ -93,29 +101,48 @@ def start_bare(stack, folder, database_url, broker_url):
     return Target(port, {"dataset": "none"}, (api, worker))
 
 
-def start_targets(stack, durable):
+def start_other(stack, source, folder, database_url, broker_url):
+    """The service of another checkout, such as the last release."""
+    folder.mkdir()
+    environment = environment_with(PYTHONPATH=source.resolve(), EVOFOLIO_DATABASE_URL=database_url)
+    subprocess.run([EVOFOLIO, "migrate"], env=environment, check=True, stdout=subprocess.DEVNULL)
+    return stack.enter_context(
+        running_service(folder, database_url, broker_url, PROCESSES, PYTHONPATH=source.resolve())
+    )
+
+
+def start_targets(stack, durable, against):
     """The bare trip first, and then each job, all on one Postgres and one broker."""
     folder = Path(stack.enter_context(TemporaryDirectory()))
     sockets = stack.enter_context(socket_folder(folder))
     postgres = stack.enter_context(running(Postgres(folder, sockets, durable=durable)))
     broker = stack.enter_context(running(Valkey(folder, sockets)))
     migrate(postgres.url)
-    ours = stack.enter_context(running_service(folder, postgres.url, broker.url, PROCESSES))
+    services = {"": stack.enter_context(running_service(folder, postgres.url, broker.url, PROCESSES))}
+    for number, source in enumerate(against, 1):
+        urls = stack.enter_context(new_database(postgres)), f"{broker.url}?virtual_host={number}"
+        services[f", in {source.name}"] = start_other(stack, source, folder / str(number), *urls)
     targets = {"Bare": start_bare(stack, folder, stack.enter_context(new_database(postgres)), broker.url)}
     market = sample_market().to_json().model_dump(mode="json", exclude_none=True)
     for name, (count, fields) in JOBS.items():
         part = {"assets": market["assets"][:count], "values": [row[:count] for row in market["values"]]}
-        stored = httpx.post(f"{ours.url}/v1/datasets", json=market | part, trust_env=False, timeout=60)
-        request = fields | {"dataset": stored.raise_for_status().json()["id"]}
-        targets[name] = Target(stored.url.port, request, (ours.api, ours.worker))
+        for label, service in services.items():
+            stored = httpx.post(f"{service.url}/v1/datasets", json=market | part, trust_env=False, timeout=60)
+            request = fields | {"dataset": stored.raise_for_status().json()["id"]}
+            targets[name + label] = Target(stored.url.port, request, (service.api, service.worker))
     return targets
 
 
 def one_caller(targets, trips):
     with ExitStack() as stack:
         callers = [(target, stack.enter_context(target.connect())) for target in targets.values()]
-        # The targets take turns, so that a busy moment slows them alike.
-        times = [[target.trip(line) for target, line in callers] for _ in range(WARM_UP_TRIPS + trips)]
+        # The targets take turns, so that a busy moment slows them alike. Each round has an order of its own,
+        # as a service is still tidying up when the next trip begins.
+        times, chance = np.empty((WARM_UP_TRIPS + trips, len(callers))), np.random.default_rng(0)
+        for row in times:
+            for position in chance.permutation(len(callers)):
+                target, line = callers[position]
+                row[position] = target.trip(line)
     medians = np.median(times[WARM_UP_TRIPS:], axis=0)
     rows = [[name, f"{ms:.2f}", f"{ms / medians[0]:.2f}"] for name, ms in zip(targets, medians, strict=True)]
     print_table(f"One caller, {trips} trips each", ["", "Median ms", "Ratio to bare"], rows)
@@ -144,10 +171,11 @@ def main():
     parser.add_argument("--callers", type=int, default=16)
     parser.add_argument("--seconds", type=float, default=8, help="of load on each job")
     parser.add_argument("--no-fsync", action="store_true", help="leave out the disk, which slows both alike")
+    parser.add_argument("--against", type=Path, nargs="+", default=[], help="other checkouts to time in turn")
     options = parser.parse_args()
     warm_up(print, ["memetic"])
     with ExitStack() as stack:
-        targets = start_targets(stack, durable=not options.no_fsync)
+        targets = start_targets(stack, not options.no_fsync, options.against)
         for target in targets.values():
             target.trips(0.01)
         load = os.getloadavg()[0]

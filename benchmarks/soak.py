@@ -1,4 +1,4 @@
-"""Jobs under random kills, on servers of its own: `python -m benchmarks.soak`.
+"""Two tenants' jobs under random kills, on servers of its own: `python -m benchmarks.soak`.
 
 A kill resets a process's memory, so a second round without kills shows whether memory grows.
 Exits with 1 if a job is lost, ends twice or gives wrong weights.
@@ -23,6 +23,7 @@ from tests.support.rig import lasting, lasting_study, running_rig
 from tests.support.small_market import BEST_WEIGHTS, MOMENTS
 
 CALLERS = 8
+TENANTS = ("north", "south")
 JOBS_BETWEEN_KILLS = (40, 160)
 SAMPLES = 5
 
@@ -33,6 +34,7 @@ class Round:
     def __init__(self, rig, deadline):
         self.rig, self.deadline = rig, deadline
         self.outcomes = []
+        self.keys = [rig.key(tenant) for tenant in TENANTS]
 
     def ask(self, method, path, **options):
         while time.monotonic() < self.deadline:
@@ -47,15 +49,17 @@ class Round:
         # Most have a known answer; the others last long enough for a kill to find them running.
         known = number % 10 != 0
         request = {"dataset": MOMENTS} if known else lasting(0.1) if number % 100 else lasting_study(4, 0.05)
-        wait, outcome = {"Prefer": "wait=5"}, "not accepted in time"
+        # Each tenant has its share of every kind.
+        caller = self.keys[(number + number // 10 + number // 100) % len(self.keys)]
+        wait, outcome = caller | {"Prefer": "wait=5"}, "not accepted in time"
         with suppress(TimeoutError, httpx.HTTPStatusError):
-            key = {"Idempotency-Key": secrets.token_hex(16)}
+            key = caller | {"Idempotency-Key": secrets.token_hex(16)}
             job = self.ask("POST", "/v1/jobs", json=request, headers=key)
             outcome = "lost"
             while job["finished_at"] is None:
                 job = self.ask("GET", f"/v1/jobs/{job['id']}", headers=wait)
             if known and job["status"] == "succeeded":
-                weights = self.ask("GET", f"/v1/jobs/{job['id']}/result")["weights"]
+                weights = self.ask("GET", f"/v1/jobs/{job['id']}/result", headers=caller)["weights"]
                 if any(abs(weights.get(asset, 0) - best) > 1e-6 for asset, best in BEST_WEIGHTS.items()):
                     job["status"] = "wrong"
             outcome = job["status"]
@@ -82,6 +86,8 @@ def with_kills(rig, jobs, deadline, chance):
         "broker": rig.broker.kill,
         "API": rig.api.kill,
     }
+    if rig.pooler:
+        victims["PgBouncer"] = rig.pooler.kill
     kills, marks = Counter(), [chance.randint(*JOBS_BETWEEN_KILLS)]
     while marks[-1] < jobs:
         marks.append(marks[-1] + chance.randint(*JOBS_BETWEEN_KILLS))
@@ -112,15 +118,20 @@ def main():
     parser.add_argument("--jobs", type=int, default=2000, help="in each round")
     parser.add_argument("--seconds", type=float, default=900, help="after which an unfinished job is lost")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--pgbouncer", action="store_true", help="reach Postgres through it, and kill it too")
+    parser.add_argument("--max-running", default="", help="the processes that each tenant may occupy")
     options = parser.parse_args()
     warm_up(print)
-    with TemporaryDirectory() as folder, running_rig(Path(folder)) as rig:
+    limit = {"EVOFOLIO_MAX_RUNNING_JOBS": options.max_running}
+    with TemporaryDirectory() as folder, running_rig(Path(folder), options.pgbouncer, **limit) as rig:
         started = time.monotonic()
         deadline = started + options.seconds
         outcomes, kills = with_kills(rig, options.jobs, deadline, random.Random(options.seed))
         [(stored, repeated)] = rig.query("SELECT count(*), count(*) FILTER (WHERE attempts > 1) FROM jobs")
         figures = {f"Kills: {name}": count for name, count in sorted(kills.items())}
         figures |= {f"Jobs: {name}": count for name, count in ({"lost": 0, "wrong": 0} | outcomes).items()}
+        by_tenant = rig.query("SELECT tenant, count(*) FROM jobs GROUP BY tenant ORDER BY tenant")
+        figures |= {f"Stored for {tenant}": count for tenant, count in by_tenant}
         figures |= {"Stored": stored, "Run more than once": repeated, "Ended twice": len(rig.ended_twice())}
         print_table(f"With kills, in {time.monotonic() - started:.0f} s", ["", "Count"], figures.items())
 

@@ -30,7 +30,8 @@ def celery_app(settings: Settings) -> Celery:
     """
     # Celery prefers its own variables to any configuration, and they may be meant for another program.
     for name in [name for name in os.environ if name.startswith("CELERY_")]:
-        logger.warning("%s is ignored: only the EVOFOLIO_* settings count", name)
+        if name.startswith("CELERY_BROKER_"):
+            logger.warning("%s is ignored: only EVOFOLIO_BROKER_URL counts", name)
         del os.environ[name]
     app = Celery("evofolio", broker=settings.celery_url, set_as_current=False)
     app.conf.update(

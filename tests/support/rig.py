@@ -13,6 +13,7 @@ from service.embedded.valkey import Valkey
 from service.store.database import open_engine
 from service.store.keys import KeyStore
 from service.store.migrate import migrate
+from tests.support.outside_parts import running_pgbouncer
 from tests.support.servers import running_postgres, running_service, running_valkey, wait_until
 
 LEASE_SECONDS = 2
@@ -67,6 +68,7 @@ class Rig:
     api: Child
     worker: Child
     client: httpx.Client
+    pooler: Child | None
 
     def key(self, tenant):
         """The header of a new key."""
@@ -141,12 +143,12 @@ class Rig:
 
     def restore(self):
         """Start whichever parts are down."""
-        for part in (self.postgres, self.broker, self.worker, self.api):
+        for part in filter(None, (self.postgres, self.pooler, self.broker, self.worker, self.api)):
             part.start()
 
 
 @contextmanager
-def running_rig(folder):
+def running_rig(folder, through_pgbouncer=False, **variables):
     with ExitStack() as stack:
         (folder / "broker").mkdir()
         postgres = stack.enter_context(running_postgres(folder))
@@ -154,9 +156,13 @@ def running_rig(folder):
         migrate(postgres.url)
         with postgres.connect("evofolio") as connection:
             connection.execute(_AUDIT)
-        service = stack.enter_context(running_service(folder, postgres.url, broker.url, PROCESSES, **HASTY))
+        pooler = stack.enter_context(running_pgbouncer(postgres.url)) if through_pgbouncer else None
+        url = (pooler or postgres).url
+        service = stack.enter_context(
+            running_service(folder, url, broker.url, PROCESSES, **HASTY | variables)
+        )
         limits = httpx.Limits(max_connections=None)
         client = httpx.Client(base_url=service.url, timeout=90, trust_env=False, verify=False, limits=limits)
-        rig = Rig(postgres, broker, service.api, service.worker, stack.enter_context(client))
+        rig = Rig(postgres, broker, service.api, service.worker, stack.enter_context(client), pooler)
         client.headers.update(rig.key("default"))
         yield rig
