@@ -17,6 +17,7 @@ from service.settings import Settings
 from service.store.migrate import migrate
 from service.store.rows import Position
 from service.sweeper import sweep
+from tests.support.claiming import claim
 from tests.support.keys import bearer
 from tests.support.servers import new_database, running_postgres, running_valkey
 from tests.support.small_market import MOMENTS
@@ -40,13 +41,19 @@ FILL = text("""
            at, at, at
     FROM generate_series(1, :count) AS n, LATERAL (SELECT now() - (:count - n) * interval '1 s' AS at) AS dated
 """)
+BACKLOG = text("""
+    INSERT INTO jobs (id, tenant, dataset_id, request, republish_at)
+    SELECT 'job_queued_' || n, 'large', :dataset, '{}', now() FROM generate_series(1, :count) AS n
+""")
 
 
 def actions(stack, postgres, broker, count):
-    """What to time, on a service of its own with `count` finished jobs."""
+    """What to time, on a service of its own with `count` finished jobs and a hundredth as many queued."""
     url = stack.enter_context(new_database(postgres))
     migrate(url)
-    backend = stack.enter_context(closing(Backend(Settings(database_url=url, broker_url=broker.url))))
+    backend = stack.enter_context(
+        closing(Backend(Settings(database_url=url, broker_url=broker.url, max_unfinished_jobs=count)))
+    )
     with backend.engine.connect() as connection:
         connection.execute(FILL, {"count": count})
         connection.execute(text("ANALYZE jobs"))
@@ -54,6 +61,8 @@ def actions(stack, postgres, broker, count):
     api = stack.enter_context(threaded_api(backend))
     api.headers.update(bearer(backend, "large"))
     dataset = api.post("/v1/datasets", json=MOMENTS).json()["id"]
+    with backend.engine.connect() as connection:
+        connection.execute(BACKLOG, {"count": count // 100, "dataset": dataset})
 
     def listing(headers=None, **query):
         def read():
@@ -79,6 +88,7 @@ def actions(stack, postgres, broker, count):
         "Poll a job": lambda: api.get(f"/v1/jobs/{old.id}").raise_for_status(),
         "Sweep": lambda: sweep(backend.engine, backend.dispatcher, backend.settings),
         "Submit with an idempotency key": submit,
+        "Take the next job, and hand it back": lambda: claim(backend).hand_back(),
     }
 
 

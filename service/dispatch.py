@@ -6,6 +6,7 @@ One that finds more than it can take wakes the next, so one message in the broke
 
 import logging
 import os
+import secrets
 import threading
 from contextlib import suppress
 from typing import Any
@@ -101,8 +102,11 @@ class Dispatcher:
             connection = self._app.connection_for_write()
             self._producer = self._app.amqp.Producer(connection, auto_declare=False)
         if not self._producer.channel.client.llen(QUEUE):
-            # By name, so that the API never imports the solver.
-            self._app.send_task(WAKE_TASK, _ARGUMENTS, producer=self._producer, ignore_result=True)
+            # Celery's protocol 2, written out: `send_task` takes several times as long to say the same.
+            headers = {"lang": "py", "task": WAKE_TASK, "id": secrets.token_hex(16)}
+            self._producer.publish(
+                [_ARGUMENTS, {}, {}], routing_key=QUEUE, headers=headers, serializer="json"
+            )
 
     def _disconnect(self) -> None:
         producer, self._producer = self._producer, None

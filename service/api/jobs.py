@@ -136,5 +136,5 @@ def _check(backend: Backend, document: Any) -> tuple[JobDatasets, Job, str | Non
     job, webhook_url = request.job(), admitted_url(backend.settings, request.webhook_url)
     with refusing_job_errors(document):
         datasets = JobDatasets(backend.datasets, request.dataset, job)
-        with backend.datasets.one_large_at_a_time(datasets.main):
+        with backend.datasets.copying(datasets.main):
             return datasets, admit(datasets.main, datasets.further, job, backend.settings), webhook_url

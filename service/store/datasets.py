@@ -25,12 +25,14 @@ from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.exc import IntegrityError
 
 from optimiser.data.dataset import Dataset
+from service.store.allowance import Allowance
 from service.store.errors import DatasetInUseError, NotFoundError
 from service.store.rows import Position, Rows, read_one, read_page
 from service.store.tables import DEFAULT_TENANT, datasets
 
 _OVERHEAD_BYTES = 4096
-_LARGE_BYTES = 8 * 2**20
+_LARGE_BYTES = 4 * 2**20
+_COPIED_AT_ONCE_BYTES = 64 * 2**20
 # Names and attributes are loaded as Python objects, where arrays are used in place.
 _BYTES_PER_CELL = 64
 _DESCRIPTION = (datasets.c.id, datasets.c.name, datasets.c.summary, datasets.c.created_at)
@@ -62,7 +64,7 @@ class DatasetStore:
         # Requests of the same moment share one load, even of a dataset that is too large to keep.
         self._in_use: WeakValueDictionary[int, Dataset] = WeakValueDictionary()
         self._loading: WeakValueDictionary[int, Lock] = WeakValueDictionary()
-        self._lock, self._copying = Lock(), Lock()
+        self._lock, self._allowance = Lock(), Allowance(_COPIED_AT_ONCE_BYTES)
 
     def of(self, tenant: str) -> Self:
         """Another tenant's datasets, within the same allowance of memory."""
@@ -79,7 +81,7 @@ class DatasetStore:
             return self._one(known.returning(*_DESCRIPTION), dataset.id)
         except NotFoundError:
             pass
-        with self.one_large_at_a_time(dataset), self.engine.connect() as connection:
+        with self.copying(dataset), self.engine.connect() as connection:
             new = insert(datasets).values(
                 tenant=self.tenant, id=dataset.id, name=name, summary=summary, content=bindparam("content")
             )
@@ -94,9 +96,10 @@ class DatasetStore:
                 connection.invalidate()
             return row
 
-    def one_large_at_a_time(self, dataset: Dataset) -> AbstractContextManager[object]:
-        """For work that makes copies of a dataset, so that the memory does not grow with the callers."""
-        return self._copying if held_bytes(dataset) > _LARGE_BYTES else nullcontext()
+    def copying(self, dataset: Dataset) -> AbstractContextManager[object]:
+        """For work that makes copies of a dataset. Large ones may have to wait for each other."""
+        size = held_bytes(dataset)
+        return self._allowance.using(size) if size > _LARGE_BYTES else nullcontext()
 
     def get(self, dataset_id: str) -> RowMapping:
         return self._one(select(*_DESCRIPTION).where(self._is(dataset_id)), dataset_id)

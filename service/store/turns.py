@@ -62,7 +62,8 @@ _CHOOSE = text(f"""
             SELECT id FROM jobs
             WHERE status = 'queued' AND tenant = (SELECT tenant FROM chosen WHERE study_id IS NULL)
             ORDER BY created_at LIMIT 1 FOR UPDATE SKIP LOCKED)
-        RETURNING id, attempts, turn, dataset_id, request
+        -- A claim waits for no disk. If a crash undoes it, the job is queued again, and still ends only once.
+        RETURNING id, attempts, turn, dataset_id, request, set_config('synchronous_commit', 'off', true)
     )
     SELECT study_id, tenant, claimed.*, rivals > 1 OR EXISTS (
         SELECT FROM jobs WHERE status = 'queued' AND tenant = chosen.tenant AND id <> claimed.id) AS leaves_more

@@ -12,6 +12,7 @@ from optimiser.data.dataset import series_dataset
 from service.api import admission
 from service.api.backend import Backend
 from service.api.datasets import store_dataset
+from service.store.allowance import Allowance
 from service.store.datasets import DatasetStore
 from tests.support.small_market import MOMENTS
 from tests.support.threaded_api import threaded_api
@@ -51,7 +52,7 @@ def test_each_kind_of_dataset_streams_out_as_its_json(api, backend):
 
 
 def test_requests_of_one_moment_share_one_load_of_about_one_copy(backend):
-    dataset, peaks = market(2000, 1000), []
+    dataset, peaks = market(1500, 1000), []
     store_dataset(backend, dataset, None)
     keeping_nothing = DatasetStore(backend.engine, cache_bytes=0)
     with ThreadPoolExecutor(8) as pool, peak_of_allocations(peaks):
@@ -70,8 +71,8 @@ def test_values_are_sent_without_being_held_whole(api, backend):
     assert peaks[0] < sent / 2
 
 
-def test_submissions_copy_one_large_dataset_at_a_time(api, backend, monkeypatch):
-    dataset, inside, counts = market(1100, 1000), [], []
+def test_submissions_wait_until_there_is_room_for_their_copies(api, backend, monkeypatch):
+    dataset, inside, counts = market(600, 1000), [], []
 
     def check(_, job):
         inside.append(job)
@@ -80,6 +81,7 @@ def test_submissions_copy_one_large_dataset_at_a_time(api, backend, monkeypatch)
         return inside.pop()
 
     store_dataset(backend, dataset, None)
+    backend.datasets._allowance = Allowance(1)
     monkeypatch.setattr(admission, "check_submission", check)
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda _: api.post("/v1/jobs/validate", json={"dataset": dataset.id}), range(4)))
