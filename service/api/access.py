@@ -10,7 +10,7 @@ from sqlalchemy.exc import ProgrammingError
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from service.api import metrics, reference
+from service.api import console, metrics, reference
 from service.api.loopback import binds_loopback, foreign_refusal
 from service.api.problems import ProblemError, as_problem
 from service.store.database import OUTAGES
@@ -18,7 +18,7 @@ from service.store.keys import TRUST_SECONDS, Caller, KeyStore, digest_of
 from service.store.tables import DEFAULT_TENANT
 
 # These say nothing of anyone's datasets or jobs.
-PUBLIC_PATHS = frozenset({"/healthz", "/readyz", *reference.PATHS})
+PUBLIC_PATHS = frozenset({"/healthz", "/readyz", *reference.PATHS, *console.PATHS})
 # Where the method does not tell. Validating stores nothing, and the secret would let its reader sign messages.
 _READS = {("POST", "/v1/jobs/validate"): True, ("GET", "/v1/webhook-secret"): False}
 _UNREADABLE = (ProgrammingError, *OUTAGES)

@@ -10,7 +10,7 @@ from typing import Any
 from fastapi import Depends, FastAPI
 from starlette.types import ASGIApp
 
-from service.api import algorithms, datasets, health, jobs, metrics, reference, results, webhooks
+from service.api import algorithms, console, datasets, health, jobs, metrics, reference, results, webhooks
 from service.api.access import Gate, Guard, add_security_scheme
 from service.api.backend import Backend
 from service.api.body_limits import LimitBodies
@@ -81,4 +81,5 @@ def create_app(backend: Backend, host: str = "127.0.0.1") -> FastAPI:
     app.include_router(health.router)
     app.include_router(metrics.router)
     app.include_router(reference.router)
+    app.include_router(console.router)
     return app

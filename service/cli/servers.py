@@ -70,6 +70,7 @@ def serve(
                 print(f"The sample job {outcome}: {error}", file=sys.stderr)
             lines = [
                 f"\nevofolio is serving at {url}",
+                f"  Console        {url}/ui",
                 f"  API reference  {url}/docs",
                 f"  Jobs           {url}/v1/jobs",
                 f"  Data folder    {folder}",

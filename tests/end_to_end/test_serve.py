@@ -59,6 +59,7 @@ def test_serve_through_crashes_of_its_parts_and_of_itself(tmp_path):
     with httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=90, trust_env=False) as client:
         with serving(tmp_path, port, "--sample") as (serve, output):
             assert "synthetic" in output and "SYN" in output and f"http://127.0.0.1:{port}/docs" in output
+            assert f"http://127.0.0.1:{port}/ui" in output
             [sample] = client.get("/v1/jobs").json()["items"]
             assert sample["status"] == "succeeded"
 
