@@ -120,7 +120,9 @@ class Study(ABC):
                 seen.setdefault(notice.code, []).append((label, notice))
         for (label, notice), *others in seen.values():
             where = f"In {label}{f' and {len(others):,} more' if others else ''}: "
-            everywhere = len(others) + 1 == len(labelled) and all(other == notice for _, other in others)
+            everywhere = len(others) + 1 == len(labelled) - len(failures) and all(
+                other == notice for _, other in others
+            )
             warnings.append(
                 notice if everywhere else Notice(code=notice.code, message=where + notice.message)
             )

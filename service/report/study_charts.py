@@ -30,6 +30,7 @@ from service.report.drawing import (
 from service.report.portfolio_charts import mark_winner
 
 _MOST_MARKED = 80
+_MOST_BLOCKS = 12
 # The risks that are better known by their root.
 _DEVIATIONS = {"variance": "Volatility", "tracking_variance": "Tracking error"}
 
@@ -120,6 +121,8 @@ def scores(axes: Axes, rankings: Sequence[Ranking]) -> None:
             color=colours[place % len(colours)],
             marker="os^vD"[place % 5],
             markersize=3.5,
+            # Rankings often agree, and a solid line would hide the one under it.
+            linestyle="--" if place else "-",
             label=f"Aversion {ranking.risk_aversion:g}",
         )
     axes.set(xlabel="Assets in the subset", ylabel="Score")
@@ -127,9 +130,11 @@ def scores(axes: Axes, rankings: Sequence[Ranking]) -> None:
     add_legend(axes, 3)
 
 
-def blocks(axes: Axes, largest: Sequence[Block]) -> None:
-    """An asset that is both bought and sold has a bar on each side."""
-    assets = list(dict.fromkeys(block.asset for block in largest))
+def blocks(axes: Axes, orders: Sequence[Block]) -> None:
+    """The assets with the largest blocks. One that is both bought and sold has a bar on each side."""
+    by_size = sorted(orders, key=lambda block: -block.value)
+    assets = list(dict.fromkeys(block.asset for block in by_size))[:_MOST_BLOCKS]
+    largest = [block for block in by_size if block.asset in assets]
     for side, sign, colour, label in (("sell", -1, AMBER, "Sold"), ("buy", 1, NAVY, "Bought")):
         if bars := [(assets.index(each.asset), sign * each.value) for each in largest if each.side == side]:
             rows, values = np.array(bars).T
@@ -144,7 +149,8 @@ def risk_before_and_after(axes: Axes, pairs: Sequence[tuple[float, float]]) -> N
     size = 4 if len(pairs) <= _MOST_MARKED else 2.5
     axes.plot(*np.array(pairs).T, "o", color=NAVY, markersize=size, mew=0, alpha=0.7, label="An account")
     axes.axline((0, 0), slope=1, color=AMBER, linewidth=1, label="Unchanged")
-    axes.set(xlabel="Before", ylabel="After")
+    ends = 0, 1.05 * np.max(pairs) or 0.01
+    axes.set(xlabel="Before", ylabel="After", xlim=ends, ylim=ends)
     in_percent(axes.xaxis)
     in_percent(axes.yaxis)
     add_legend(axes)

@@ -136,6 +136,11 @@ def verdict(objective: Objective, portfolio: Result) -> Verdict:
     return Verdict(False, headline, detail)
 
 
+def gap(portfolio: Result) -> str:
+    found = portfolio.objective
+    return "none" if found.optimal else "unknown" if found.gap is None else _rounded_up(found.gap)
+
+
 def study_verdict(portfolios: Sequence[Result], noun: str = "portfolio") -> Verdict:
     if portfolios and all(each.objective.name in ALLOCATIONS for each in portfolios):
         return Verdict(
@@ -146,7 +151,7 @@ def study_verdict(portfolios: Sequence[Result], noun: str = "portfolio") -> Verd
         detail = "None can be bettered, within its own limits, by more than one part in a million."
         return Verdict(True, f"Every {noun} found is proven optimal", detail)
     sentences = []
-    if gaps := [gap for gap in unproven if gap is not None]:
+    if gaps := [each for each in unproven if each is not None]:
         sentences.append(
             f"For {len(gaps):,} without proof, the gap to the best possible value is at most "
             f"{_rounded_up(max(gaps))}."

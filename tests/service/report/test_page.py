@@ -115,6 +115,10 @@ def test_a_browser_draws_every_chart_and_nothing_scrolls_sideways(show, case):
     for width in (1280, 390):
         tab.set_viewport_size({"width": width, "height": 900})
         assert tab.evaluate("document.documentElement.scrollWidth") <= width
+        cut_off = tab.locator(".table").evaluate_all(
+            "all => all.some(each => each.scrollWidth > each.clientWidth)"
+        )
+        assert not cut_off
         drawn = tab.locator("figure svg:visible").evaluate_all(
             "charts => charts.map(chart => chart.clientWidth > 300 && [...chart.querySelectorAll('[clip-path]')]"
             ".some(mark => mark.innerHTML.concat(mark.style.cssText).match(/1d3f66|29, 63, 102/)))"
