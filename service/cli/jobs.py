@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal
 import typer
 
 from service.cli.attributes import attribute_files
-from service.cli.display import announce, print_result, showing_progress
+from service.cli.display import print_result, showing_progress
 from service.cli.display.csv_table import CsvOutput
-from service.cli.failure import CommandError, reporting_errors
+from service.cli.failure import reporting_errors
 from service.cli.files import reading_of
 from service.cli.report_file import ReportFile
 from service.cli.request import Json, build_request, with_request_flags
@@ -115,16 +115,11 @@ def sample(
         Path | None, typer.Argument(help="A new file to write. Default: standard output.")
     ] = None,
 ) -> None:
-    """Write the daily prices of a synthetic market as CSV, to try things on."""
-    from service.cli.sample import sample_csv
+    """Write the daily prices of a synthetic market as CSV, and beside the file its attributes and a book."""
+    from service.cli.sample import sample_csv, write_sample
 
     with reporting_errors():
         if file is None:
             print(sample_csv(), end="")
-            return
-        try:
-            with file.open("x", encoding="utf-8") as output:
-                output.write(sample_csv())
-        except OSError as error:
-            raise CommandError("invalid_request", f"Cannot write {file}: {error.strerror}.") from error
-        announce(f"Wrote {file}. The prices are synthetic: no real company is in it.")
+        else:
+            write_sample(file)

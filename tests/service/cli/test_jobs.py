@@ -162,7 +162,11 @@ def test_a_closed_pipe_ends_quietly_and_does_not_pass_for_a_job_with_no_portfoli
 
 
 def test_the_sample_reads_back_as_the_synthetic_market_and_overwrites_nothing(tmp_path):
+    (tmp_path / "market-book.csv").write_text("mine")
     assert evofolio("sample", "market.csv").exit_code == 0
+    assert (tmp_path / "market-book.csv").read_text() == "mine"
+    facts = read_dataset(tmp_path / "market-attributes.csv", kind="attributes")
+    assert (facts.assets, facts.warnings) == (sample_market().assets, ())
     assert read_dataset(tmp_path / "market.csv").id == sample_market().id
     assert evofolio("sample", "moments.json").exit_code == 2
     assert json.loads((tmp_path / "moments.json").read_text()) == MOMENTS
