@@ -62,6 +62,7 @@ export function number(value, options = { maximumSignificantDigits: 6 }) {
 
 export const inPlaces = (value) => number(value, { minimumFractionDigits: 2, maximumFractionDigits: 2 });
 export const exact = (value) => number(value, { maximumSignificantDigits: 17 });
+export const price = (value) => (/\.\d{3}/.test(exact(value)) ? exact(value) : inPlaces(value));
 export const percent = (fraction) => (fraction == null ? null : `${inPlaces(100 * fraction)}%`);
 export const counted = (count, noun) => `${exact(count)} ${noun}${count === 1 ? "" : "s"}`;
 export const moment = (time) =>

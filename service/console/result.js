@@ -1,7 +1,7 @@
 // The gist of a result, and the ways to take it away. The report has the rest.
 
 import { call, jobPath, save } from "./api.js";
-import { counted, exact, fault, fill, inPlaces, make, percent, table, warnings } from "./dom.js";
+import { counted, exact, fault, fill, inPlaces, make, percent, price, table, warnings } from "./dom.js";
 
 const MOST_ROWS = 50;
 
@@ -68,7 +68,7 @@ function portfolio(result, { kind, estimation }) {
     each.side,
     each.asset,
     exact(each.quantity),
-    exact(each.price),
+    price(each.price),
     inPlaces(each.value),
   ]);
   // Maps, since an asset may be named like a property of every object.
@@ -77,7 +77,10 @@ function portfolio(result, { kind, estimation }) {
     .sort(([, one], [, other]) => Math.abs(other) - Math.abs(one))
     .map(([asset, weight]) => [asset, ...[earlier.get(asset) ?? 0, weight, risks.get(asset)].map(percent)]);
   const isHistorical =
-    result.inputs.observations !== null && estimation.expected_returns === null && estimation.mean === "historical";
+    result.inputs.observations !== null &&
+    estimation.expected_returns === null &&
+    estimation.mean === "historical" &&
+    estimation.views.length === 0;
   return [
     figures([
       [isHistorical ? "Return per year, a mean of the past" : "Expected return per year", percent(annualised.expected_return)],
