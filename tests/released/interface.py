@@ -76,14 +76,18 @@ def _commands(words, command):
         yield from _commands(f"{words} {name}", inner)
 
 
-def _settings():
-    yield from (f"setting EVOFOLIO_{name.upper()}" for name in Settings.model_fields)
+def settings():
+    """The fields of `Settings`, and the variables that the source reads by name."""
+    names = {f"EVOFOLIO_{name.upper()}" for name in Settings.model_fields}
     root = Path(optimiser.__file__).parents[1]
     for package in ("optimiser", "service", "worker"):
         for file in (root / package).rglob("*.py"):
-            yield from (
-                f"setting {name}" for name in re.findall(r'"(EVOFOLIO_[A-Z_]+)"', file.read_text("utf-8"))
-            )
+            names.update(re.findall(r'"(EVOFOLIO_[A-Z_]+)"', file.read_text("utf-8")))
+    return names
+
+
+def _settings():
+    return (f"setting {name}" for name in settings())
 
 
 def _python():

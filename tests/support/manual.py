@@ -1,6 +1,7 @@
 """The README and the pages under docs/, parsed as Markdown."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from markdown_it import MarkdownIt
@@ -26,3 +27,18 @@ def blocks(*languages):
         for token in tokens
         if token.type == "fence" and token.info in languages
     ]
+
+
+def rows(page):
+    """The rows of all the page's tables, each as the text of its cells by their headings."""
+    found, headings, cells = [], [], []
+    for before, token in pairwise(PAGES[page]):
+        if before.type in ("th_open", "td_open"):
+            cells.append(token.content)
+        elif token.type == "tr_close":
+            if before.type == "th_close":
+                headings = cells
+            else:
+                found.append(dict(zip(headings, cells, strict=True)))
+            cells = []
+    return found
