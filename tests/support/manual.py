@@ -1,4 +1,4 @@
-"""The README and the pages under docs/, parsed as Markdown."""
+"""The README, CONTRIBUTING.md and the pages under docs/, parsed as Markdown."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -9,7 +9,7 @@ from markdown_it import MarkdownIt
 ROOT = Path(__file__).parents[2]
 PAGES = {
     page: MarkdownIt("commonmark").enable("table").parse(page.read_text(encoding="utf-8"))
-    for page in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))
+    for page in (ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md")))
 }
 
 
