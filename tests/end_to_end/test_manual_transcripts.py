@@ -1,4 +1,4 @@
-"""The tutorial, the recipes and the page on results, run as a reader would run them."""
+"""The README, the tutorial, the recipes and the page on results, run as a reader would run them."""
 
 import csv
 import json
@@ -15,6 +15,7 @@ from tests.support.manual import PAGES, ROOT
 from tests.support.transcripts import evofolio, is_shown, run, steps_of
 
 TUTORIAL, RESULTS, RECIPES = (ROOT / "docs" / f"{name}.md" for name in ("tutorial", "results", "recipes"))
+README = ROOT / "README.md"
 SLACK = 1e-7
 
 
@@ -34,7 +35,12 @@ def rows_of(file, skipped=0):
 
 
 def test_no_other_page_has_a_transcript_that_is_not_run():
-    assert {page for page in PAGES if any(steps_of(page))} == {TUTORIAL, RESULTS, RECIPES}
+    assert {page for page in PAGES if any(steps_of(page))} == {README, TUTORIAL, RESULTS, RECIPES}
+
+
+def test_the_readme_goes_from_a_brokers_file_to_orders(service):
+    assert any("sell " in step.shown for step in steps_of(README))
+    follow(README, service.url)
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="curl is not on the PATH")
