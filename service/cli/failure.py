@@ -33,7 +33,7 @@ _EXIT_CODES = {
 
 
 class CommandError(Exception):
-    """`code` is one of the API's error codes, `unavailable` or `cancelled`."""
+    """`code` is one of the API's error codes, or of the command line's own in docs/codes.md."""
 
     def __init__(self, code: str, detail: str) -> None:
         super().__init__(detail)

@@ -16,6 +16,7 @@ from optimiser.verify.limits import CHECKS, breaches
 from optimiser.verify.measures import measure
 from optimiser.verify.risks import FORMULAS
 from tests.support.datasets import job, series
+from tests.support.factor_models import synthetic_model
 
 MARKET = series(
     {"A": [0.04, -0.02, 0.01, -0.06], "B": [0, 0.02, -0.03, 0.05], "C": [0.01, 0, 0, 0.02]}, kind="returns"
@@ -82,7 +83,7 @@ BROKEN_BY = {
 }
 NO_LIMITS = {
     *("groups.name", "groups.assets", "group_by.column", "exposures.name", "exposures.values"),
-    *("risk_limits.risk", "concentration.column"),
+    *("exposures.factor", "risk_limits.risk", "concentration.column"),
 }
 
 
@@ -98,6 +99,18 @@ def test_the_verifier_enforces_each_field(field):
         return breaches(request, DESK_ESTIMATES, WEIGHTS)
 
     assert (len(broken({})), len(broken(BROKEN_BY[field]))) == (0, 1)
+
+
+def test_the_verifier_enforces_an_exposure_to_a_factor():
+    model = synthetic_model(3, 2)
+    exposure = WEIGHTS @ model.loadings[:, 1]
+
+    def broken(most):
+        limit = {"name": "E", "factor": "F1", "max": most}
+        request = job(constraints={"allow_short": True, "exposures": [limit]})
+        return len(breaches(request, estimate(model, request), WEIGHTS))
+
+    assert (broken(exposure + 1e-3), broken(exposure - 1e-3)) == (0, 1)
 
 
 class NewLimit(Constraints):

@@ -1,11 +1,14 @@
 """A database and a broker with no worker behind them, so that a test decides how each job goes."""
 
+from contextlib import closing
+
 import pytest
 
 from optimiser import Dataset
 from optimiser.spec import Job
 from service.api.backend import Backend
 from service.api.datasets import store_dataset
+from service.api.readers import Readers
 from service.settings import Settings
 from tests.support.servers import new_database
 from tests.support.small_market import MOMENTS
@@ -20,10 +23,18 @@ def shared_database_url(postgres, migrated_template):
         yield url
 
 
+@pytest.fixture(scope="session")
+def readers():
+    """One set for all tests, since a process takes seconds to start and keeps nothing between uploads."""
+    with closing(Readers()) as readers:
+        yield readers
+
+
 @pytest.fixture
-def backend(database_url, valkey):
+def backend(database_url, valkey, readers):
     settings = Settings(database_url=database_url, broker_url=valkey.url, heartbeat_seconds=0.02)
     backend = Backend(settings)
+    backend.readers.run = readers.run
     yield backend
     backend.close()
 

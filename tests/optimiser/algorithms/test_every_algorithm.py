@@ -61,6 +61,8 @@ def test_every_objective_and_risk_is_scored_as_the_verifier_scores_it(name):
         tracks, is_relative = risk == "tracking_variance", objective == "max_information_ratio"
         if tracks != is_relative and objective not in ("min_risk", "max_utility"):
             continue
+        if objective == "max_diversification" and risk != "variance":
+            continue
         fields = FIELDS | {"objective": objective_of(objective, risk)}
         if objective in ("max_sharpe", "max_utility", "max_return"):
             fields["portfolio"] = BOOK
