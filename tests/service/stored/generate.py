@@ -22,6 +22,7 @@ from service.store.keys import KeyStore
 from service.store.migrate import migrate
 from service.store.tables import UNFINISHED, metadata
 from tests.support.claiming import claim
+from tests.support.factor_models import synthetic_model
 from tests.support.servers import running_postgres, running_valkey
 from tests.support.small_market import MOMENTS
 from tests.support.threaded_api import threaded_api
@@ -37,6 +38,8 @@ COMPARISON = {
     "compare": {"variants": [{"label": "usual", "algorithm": {"name": "memetic"}}], "runs": 4},
 }
 HOLDINGS = {"holdings": {"A": 20}, "cash": 600, "prices": dict.fromkeys(MOMENTS["assets"], 20)}
+SECTORS = {"kind": "attributes", "assets": MOMENTS["assets"], "columns": {"sector": ["X", "Y", "Y"]}}
+ACCOUNTS = {"books": [{"id": "one", "portfolio": {}}, {"id": "two", "portfolio": {"cash": 900}}]}
 
 
 def series():
@@ -107,11 +110,17 @@ def fill(client, context):
     keys = KeyStore(engine)
     revoked, revoked_secret = keys.create("north")
     keys.revoke(revoked["id"])
+    keys.create("south", read_only=True, expires_at=datetime(2100, 1, 1, tzinfo=UTC))
 
     file, with_dividends, returns = series()
     prices = north.upload(content=file, params={"name": "With a gap"})
     with_dividends, returns = north.upload(json=with_dividends), north.upload(json=returns)
-    moments = north.upload(json=MOMENTS)
+    moments, sectors = north.upload(json=MOMENTS), north.upload(json=SECTORS)
+    model = north.upload(json=synthetic_model(4, 2).to_json().model_dump(mode="json", exclude_none=True))
+    by_sector = {
+        "attributes": sectors,
+        "constraints": {"group_by": [{"column": "sector", "max_weight": 0.7}]},
+    }
     for dataset, fields in [
         (prices, LEAST_RISK | {"constraints": {"max_assets": 2}, "reference": "Żuraw 1"}),
         (moments, {"portfolio": HOLDINGS}),
@@ -119,6 +128,10 @@ def fill(client, context):
         (moments, COMPARISON),
         (with_dividends, LEAST_RISK | {"kind": "rolling", "rolling": {"length": 20, "step": 10}}),
         (returns, {"kind": "rank", "rank": {"sizes": [2]}}),
+        (moments, by_sector | {"portfolio": HOLDINGS}),
+        (moments, by_sector | {"kind": "evaluate", "portfolio": HOLDINGS}),
+        (moments, {"kind": "accounts", "portfolio": HOLDINGS, "accounts": ACCOUNTS}),
+        (model, LEAST_RISK),
     ]:
         north.run(north.submit(dataset, fields))
     south.run(south.submit(MOMENTS, key="first of the month"))
