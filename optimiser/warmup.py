@@ -1,6 +1,8 @@
 """Compiling the kernels, or loading them from the cache, before the first job needs them."""
 
-from collections.abc import Callable, Iterable
+import gc
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from time import perf_counter
 from typing import Any
 
@@ -27,10 +29,21 @@ class _FirstCompile(event.Listener):  # type: ignore[misc]
         pass
 
 
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """The compiler makes millions of objects that live long, and the collector would walk them again and again."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000, 50)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 def warm_up(announce: Callable[[str], None], algorithms: Iterable[str] = ALGORITHMS) -> None:
     """`announce` hears of it only if something has to be compiled."""
     started, listener = perf_counter(), _FirstCompile(announce)
-    with event.install_listener("numba:compile", listener):
+    with event.install_listener("numba:compile", listener), _collecting_seldom():
         for name in algorithms:
             load(name)
     if listener.seen:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimiser.arrays import Matrix
+from optimiser.arrays import Matrix, Vector
 from optimiser.data.covariance import (
     SINGULAR_ESTIMATED,
     SINGULAR_GIVEN,
@@ -31,6 +31,12 @@ class _Shrunk(NamedTuple):
     covariance: Matrix
     intensity: float
     least_eigenvalue: float  # the correlations have none below it
+
+
+class _Target(NamedTuple):
+    correlation: float
+    intensity: float
+    least_eigenvalue: float
 
 
 def estimate(dataset: Dataset, job: Job) -> Estimates:
@@ -85,7 +91,13 @@ def shrinkage_would_help(estimates: Estimates) -> bool:
     returns = estimates.sample.returns
     if returns is None or estimates.shrinkage is not None or not estimates.covariance.diagonal().all():
         return False
-    return _constant_correlation(returns).least_eigenvalue > SINGULAR_ESTIMATED
+    scores, _ = _standardised(returns)
+    dates, assets = scores.shape
+    # Z'Z and ZZ' have the same sum of squares, so advice about many assets needs no matrix of their size.
+    products = cross_products(scores if assets <= dates else scores.T, dates - 1)
+    total = float(np.square(scores.sum(axis=1)).sum()) / (dates - 1) - assets
+    target = _correlation_target(scores, assets, total, float(np.vdot(products, products)) - assets)
+    return target.least_eigenvalue > SINGULAR_ESTIMATED
 
 
 def _given(dataset: Dataset, sample: Sample) -> Estimates:
@@ -99,22 +111,39 @@ def _given(dataset: Dataset, sample: Sample) -> Estimates:
     return Estimates(sample, covariance, "given", is_singular(covariance, SINGULAR_GIVEN))
 
 
+def _standardised(returns: Matrix) -> tuple[Matrix, Vector]:
+    """The returns' scores, and their standard deviations."""
+    scores = deviations_of(returns)
+    deviations = np.sqrt(np.einsum("ti,ti->i", scores, scores) / (len(returns) - 1))
+    scores /= np.where(deviations > 0, deviations, 1.0)
+    return scores, deviations
+
+
 def _constant_correlation(returns: Matrix) -> _Shrunk:
-    """The sample correlations, shrunk towards their mean. Each asset keeps its sample variance.
+    """The sample correlations, shrunk towards their mean. Each asset keeps its sample variance."""
+    scores, deviations = _standardised(returns)
+    matrix = cross_products(scores, len(returns) - 1)
+    np.fill_diagonal(matrix, 0.0)
+    moving = int(np.count_nonzero(deviations))
+    target = _correlation_target(scores, moving, float(matrix.sum()), float(np.vdot(matrix, matrix)))
+    matrix *= 1 - target.intensity
+    matrix += target.intensity * target.correlation
+    np.fill_diagonal(matrix, 1.0)
+    # Row by row, each entry takes one product of two deviations, and the matrix stays exactly symmetric.
+    for row, deviation in zip(matrix, deviations, strict=True):
+        row *= deviation * deviations
+    return _Shrunk(matrix, target.intensity, target.least_eigenvalue if deviations.all() else 0.0)
+
+
+def _correlation_target(scores: Matrix, moving: int, total: float, sum_of_squares: float) -> _Target:
+    """From the sums of the correlations off the diagonal, and of their squares. It overwrites `scores`.
 
     The target and the intensity are Ledoit and Wolf's ("Honey, I shrunk the sample covariance matrix", 2004),
     taken on standardised returns z so that no asset's scale matters. docs/estimates.md has the formula. Its sums
     over pairs of assets are expanded into sums over dates, which need no second matrix.
     """
-    observations = len(returns)
-    scores = deviations_of(returns)
-    deviations = np.sqrt(np.einsum("ti,ti->i", scores, scores) / (observations - 1))
-    moving = int(np.count_nonzero(deviations))
-    scores /= np.where(deviations > 0, deviations, 1.0)
-    matrix = cross_products(scores, observations - 1)
-    np.fill_diagonal(matrix, 0.0)
-    pairs = max(moving * (moving - 1), 1)
-    mean, sum_of_squares = float(matrix.sum()) / pairs, float(np.vdot(matrix, matrix))
+    observations, pairs = len(scores), max(moving * (moving - 1), 1)
+    mean = total / pairs
     distance = sum_of_squares - pairs * mean**2
 
     own = (observations - 1) / observations  # the mean of an asset's z squared
@@ -126,15 +155,7 @@ def _constant_correlation(returns: Matrix) -> _Shrunk:
     # With equal correlations, as of two assets, the target is the sample itself.
     differs = distance > 1e-12 * sum_of_squares
     intensity = min(max((noise - mean * shared) / (observations * distance), 0.0), 1.0) if differs else 0.0
-
-    matrix *= 1 - intensity
-    matrix += intensity * mean
-    np.fill_diagonal(matrix, 1.0)
-    # Row by row, each entry takes one product of two deviations, and the matrix stays exactly symmetric.
-    for row, deviation in zip(matrix, deviations, strict=True):
-        row *= deviation * deviations
-    floor = intensity * min(1 - mean, 1 + (moving - 1) * mean) if deviations.all() else 0.0
-    return _Shrunk(matrix, intensity, floor)
+    return _Target(mean, intensity, intensity * min(1 - mean, 1 + (moving - 1) * mean))
 
 
 def _ledoit_wolf(returns: Matrix) -> _Shrunk:

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from sklearn.covariance import ledoit_wolf
 
 from optimiser import solve
-from optimiser.data.estimators import estimate
+from optimiser.data.estimators import estimate, shrinkage_would_help
 from tests.support.datasets import job, moments, series
 from tests.support.public_data import load_csv
 
@@ -140,3 +140,20 @@ def test_arrays_have_the_one_layout_that_kernels_are_compiled_for(kind, universe
     found = estimate(dataset, job(universe=universe))
     for array in (found.covariance, found.sample.mean, found.sample.returns):
         assert array is None or (array.flags.c_contiguous and array.flags.writeable)
+
+
+@pytest.mark.parametrize(
+    "returns",
+    [
+        random_returns(8, 30),
+        random_returns(40, 3)[:, [0, 1, 2, 2]],
+        random_returns(2, 5),
+        random_returns(4, 1) * np.arange(1, 8),
+        random_returns(40, 1) * [1, -2],
+    ],
+    ids=["few dates", "a twin", "two dates", "all alike", "opposites"],
+)
+def test_shrinkage_is_advised_just_where_it_leaves_no_riskless_mix(returns):
+    eigenvalues = np.linalg.eigvalsh(estimated(returns, covariance="constant_correlation").covariance)
+    helps = eigenvalues[0] > 1e-9 * eigenvalues[-1]
+    assert shrinkage_would_help(estimated(returns, covariance="sample")) == helps
