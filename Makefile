@@ -5,7 +5,7 @@ PORT ?= 8000
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint bench bench-desk bench-factors constraints
+.PHONY: run test lint bench constraints
 
 run: .venv/installed
 	@exec $(BIN)/evofolio serve --port $(PORT) --sample $(ARGS)
@@ -23,17 +23,10 @@ lint: .venv/installed-lint
 	$(BIN)/hadolint Dockerfile
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
 
-# About 20 minutes. ARGS names parts to run, such as ARGS='proofs convex'.
+# The tables of docs/performance.md, in about half an hour. ARGS runs only the peers' parts that it names.
+BENCHMARKS := peers $(if $(ARGS),,desk mandates factor_models scale service start studies accounts many_jobs)
 bench: .venv/installed-bench
-	$(BIN)/python -m benchmarks.peers $(ARGS)
-
-# About 4 minutes, of which SCIP has 3. ARGS names parts to run, such as ARGS='jobs convex rounding'.
-bench-desk: .venv/installed-bench
-	$(BIN)/python -m benchmarks.desk $(ARGS)
-
-# About 4 minutes. ARGS names parts to run, such as ARGS='scale clarabel'.
-bench-factors: .venv/installed-bench
-	$(BIN)/python -m benchmarks.factor_models $(ARGS)
+	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name $(ARGS) || exit; done
 
 # Pins any new dependency and keeps the other pins; ARGS=--upgrade moves them all. Needs uv.
 UV ?= uv

@@ -1,6 +1,5 @@
 """The API's memory under simultaneous requests on one large dataset: `python -m benchmarks.api_memory`. Linux only."""
 
-import re
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -9,7 +8,7 @@ from time import perf_counter
 
 import httpx
 
-from benchmarks.measuring import print_table
+from benchmarks.measuring import megabytes, print_table
 from benchmarks.memory import market
 from service.api.backend import Backend
 from service.api.datasets import store_dataset
@@ -20,10 +19,6 @@ from tests.support.servers import environment_with, free_port, running, running_
 
 CALLERS = 8
 ASSETS, DATES = 5000, 2520
-
-
-def megabytes(pid, field):
-    return int(re.search(rf"{field}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) // 1024
 
 
 def measure(folder, environment, method, path, body):
@@ -40,9 +35,9 @@ def measure(folder, environment, method, path, body):
         running(api_child(folder, environment, "127.0.0.1", port)) as api,
         ThreadPoolExecutor(CALLERS) as pool,
     ):
-        idle, started = megabytes(api.process.pid, "VmRSS"), perf_counter()
+        idle, started = megabytes("VmRSS", api.process.pid), perf_counter()
         list(pool.map(call, range(CALLERS)))
-        return idle, megabytes(api.process.pid, "VmHWM"), f"{perf_counter() - started:.1f}"
+        return idle, megabytes("VmHWM", api.process.pid), f"{perf_counter() - started:.1f}"
 
 
 def main():

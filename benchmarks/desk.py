@@ -1,4 +1,4 @@
-"""A desk's jobs on 413 S&P 500 stocks. The parts `convex` and `scip` need the peers: `make bench-desk`."""
+"""A desk's jobs on 413 S&P 500 stocks. The parts `convex` and `scip` need the peers, which `make bench` installs."""
 
 import argparse
 from statistics import median

@@ -1,7 +1,6 @@
-"""Factor models at scale, and least CDaR. The parts `clarabel` and `skfolio` need the peers: `make bench-factors`."""
+"""Factor models at scale, and least CDaR. `make bench` installs the peers."""
 
 import argparse
-import resource
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from statistics import median
@@ -12,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from benchmarks.measuring import chosen_parts, print_table
+from benchmarks.measuring import chosen_parts, megabytes, print_table
 from optimiser import solve
 from optimiser.warmup import warm_up
 from tests.support.factor_models import synthetic_model
@@ -61,8 +60,8 @@ def scale_row(assets, name):
         dataset = synthetic_model(assets, FACTORS)
         job = JOBS[name] | (market_of(dataset) if name.startswith("Tracking") else {})
         seconds, result = timed(lambda: solve(dataset, job))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return f"{assets:,}", name, f"{seconds:.1f}", f"{peak:,.0f}", f"{result.objective.gap:.2%}"
+    peak = megabytes()
+    return f"{assets:,}", name, f"{seconds:.2f}", f"{peak:,.0f}", f"{result.objective.gap:.2%}"
 
 
 def scale():

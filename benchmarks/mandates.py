@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measuring import chosen_parts, print_table, runs
 from optimiser.warmup import warm_up
-from tests.support.desk_jobs import load_tracking, tracking_rows
-from tests.support.public_data import BUY_IN_INSTANCES, load_buy_in, load_csv, load_orlib, sp500_mandates
+from tests.support.desk_jobs import load_tracking, sp500_mandates, tracking_rows
+from tests.support.public_data import BUY_IN_INSTANCES, load_buy_in, load_csv
 
 SEEDS = 5
 PROOF_LIMIT = 120
@@ -37,11 +37,6 @@ def buy_in_row(name):
     results = runs(dataset, job, {}, SEEDS)
     excess = max(result.objective.value for result in results) / upper - 1
     return name, milliseconds(results), f"{excess:+.4%}", f"{results[0].objective.gap:.1%}"
-
-
-def proof_row(name):
-    results = runs(load_orlib(name), {"constraints": {"max_assets": 10}}, {"prove": True}, SEEDS)
-    return name, milliseconds(results), f"{sum(result.objective.optimal for result in results)}/{SEEDS}"
 
 
 def buy_in_proof(name, limits):
@@ -87,11 +82,6 @@ def buy_ins():
     print_table("Buy-in instances", header, map(buy_in_row, BUY_IN_INSTANCES))
 
 
-def proofs():
-    rows = (proof_row(f"port{number}") for number in range(1, 6))
-    print_table("Proofs at K = 10", ("Instance", "Median ms", "Proven"), rows)
-
-
 def tracking():
     rows = (tracking_row(*group) for group in groupby(tracking_rows(), lambda row: row[0]))
     print_table("Index tracking", ("Instance", "Reached", "Worst against best known", "Total seconds"), rows)
@@ -104,7 +94,7 @@ def buy_in_proofs():
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.mandates", description=__doc__)
-    parts, _ = chosen_parts(parser, (mandates, buy_ins, proofs, tracking, buy_in_proofs))
+    parts, _ = chosen_parts(parser, (mandates, buy_ins, tracking, buy_in_proofs))
     warm_up(print, ["memetic"])
     for part in parts:
         part()

@@ -1,5 +1,8 @@
 """What the benchmarks share."""
 
+import re
+from pathlib import Path
+
 from optimiser import solve
 
 
@@ -23,3 +26,8 @@ def chosen_parts(parser, parts):
     if unknown := set(options.parts) - set(by_name):
         parser.error(f"no such part: {', '.join(unknown)}")
     return [by_name[name] for name in options.parts or by_name], options
+
+
+def megabytes(field="VmHWM", process="self"):
+    """Resident memory on Linux: the peak, or with `VmRSS` the present. `getrusage` would count a parent's peak."""
+    return int(re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{process}/status").read_text())[1]) // 1024

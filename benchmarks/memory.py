@@ -1,13 +1,12 @@
 """`python -m benchmarks.memory`: each job's estimated memory beside its measured peak. Linux only."""
 
 import multiprocessing
-import re
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.measuring import print_table
+from benchmarks.measuring import megabytes, print_table
 from optimiser import Dataset, run_study, solve
 from optimiser.data.dataset import series_dataset
 from optimiser.preflight.memory import estimate_memory
@@ -43,20 +42,16 @@ def market(assets, dates):
     return series_dataset("prices", days, [f"A{n}" for n in range(assets)], np.exp(returns.cumsum(axis=0)))
 
 
-def resident_megabytes(field):
-    return int(re.search(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
-
-
 def measure(label):
     assets, dates, fields = CASES[label]
     job = Job.model_validate(fields | {"algorithm": {"time_limit": 4} | fields.get("algorithm", {})})
     stored = market(assets, dates).to_bytes()
     # Resets the high-water mark.
     Path("/proc/self/clear_refs").write_text("5")
-    idle = resident_megabytes("VmRSS") - len(stored) / 2**20
+    idle = megabytes("VmRSS") - len(stored) / 2**20
     dataset, single = Dataset.from_bytes(stored), job.kind == "optimise"
     (solve if single else run_study)(dataset, job).model_dump_json()
-    peak = resident_megabytes("VmHWM") - idle
+    peak = megabytes("VmHWM") - idle
     needs = estimate_memory(dataset, job, 1 if single else open_study(dataset, job).size)
     return label, f"{assets:,} x {dates:,}", f"{sum(need.size for need in needs) >> 20:,}", f"{peak:,.0f}"
 

@@ -1,6 +1,5 @@
 """Time and memory of a whole solve, estimation included, at 500 and 5,000 assets."""
 
-import resource
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from time import process_time
@@ -8,7 +7,7 @@ from time import process_time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.measuring import print_table
+from benchmarks.measuring import megabytes, print_table
 from optimiser import solve
 from optimiser.data.dataset import series_dataset
 from optimiser.warmup import warm_up
@@ -37,11 +36,11 @@ def row(assets, objective):
         started = process_time()
         result = solve(dataset, {"objective": {"name": objective}, "constraints": {"max_assets": NAMES}})
         seconds = process_time() - started
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peak = megabytes()
     figures = (
         f"{seconds:.2f}",
         f"{result.search.seconds:.2f}",
-        f"{megabytes:,.0f}",
+        f"{peak:,.0f}",
         f"{result.objective.gap:.1%}",
     )
     return f"{assets:,}", objective, *figures

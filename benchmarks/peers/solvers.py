@@ -1,61 +1,33 @@
 """The peers, each with the formulation that a practised user would give it."""
 
 import warnings
+from itertools import count
+from time import process_time
 
 import cvxpy as cp
 import daqp
 import numpy as np
 import pandas as pd
 from pymoo.algorithms.soo.nonconvex.ga import GA
-from pymoo.algorithms.soo.nonconvex.pso import PSO
 from pymoo.core.problem import Problem
-from pymoo.optimize import minimize
 from pypfopt import EfficientFrontier
 from skfolio import RiskMeasure
 from skfolio.optimization import MeanRisk
+
+from benchmarks.peers.timing import NEAR, Run
+
+STALLED = 100  # generations
 
 # cvxpy warns of every stop at a time limit.
 warnings.filterwarnings("ignore", "Solution may be inaccurate")
 
 
 def _scip_settings(seconds):
-    return {"limits/time": seconds, "timing/clocktype": 1, "limits/gap": 1e-6}
+    return {"limits/time": seconds, "limits/gap": 1e-6}
 
 
 def _ended_with_proof(problem):
     return problem.solver_stats.extra_stats["model"].getStatus() in ("optimal", "gaplimit")
-
-
-def _largest(weights, count):
-    """Without the dust that a solver's tolerances leave on the assets that it does not hold."""
-    kept = np.where(weights >= np.sort(weights)[-count], np.maximum(weights, 0), 0)
-    return kept / kept.sum()
-
-
-def _factor(covariance):
-    eigenvalues, vectors = np.linalg.eigh(covariance)
-    kept = eigenvalues > 1e-12 * eigenvalues[-1]
-    return (vectors[:, kept] * np.sqrt(eigenvalues[kept])).T
-
-
-def scip_sharpe(instance, max_assets, seconds, ceiling):
-    """The least y'Cy with mean'y = 1 and y <= M z, scaled. M is `ceiling` over the largest mean."""
-    mean = instance.mean / instance.mean.max()
-    factor = _factor(instance.covariance / instance.covariance.diagonal().mean())
-    y, held = cp.Variable(len(mean), nonneg=True), cp.Variable(len(mean), boolean=True)
-    limits = [mean @ y == 1, y <= ceiling * held, cp.sum(held) <= max_assets]
-    problem = cp.Problem(cp.Minimize(cp.sum_squares(factor @ y)), limits)
-    try:
-        problem.solve(cp.SCIP, scip_params=_scip_settings(seconds))
-    except cp.SolverError:
-        return np.nan, False
-    return instance.sharpe(_largest(y.value, max_assets)), _ended_with_proof(problem)
-
-
-def tight_ceiling(instance):
-    """Twice the largest entry of our own optimal y: a smaller M, and so a kinder one, than SCIP's user could know."""
-    result = instance.result()
-    return 2 * max(result.weights.values()) * instance.mean.max() / result.metrics.expected_return
 
 
 class _Sharpe(Problem):
@@ -69,26 +41,41 @@ class _Sharpe(Problem):
         self.mean, self.covariance, self.max_assets = instance.mean, instance.covariance, max_assets
 
     def _evaluate(self, genes, out, *_, **__):
-        if self.max_assets is None:
-            mean, variance = genes @ self.mean, ((genes @ self.covariance) * genes).sum(axis=1)
-        else:
-            largest = np.argpartition(genes, -self.max_assets - 1, axis=1)[:, -self.max_assets - 1 :]
-            genes = np.take_along_axis(genes, largest, axis=1)
-            held, genes = largest[:, 1:], genes[:, 1:] - genes[:, :1] + 1e-12
-            blocks = self.covariance[held[:, :, None], held[:, None, :]]
-            mean, variance = (
-                (genes * self.mean[held]).sum(axis=1),
-                np.einsum("pi,pij,pj->p", genes, blocks, genes),
-            )
-        out["F"] = -mean / np.sqrt(variance)
+        largest = np.argpartition(genes, -self.max_assets - 1, axis=1)[:, -self.max_assets - 1 :]
+        genes = np.take_along_axis(genes, largest, axis=1)
+        held, genes = largest[:, 1:], genes[:, 1:] - genes[:, :1] + 1e-12
+        blocks = self.covariance[held[:, :, None], held[:, None, :]]
+        variance = np.einsum("pi,pij,pj->p", genes, blocks, genes)
+        out["F"] = -(genes * self.mean[held]).sum(axis=1) / np.sqrt(variance)
 
 
-def pymoo_search(instance, max_assets, seed, swarm=False, generations=1000, trace=None):
-    """The best ratio and the evaluations made. `trace` is called with the best ratio after each generation."""
-    algorithm = PSO(pop_size=50) if swarm else GA(pop_size=100, eliminate_duplicates=False)
-    watching = {} if trace is None else {"callback": lambda state: trace(-float(state.opt[0].F[0]))}
-    found = minimize(_Sharpe(instance, max_assets), algorithm, ("n_gen", generations), seed=seed, **watching)
-    return -float(found.F[0]), found.algorithm.evaluator.n_eval
+def _improvements(problem, seed):
+    """The best ratio of each generation, without end. A search that has stalled makes way for a new one."""
+    for restart in count():
+        search = GA(pop_size=100, eliminate_duplicates=False)
+        search.setup(problem, termination=("n_gen", 10**9), seed=1000 * seed + restart)
+        ratios = []
+        while len(ratios) <= STALLED or ratios[-1] > ratios[-1 - STALLED] * (1 + NEAR):
+            search.next()
+            ratios.append(-float(search.opt[0].F[0]))
+            yield ratios[-1]
+
+
+def by_pymoo(instance, seed, seconds, enough):
+    """A GA that stops once it has `enough`. If it never does, it is charged only until it was near its best."""
+    problem, trace, started = (
+        _Sharpe(instance, instance.fields["constraints"]["max_assets"]),
+        [],
+        process_time(),
+    )
+    for ratio in _improvements(problem, seed):
+        trace.append(Run(process_time() - started, ratio))
+        if ratio >= enough:
+            return trace[-1]
+        if trace[-1].seconds > seconds:
+            break
+    best = max(run.value for run in trace)
+    return next(run for run in trace if run.value >= best * (1 - NEAR))._replace(value=best)
 
 
 def pyportfolioopt_sharpe(instance):
@@ -99,9 +86,9 @@ def pyportfolioopt_sharpe(instance):
 
 def daqp_sharpe(instance):
     """The least y'Cy / 2 - mean'y over y >= 0, which needs bounds alone."""
-    count = len(instance.mean)
+    size = len(instance.mean)
     hessian = instance.covariance / instance.covariance.diagonal().mean()
-    limits = np.zeros((0, count)), np.full(count, 1e30), np.zeros(count), np.zeros(count, np.intc)
+    limits = np.zeros((0, size)), np.full(size, 1e30), np.zeros(size), np.zeros(size, np.intc)
     y, _, flag, _ = daqp.solve(hessian, -instance.mean / instance.mean.max(), *limits, iter_limit=100_000)
     return instance.sharpe(np.maximum(y, 0)), flag > 0
 

@@ -1,144 +1,146 @@
-"""One table for each comparison. A cell is the median time and value; a star marks a proof of optimality."""
+"""One table for each comparison. The quickest solver to meet a row's goal is in bold."""
 
-from functools import partial
 from statistics import median
-from time import process_time
 
 from benchmarks.measuring import print_table
-from benchmarks.peers import solvers
-from benchmarks.peers.timing import SAME_VALUE, Instance, middle, repeated, speed_up, timed
-from tests.support.public_data import load_csv, sharpe_cases, sp500_mandates
+from benchmarks.peers import baseline, solvers
+from benchmarks.peers.integer import Programme, by_gurobi, by_scip
+from benchmarks.peers.timing import NEAR, SAME_VALUE, Instance, duration, middle, repeated
+from tests.support.desk_jobs import facts, largest_names, load_tracking, stocks
+from tests.support.public_data import load_instance, sharpe_cases
 
 SEEDS, PEER_SEEDS = 20, 3
-PEER_PATIENCE = 6.0  # no further seed is begun after this many seconds
-PEER_LIMIT = 30.0
-LARGEST_FOR_SCIP = 500
+SEARCH_LIMIT, PROOF_LIMIT = 5.0, 30.0
+LEAST_RISK = {"objective": {"name": "min_risk"}}
 
 
-def _instance(case):
-    return Instance(case.dataset, case.job_fields)
+def _cells(runs, met, remark):
+    """The time of a run that did not meet the goal is in brackets."""
+    quickest = min((run for run in runs if run and met(run)), key=lambda run: run.seconds, default=None)
+
+    def cell(run):
+        if run is None:
+            return "-"
+        time = f"**{duration(run.seconds)}**" if run is quickest else duration(run.seconds)
+        return ", ".join(filter(None, (time if met(run) else f"({time})", remark(run))))
+
+    return [cell(run) for run in runs]
 
 
-def _scip(instance, max_assets, seconds):
-    return timed(partial(solvers.scip_sharpe, instance, max_assets, seconds, solvers.tight_ceiling(instance)))
+def _shortfall(run, best):
+    if run.value != run.value:
+        return "no portfolio"
+    short = abs(run.value / best - 1)
+    return f"{100 * short:.2g}% off" if short > SAME_VALUE else ""
 
 
-def _sharpe_row(case):
-    instance = _instance(case)
-    runs = instance.ours(SEEDS)
-    reached = sum(run.value >= case.best_known * (1 - SAME_VALUE) for run in runs)
-    pymoo = repeated(
-        lambda seed: (solvers.pymoo_search(instance, case.max_assets, seed)[0], False),
-        PEER_SEEDS,
-        PEER_PATIENCE,
+def _baseline(instance, max_assets):
+    form = baseline.least_squares_form(instance)
+    return repeated(lambda _: (instance.sharpe(baseline.drop_until(*form, max_assets)), False), SEEDS)
+
+
+def _names_row(case):
+    instance, enough = Instance(case.dataset, case.job_fields), case.best_known * (1 - NEAR)
+    ours, programme = instance.ours(SEEDS), Programme(instance)
+    runs = (
+        middle(ours)._replace(value=min(run.value for run in ours)),
+        _baseline(instance, case.max_assets),
+        by_gurobi(programme, SEARCH_LIMIT, enough),
+        by_scip(programme, SEARCH_LIMIT, enough),
+        middle([solvers.by_pymoo(instance, seed, SEARCH_LIMIT, enough) for seed in range(PEER_SEEDS)]),
     )
-    # Only the quicker peer counts, so SCIP gets as long as pymoo took.
-    scip = _scip(instance, case.max_assets, pymoo.seconds) if len(instance.mean) <= LARGEST_FOR_SCIP else None
-    ratio = speed_up(middle(runs), min(pymoo, scip or pymoo, key=lambda run: run.seconds))
-    name = f"{case.instance} ({len(instance.mean):,})"
-    return name, case.max_assets, middle(runs), f"{reached}/{SEEDS}", scip or "not run", pymoo, ratio
+
+    def remark(run):
+        # The last three were stopped at the goal, so their distance from the best says nothing.
+        stopped = run in runs[2:] and run.value >= enough
+        return "" if stopped else _shortfall(run, case.best_known)
+
+    gap = median(instance.result(seed=seed).objective.gap for seed in range(PEER_SEEDS))
+    cells = _cells(runs, lambda run: run.value >= enough, remark)
+    return f"{case.instance} ({len(instance.mean):,})", case.max_assets, cells[0], f"{gap:.1%}", *cells[1:]
 
 
-def _sharpe_table(cases):
-    header = "Instance (assets)", "K", "evofolio", "Best known", "SCIP", "pymoo GA", "Times as fast"
-    print_table("Sharpe ratio with at most K assets", header, map(_sharpe_row, cases))
+def names():
+    unlimited = {case.instance: case.best_known for case in sharpe_cases() if not case.max_assets}
+    binding = [
+        case for case in sharpe_cases() if case.best_known < unlimited[case.instance] * (1 - SAME_VALUE)
+    ]
+    header = "Instance (assets)", "K", "evofolio", "Its gap", "SciPy", "Gurobi", "SCIP", "pymoo"
+    print_table(f"Time to within {NEAR:.1%} of the best known Sharpe ratio", header, map(_names_row, binding))
 
 
-def _is_headline(case):
-    return case.max_assets == 10 or (case.max_assets == 20 and case.instance in ("MIBTEL", "SP500", "NASDAQ"))
-
-
-def sharpe():
-    _sharpe_table(filter(_is_headline, sharpe_cases()))
-
-
-def sharpe_rest():
-    _sharpe_table(case for case in sharpe_cases() if case.max_assets and not _is_headline(case))
-
-
-def _proof_row(case):
-    instance = _instance(case)
-    ours, scip = middle(instance.ours(SEEDS, prove=True)), _scip(instance, case.max_assets, PEER_LIMIT)
-    return case.instance, ours, scip, speed_up(ours, scip)
+def _proof_row(label, dataset, fields, max_assets):
+    instance = Instance(dataset, fields | {"constraints": {"max_assets": max_assets}})
+    programme = Programme(instance)
+    ours = repeated(lambda seed: instance.value(seed=seed, prove=True, time_limit=PROOF_LIMIT), SEEDS)
+    runs = ours, by_gurobi(programme, PROOF_LIMIT), by_scip(programme, PROOF_LIMIT)
+    best = (max if programme.is_ratio else min)(run.value for run in runs if run)
+    cells = _cells(runs, lambda run: run.proven, lambda run: _shortfall(run, best))
+    return f"{label} ({len(instance.mean)})", max_assets, *cells
 
 
 def proofs():
-    cases = [case for case in sharpe_cases() if case.instance.startswith("port") and case.max_assets == 10]
-    print_table("Proofs at K = 10", ("Instance", "evofolio", "SCIP", "Times as fast"), map(_proof_row, cases))
+    ports = "port2", "port3", "port4"
+    jobs = [(f"Sharpe ratio, {name}", load_instance(name), {}, 10) for name in ports]
+    jobs += [(f"Least variance, {name}", load_instance(name), LEAST_RISK, 10) for name in ports]
+    jobs += [
+        (f"Tracking, {name}", load_tracking(name), LEAST_RISK, max_assets)
+        for name, max_assets in (("indtrack1", 10), ("indtrack2", 5))
+    ]
+    header = "Problem (assets)", "K", "evofolio", "Gurobi", "SCIP"
+    print_table("Time to a proof", header, (_proof_row(*job) for job in jobs))
 
 
 def _convex_row(case):
-    instance = _instance(case)
-    ours = middle(instance.ours(SEEDS))
-    clarabel = repeated(lambda _: solvers.pyportfolioopt_sharpe(instance), PEER_SEEDS, PEER_PATIENCE)
-    daqp = repeated(lambda _: solvers.daqp_sharpe(instance), PEER_SEEDS, PEER_PATIENCE)
-    name = f"{case.instance} ({len(instance.mean):,})"
-    return name, ours, clarabel, speed_up(ours, clarabel), daqp, speed_up(ours, daqp)
+    instance = Instance(case.dataset, case.job_fields)
+    runs = (
+        middle(instance.ours(SEEDS)),
+        _baseline(instance, None),
+        repeated(lambda _: solvers.daqp_sharpe(instance), PEER_SEEDS),
+        repeated(lambda _: solvers.pyportfolioopt_sharpe(instance), PEER_SEEDS),
+    )
+    enough = case.best_known * (1 - SAME_VALUE)
+    cells = _cells(runs, lambda run: run.value >= enough, lambda run: _shortfall(run, case.best_known))
+    return f"{case.instance} ({len(instance.mean):,})", *cells
 
 
 def convex():
-    cases = [case for case in sharpe_cases() if not case.max_assets and len(case.dataset.assets) >= 225]
-    header = "Instance (assets)", "evofolio", "PyPortfolioOpt", "Times as fast", "DAQP", "Times as fast"
-    print_table("No discrete limits", header, map(_convex_row, cases))
+    cases = [case for case in sharpe_cases() if not case.max_assets and len(case.dataset.assets) >= 98]
+    header = "Instance (assets)", "evofolio", "SciPy", "DAQP", "PyPortfolioOpt"
+    print_table("Time to the best Sharpe ratio with no limit on names", header, map(_convex_row, cases))
 
 
-def _mandate_row(label, risk, assets, constraints):
+def _risk_row(label, risk, constraints):
     fields = {
-        "universe": assets,
+        "universe": list(largest_names(100)),
         "window": {"start": "2018-09-01"},
         "estimation": {"covariance": "sample"},
         "objective": {"name": "min_risk", "risk": risk},
-        "constraints": constraints,
     }
-    instance = Instance(load_csv("us/sp500_2015_2020.csv"), fields)
-    ours, skfolio = middle(instance.ours(5)), timed(partial(solvers.skfolio_least_risk, instance, PEER_LIMIT))
-    return label, ours, skfolio, speed_up(ours, skfolio, sense=-1)
+    unlimited = Instance(stocks(), fields | {"constraints": constraints | {"max_assets": None}})
+    assert len(unlimited.result().weights) > constraints["max_assets"], "the limit on names does not bind"
+    instance = Instance(stocks(), fields | {"constraints": constraints})
+    runs = (
+        repeated(lambda seed: instance.value(seed=seed, prove=True, time_limit=PROOF_LIMIT), PEER_SEEDS),
+        repeated(lambda _: solvers.skfolio_least_risk(instance, PROOF_LIMIT), 1),
+    )
+    best = min(run.value for run in runs)
+    return label, *_cells(runs, lambda run: run.proven, lambda run: _shortfall(run, best))
 
 
-def mandates():
-    stocks = sp500_mandates()["cvar"]["universe"][:100]
+def risks():
+    sector_of, sectors = dict(zip(facts()["assets"], facts()["columns"]["sector"], strict=True)), {}
+    for asset in largest_names(100):
+        sectors.setdefault(sector_of[asset], []).append(asset)
     groups = [
-        {"name": f"G{number}", "assets": stocks[number::11], "min_weight": 0.04, "max_weight": 0.15}
-        for number in range(11)
+        {"name": name.replace(" ", ""), "assets": members, "min_weight": 0.02, "max_weight": 0.2}
+        for name, members in sectors.items()
     ]
-    sectors = {"max_assets": 20, "min_weight": 0.02, "max_weight": 0.1, "groups": groups}
+    mandate = {"max_assets": 15, "min_weight": 0.02, "max_weight": 0.1, "groups": groups}
     jobs = (
-        ("Semivariance, 5 names", "semivariance", stocks, {"max_assets": 5}),
-        ("CVaR, 5 names", "cvar", stocks, {"max_assets": 5}),
-        ("Variance, 20 names at 2% to 10%, 11 groups", "variance", stocks, sectors),
+        ("Semivariance, 5 names", "semivariance", {"max_assets": 5}),
+        ("CVaR, 5 names", "cvar", {"max_assets": 5}),
+        ("Variance, 15 names at 2% to 10%, sectors at 2% to 20%", "variance", mandate),
     )
-    header = "Least risk", "evofolio", "skfolio with SCIP", "Times as fast"
-    print_table("Mandates on 100 stocks and two years of days", header, (_mandate_row(*job) for job in jobs))
-
-
-def _rate(search):
-    rates = []
-    for seed in range(PEER_SEEDS):
-        started = process_time()
-        rates.append(search(seed) / (process_time() - started))
-    return median(rates)
-
-
-def _rate_row(name, algorithm):
-    instance = _instance(
-        next(case for case in sharpe_cases() if case.instance == name and not case.max_assets)
-    )
-    ours = _rate(lambda seed: instance.result(name=algorithm, seed=seed, generations=1000).search.evaluations)
-    pymoo = _rate(
-        lambda seed: solvers.pymoo_search(instance, None, seed, algorithm == "pso", generations=100)[1]
-    )
-    return (
-        f"{algorithm} on {name} ({len(instance.mean)})",
-        f"{ours:,.0f}",
-        f"{pymoo:,.0f}",
-        f"{ours / pymoo:.0f}",
-    )
-
-
-def evaluations():
-    rows = (
-        _rate_row(name, algorithm)
-        for algorithm in ("gaporto", "pso")
-        for name in ("port1", "port4", "port5", "SP500")
-    )
-    print_table("Evaluations a second", ("Search (assets)", "evofolio", "pymoo", "Times as many"), rows)
+    header = "Least risk", "evofolio", "skfolio with SCIP"
+    print_table("Time to a proof on the 100 largest stocks", header, (_risk_row(*job) for job in jobs))

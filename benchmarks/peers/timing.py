@@ -1,12 +1,15 @@
 """Timing a solve, ours or a peer's, and setting the two side by side.
 
-Times are CPU seconds of this process with one thread, so other work on the machine hardly changes them.
-Both sides start from estimates that are already made. Ours include checking the request and verifying the result.
+Times are CPU seconds of this process with one thread. Every side starts from estimates that are already made, in the
+form that it wants, and has run before it is timed. Ours include checking the request and verifying the result.
 """
 
+from functools import cached_property
 from statistics import median
 from time import process_time
 from typing import NamedTuple
+
+import numpy as np
 
 from optimiser import Monitor
 from optimiser.data.estimators import estimate
@@ -14,7 +17,12 @@ from optimiser.data.facts import with_columns_read
 from optimiser.pipeline import solve_estimated
 from optimiser.spec import Job
 
-SAME_VALUE = 1e-6
+SAME_VALUE, NEAR = 1e-6, 1e-3
+
+
+def duration(seconds):
+    size, unit = (seconds * 1e3, "ms") if seconds < 0.0995 else (seconds, "s")
+    return f"{size:#.2g}".rstrip(".") + f" {unit}"
 
 
 class Run(NamedTuple):
@@ -23,9 +31,8 @@ class Run(NamedTuple):
     proven: bool = False
 
     def __str__(self):
-        time = f"{self.seconds * 1e3:.2f} ms" if self.seconds < 0.1 else f"{self.seconds:.2f} s"
         value = f"{self.value:.6g}" if self.value == self.value else "no portfolio"
-        return f"{time}, {value}{'*' if self.proven else ''}"
+        return f"{duration(self.seconds)}, {value}{'*' if self.proven else ''}"
 
 
 def timed(solve):
@@ -43,9 +50,13 @@ def middle(runs):
     )
 
 
-def repeated(solve, seeds, patience=20.0):
-    """The median of up to `seeds` runs of `solve(seed)`; fewer once they have taken `patience` seconds."""
-    runs = []
+def repeated(solve, seeds, patience=5.0):
+    """The median of up to `seeds` runs of `solve(seed)`; fewer once they have taken `patience` seconds.
+
+    A first run warms the caches, and counts only if it is too long for that to matter.
+    """
+    first = timed(lambda: solve(seeds))
+    runs = [first] if first.seconds > patience else []
     while len(runs) < seeds and sum(run.seconds for run in runs) < patience:
         runs.append(timed(lambda: solve(len(runs))))
     return middle(runs)
@@ -57,17 +68,24 @@ class Instance:
         self.estimates = estimate(dataset, with_columns_read(dataset, Job.model_validate(fields)))
         self.mean, self.covariance = self.estimates.sample.mean, self.estimates.covariance
 
-    def result(self, monitor=None, **algorithm):
+    @cached_property
+    def root(self):
+        """An R with R'R the covariance: triangular, and with no more rows than its rank."""
+        eigenvalues, vectors = np.linalg.eigh(self.covariance)
+        kept = eigenvalues > 1e-12 * eigenvalues[-1]
+        return np.linalg.qr((vectors[:, kept] * np.sqrt(eigenvalues[kept])).T, mode="r")
+
+    def result(self, **algorithm):
         job = Job.model_validate(self.fields | {"algorithm": algorithm})
-        return solve_estimated(self.dataset, job, self.estimates, monitor or Monitor())
+        return solve_estimated(self.dataset, job, self.estimates, Monitor())
 
-    def ours(self, seeds, **algorithm):
-        def solve(seed):
-            objective = self.result(seed=seed, **algorithm).objective
-            return objective.value, objective.optimal
+    def value(self, **algorithm):
+        objective = self.result(**algorithm).objective
+        return objective.value, objective.optimal
 
-        solve(seeds)  # not timed: it brings the data into the processor's cache
-        return [timed(lambda seed=seed: solve(seed)) for seed in range(seeds)]
+    def ours(self, seeds):
+        self.value(seed=seeds)
+        return [timed(lambda seed=seed: self.value(seed=seed)) for seed in range(seeds)]
 
     def sharpe(self, weights):
         return float(weights @ self.mean / (weights @ self.covariance @ weights) ** 0.5)
@@ -76,4 +94,4 @@ class Instance:
 def speed_up(ours, peer, sense=1):
     """How many times as fast, marked if our portfolio is the worse."""
     worse = sense * (peer.value - ours.value) > SAME_VALUE * abs(peer.value)
-    return f"{peer.seconds / ours.seconds:,.0f}{' (worse)' if worse else ''}"
+    return f"{peer.seconds / ours.seconds:,.1f}{' (worse)' if worse else ''}"

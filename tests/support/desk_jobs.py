@@ -82,6 +82,31 @@ def desk_jobs():
     }
 
 
+def sp500_mandates():
+    """Three jobs with no benchmark of weights."""
+    assets = facts()["assets"]
+    book = np.random.default_rng(0).choice(assets, 40, replace=False).tolist()
+    sectors = [{"column": "sector", "min_weight": 0.02, "max_weight": 0.2}]
+    limits = {"max_assets": 40, "min_weight": 0.01, "max_weight": 0.05, "group_by": sectors}
+    return {
+        "mandate": {
+            "universe": assets,
+            "attributes": facts(),
+            "constraints": limits | {"max_turnover": 0.2},
+            "portfolio": {"weights": dict.fromkeys(book, 1 / 40), "cost_rate": 0.001},
+        },
+        "tracking": {
+            "objective": TRACKING | {"benchmark": "SP500_INDEX"},
+            "constraints": {"max_assets": 25},
+        },
+        "cvar": {
+            "universe": assets,
+            "objective": {"name": "min_risk", "risk": "cvar"},
+            "constraints": {"max_assets": 20},
+        },
+    }
+
+
 def rounding_jobs(value):
     """Jobs that end in orders, by kind, from 150 names drawn by market value and held in whole shares."""
     assets, sizes = facts()["assets"], np.array(facts()["columns"]["market_cap"])

@@ -122,30 +122,3 @@ def load_buy_in(name):
         lower,
         upper,
     )
-
-
-def sp500_mandates():
-    """Three jobs on the daily S&P 500 file. The file has no sectors, so the groups are 11 arbitrary slices."""
-    stocks = [asset for asset in load_csv("us/sp500_2015_2020.csv").assets if asset != "SP500_INDEX"]
-    groups = [
-        {"name": f"G{number}", "assets": stocks[number::11], "min_weight": 0.04, "max_weight": 0.15}
-        for number in range(11)
-    ]
-    book = np.random.default_rng(0).choice(stocks, 40, replace=False).tolist()
-    sectors = {"max_assets": 40, "min_weight": 0.01, "max_weight": 0.05, "groups": groups}
-    return {
-        "mandate": {
-            "universe": stocks,
-            "constraints": sectors | {"max_turnover": 0.2},
-            "portfolio": {"weights": dict.fromkeys(book, 1 / 40), "cost_rate": 0.001},
-        },
-        "tracking": {
-            "objective": {"name": "min_risk", "risk": "tracking_variance", "benchmark": "SP500_INDEX"},
-            "constraints": {"max_assets": 25},
-        },
-        "cvar": {
-            "universe": stocks,
-            "objective": {"name": "min_risk", "risk": "cvar"},
-            "constraints": {"max_assets": 20},
-        },
-    }

@@ -5,7 +5,7 @@ import pytest
 
 from optimiser import solve
 from tests.support.datasets import moments, refusal
-from tests.support.desk_jobs import load_tracking, tracking_rows
+from tests.support.desk_jobs import load_tracking, sp500_mandates, tracking_rows
 from tests.support.public_data import (
     BUY_IN_INSTANCES,
     CESARONE_FIELDS,
@@ -13,7 +13,6 @@ from tests.support.public_data import (
     load_csv,
     load_instance,
     sharpe_cases,
-    sp500_mandates,
 )
 
 PROVABLE = [case for case in sharpe_cases() if case.instance.startswith("port") and case.max_assets == 10]
