@@ -1,12 +1,11 @@
 """Jobs of a real desk on the 413 S&P 500 stocks that have sectors and market values, and the index-tracking table."""
 
-import csv
 from functools import cache
 
 import numpy as np
 
 from optimiser import Dataset, read_dataset
-from tests.support.public_data import DATA, data_path, load_csv
+from tests.support.public_data import best_known, data_path, load_csv
 
 BOOK_VALUE = 10_000_000
 SECTOR_BANDS = [{"column": "sector", "min_weight": -0.02, "max_weight": 0.02, "active": True}]
@@ -147,8 +146,7 @@ def many_accounts(count):
 
 def tracking_rows():
     """(instance, max_assets, the best known mean squared difference); none where the data is absent."""
-    path = DATA.parent / "reference" / "tracking.csv"
-    rows = csv.DictReader(path.read_text().splitlines()) if path.exists() else ()
+    rows = best_known("tracking")
     return [(row["instance"], int(row["max_assets"]), float(row["best_known"])) for row in rows]
 
 

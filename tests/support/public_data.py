@@ -25,6 +25,12 @@ def data_path(name):
     return path
 
 
+def best_known(name):
+    """The rows of a table of the best values that any solver has found; none where the data is absent."""
+    lines = (Path(__file__).parent / "best_known" / f"{name}.csv").read_text().splitlines()
+    return list(csv.DictReader(lines)) if DATA.exists() else []
+
+
 def answer_case(name, job="job"):
     """The prices and the job of an input that once gave a wrong answer, as paths."""
     folder = data_path(f"../cases/answers/{name}")
@@ -82,9 +88,6 @@ class SharpeCase(NamedTuple):
 
 def sharpe_cases():
     """Every row; none where the data is absent, which makes pytest skip a test parametrised on them."""
-    path = DATA.parent / "reference" / "sharpe.csv"
-    if not path.exists():
-        return []
     return [
         SharpeCase(
             row["instance"],
@@ -92,7 +95,7 @@ def sharpe_cases():
             float(row["paper"]) if row["paper"] else None,
             float(row["best_known"]),
         )
-        for row in csv.DictReader(path.read_text().splitlines())
+        for row in best_known("sharpe")
     ]
 
 
