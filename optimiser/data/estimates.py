@@ -33,8 +33,10 @@ class Sample:
     outside: frozenset[str] = frozenset()  # the assets that are not in the universe, and so cannot be bought
     blank: frozenset[str] = frozenset()  # those of them with no history: they come last, with returns of zero
     keeping_advice: str = ""  # sentences on how to keep the dropped assets
-    # With `missing: available`, the dates on which an asset has no return. `returns` has its mean there.
+    # With `missing: available`, the dates on which an asset has no return. `returns` has its mean there,
+    # except in `halts`, the gaps between two of its prices. Each has zeros, and on its last date the whole move.
     gaps: Mapping[str, Mask] = field(default_factory=dict)
+    halts: Mapping[str, Mask] = field(default_factory=dict)
     without_mean: tuple[str, ...] = ()  # those for which nothing gives one, so that 0 stands in
     factors: Factored | None = None  # the covariance, if it is a factor model and has been estimated
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 from scipy import linalg
 
-from optimiser.arrays import Mask, Matrix
+from optimiser.arrays import Mask, Matrix, Vector
 from optimiser.data.covariance import Factored
 from optimiser.data.deviations import cross_products, deviations_of
 from optimiser.data.estimates import Sample
@@ -40,13 +40,25 @@ def factor_model(sample: Sample, job: Job) -> tuple[Factored, list[Notice]]:
             deviations[np.flatnonzero(dates)[:, None], columns],
             deviations_of(series[dates, :used]),
         )
+        own -= own.mean(axis=0)
         total, slopes = np.einsum("ti,ti->i", own, own), np.linalg.pinv(factors) @ own
         own -= factors @ slopes
         left = np.einsum("ti,ti->i", own, own)
         loadings[columns, :used], specific[columns] = slopes.T, left * (left > _NOISE * total) / (count - 1)
+    for column, asset in enumerate(sample.assets if sample.halts else ()):
+        if (halted := sample.halts.get(asset)) is not None:
+            residuals = deviations[:, column] - deviations_of(series) @ loadings[column]
+            specific[column] = _with_halts(specific[column], residuals, halted, ~sample.gaps[asset])
     return Factored(
         names, loadings, cross_products(deviations_of(series), len(series) - 1), specific
     ), notices
+
+
+def _with_halts(specific: float, residuals: Vector, halted: Mask, known: Mask) -> float:
+    """A halt is one residual, the sum over its dates, whose expected square is as many times the variance."""
+    moves = np.bincount(np.cumsum(~halted)[halted], residuals[halted])
+    freedom = known.sum() - 1
+    return float((specific * freedom + moves @ moves) / (freedom + halted.sum()))
 
 
 def _by_history(sample: Sample, observations: int) -> list[tuple[Mask, list[int]]]:

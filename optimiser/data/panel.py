@@ -93,6 +93,11 @@ class Panel:
         latest: np.ndarray = np.maximum.accumulate(np.where(np.isnan(self.values), np.int32(-1), rows))
         return latest
 
+    def carried_forward(self) -> Self:
+        """With each asset's latest value in its gaps. Before its first there is none."""
+        latest = self.latest_priced_rows()
+        return replace(self, values=np.where(latest < 0, np.nan, np.take_along_axis(self.values, latest, 0)))
+
     def simple_returns(self) -> Matrix:
         """A new array: one row fewer than the dates for prices."""
         if not self.is_prices:

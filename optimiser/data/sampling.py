@@ -105,8 +105,11 @@ def _series_sample(dataset: Dataset, job: Job) -> Sample:
     returns = complete.simple_returns()
     gaps = np.isnan(returns)
     short = np.flatnonzero(gaps.any(axis=0)).tolist()
-    if short:
-        returns[gaps] = 0.0
+    if short and complete.is_prices:
+        # What a price did during a halt is known once it is quoted again, and is often the largest move of all.
+        returns = complete.carried_forward().simple_returns()
+    unknown = np.isnan(returns) if short else gaps
+    returns[unknown] = 0.0
     _require_components(returns, job)
     _require_usable(returns, complete, estimation.returns == "log")
     suspects = suspect_returns(complete.assets, complete.dates, returns)
@@ -115,7 +118,7 @@ def _series_sample(dataset: Dataset, job: Job) -> Sample:
     if estimation.returns == "log":
         np.log1p(returns, out=returns)
     for column in short:
-        returns[gaps[:, column], column] = returns[~gaps[:, column], column].mean()
+        returns[unknown[:, column], column] = returns[~unknown[:, column], column].mean()
     return Sample(
         assets=complete.assets,
         mean=returns.mean(axis=0),
@@ -126,6 +129,11 @@ def _series_sample(dataset: Dataset, job: Job) -> Sample:
         warnings=(*gap_warnings, *inherited, *calendar_warnings, *suspects),
         growth=growth,
         gaps={complete.assets[column]: gaps[:, column].copy() for column in short},
+        halts={
+            complete.assets[column]: halted
+            for column in short
+            if (halted := gaps[:, column] & ~unknown[:, column]).any()
+        },
         keeping_advice=keeping_advice,
     )
 

@@ -17,6 +17,8 @@ from scipy import sparse
 from optimiser.arrays import Matrix, Vector
 from optimiser.data.covariance import Factored, dense, root_of
 from optimiser.monitor import Monitor
+from optimiser.outside_solvers.expressions import interleaved, matrix_of, times, total_of
+from optimiser.outside_solvers.logarithms import WAYS, Logarithms
 from optimiser.problem import Problem
 from optimiser.problem.kinds import Goal, Shape
 from optimiser.problem.risks.form import RiskForm
@@ -27,6 +29,8 @@ _MOST_ASSETS = 1500
 # Each is tried in turn: the gap and the infeasibility allowed, and the longest step.
 _ATTEMPTS = (1e-11, 0.99), (1e-10, 0.9), (1e-9, 0.7), (1e-9, 0.99)
 _INTERIOR_DUST = 1e-8
+# With budgets no bound is claimed and the weights are checked, so a solve that stalls this near will do.
+_NEARLY = 1e-7
 _VARIABLES_PER_SCENARIO = {
     Shape.QUADRATIC: 0,
     Shape.SHORTFALL: 1,
@@ -43,6 +47,11 @@ class Opinion(NamedTuple):
     value: float = math.nan  # of the objective
     bound: float | None = None
     is_empty: bool = False  # proven
+
+
+class _Budgets(NamedTuple):
+    shares: Vector
+    logarithms: Logarithms
 
 
 def solve_relaxation(problem: Problem, monitor: Monitor) -> Opinion:
@@ -64,7 +73,12 @@ def solve_budgets(
     problem: Problem, budgets: Vector, lower: Vector, upper: Vector, monitor: Monitor
 ) -> Vector | None:
     """The weights of which a multiple y has the least risk, given that budgets'ln y is at least 0."""
-    return _solve(problem, lower, upper, 0.0, monitor, budgets).weights
+    for way in WAYS:
+        weights = _solve(problem, lower, upper, 0.0, monitor, _Budgets(budgets, way)).weights
+        # The second way's logarithm is finite at zero.
+        if weights is not None and weights[budgets > 0].min() > 0:
+            return weights
+    return None
 
 
 def most_assets(problem: Problem) -> float:
@@ -78,7 +92,7 @@ def _solve(
     upper: Vector,
     fees: float,
     monitor: Monitor,
-    budgets: Vector | None = None,
+    budgets: _Budgets | None = None,
 ) -> Opinion:
     lower, upper = np.maximum(lower, -LEVERAGE_LIMIT), np.minimum(upper, LEVERAGE_LIMIT)
     if not 0 < np.count_nonzero((lower != 0) | (upper != 0)) <= most_assets(problem) or (lower > upper).any():
@@ -119,7 +133,7 @@ class _Programme:
         lower: Vector,
         upper: Vector,
         fees: float,
-        budgets: Vector | None,
+        budgets: _Budgets | None,
         margin: float,
     ) -> None:
         columns = np.flatnonzero((lower != 0) | (upper != 0))
@@ -128,53 +142,63 @@ class _Programme:
         start, forms = whole.restricted(columns), [problem.risk, *(form for form, _ in problem.caps)]
         charged = np.flatnonzero(start.impact)
         extras = [1 + _VARIABLES_PER_SCENARIO[form.shape] * len(form.matrix) for form in forms]
-        shares = np.zeros(count) if budgets is None else budgets[columns]
-        ends = np.cumsum([0, count, count, count, len(charged), np.count_nonzero(shares), 1, 1, *extras])
+        helpers = budgets.logarithms.variables * np.count_nonzero(budgets.shares[columns]) if budgets else 0
+        ends = np.cumsum([0, count, count, count, len(charged), helpers, 1, 1, *extras])
         variables = sparse.eye_array(ends[-1], format="csr")
-        weights, trades, sizes, impacts, logarithms, multiple, quotient, *by_risk = (
+        weights, trades, sizes, impacts, by_budget, multiple, quotient, *by_risk = (
             variables[a:b] for a, b in pairwise(ends)
         )
         self._weights, self._multiple = weights, multiple
         self._zero: list[Any] = []
-        self._positive: list[Any] = [multiple, weights - _times(lower[columns], multiple)]
+        self._positive: list[Any] = [multiple, weights - times(lower[columns], multiple)]
         self._cones: list[Any] = []
-        self._positive.append(_times(upper[columns], multiple) - weights)
-        change = weights - _times(start.weights, multiple)
+        self._positive.append(times(upper[columns], multiple) - weights)
+        change = weights - times(start.weights, multiple)
         self._positive += [trades - change, trades + change, sizes - weights, sizes + weights]
         # Otherwise a trade or a size that no limit reads could grow without end.
         widest = np.maximum(-lower, upper)[columns] + np.abs(start.weights) + 1
-        self._positive += [_times(widest, multiple) - trades, _times(widest, multiple) - sizes]
-        traded, rows = _total(trades) + start.sold_outside * multiple, problem.rows
-        cost = _matrix(start.trade_rate) @ trades + _matrix(start.gross_rate) @ sizes
+        self._positive += [times(widest, multiple) - trades, times(widest, multiple) - sizes]
+        traded, rows = total_of(trades) + start.sold_outside * multiple, problem.rows
+        cost = matrix_of(start.trade_rate) @ trades + matrix_of(start.gross_rate) @ sizes
         # Three rows for each: impact ** (1 / power) x multiple ** (1 - 1 / power) >= |change|
-        self._powers = _interleaved(impacts, _times(np.ones(len(charged)), multiple), change[charged])
-        self._positive.append(_times(widest[charged] ** 2, multiple) - impacts)
-        cost += _matrix(start.impact[charged]) @ impacts
+        self._powers = interleaved(impacts, times(np.ones(len(charged)), multiple), change[charged])
+        self._positive.append(times(widest[charged] ** 2, multiple) - impacts)
+        cost += matrix_of(start.impact[charged]) @ impacts
         cost += (fees + start.constant - whole.constant) * multiple
-        values = _matrix(rows.loadings[:, columns]) @ weights + _times(rows.cost, cost)
-        values += _times(rows.trade, traded) + _times(rows.gross, _total(sizes))
+        values = matrix_of(rows.loadings[:, columns]) @ weights + times(rows.cost, cost)
+        values += times(rows.trade, traded) + times(rows.gross, total_of(sizes))
         fixed = rows.lower == rows.upper
-        self._zero.append(values[fixed] - _times(rows.lower[fixed], multiple))
+        self._zero.append(values[fixed] - times(rows.lower[fixed], multiple))
         for sign, ends in ((1, rows.lower), (-1, rows.upper)):
             used = np.isfinite(ends) & ~fixed
-            self._positive.append(sign * (values[used] - _times(ends[used], multiple)))
+            self._positive.append(sign * (values[used] - times(ends[used], multiple)))
         self._unit = math.sqrt(problem.typical_risk)
         for (form, most), own in zip(problem.caps, by_risk[1:], strict=True):
             most = math.sqrt(max(most, 0.0)) if form.is_square else most
             unit = abs(most) or self._unit
             self._positive.append((most / unit - margin) * multiple - self._risk(form, unit, own))
         slopes, constant = problem.gains
-        excess = _matrix(slopes[columns]) @ weights + constant * multiple - problem.cost_share * cost
+        excess = matrix_of(slopes[columns]) @ weights + constant * multiple - problem.cost_share * cost
         self._set_goal(
             excess / problem.return_unit, self._risk(problem.risk, self._unit, by_risk[0]), quotient
         )
-        # Three rows for each: y / its budget >= unit x exp(logarithm / unit), where the unit is `quotient`, held at 1
+        self._budget_rows, self._budget_cones = variables[:0], list[Any]()
+        if budgets and helpers:
+            self._keep_budgets(budgets, by_budget, quotient)
+
+    def _keep_budgets(self, budgets: _Budgets, own: Any, one: Any) -> None:
+        """budgets'ln(y / budgets) = 0 fixes the scale of y. The variable `one` is held at 1."""
+        shares = budgets.shares[self._columns]
         budgeted = np.flatnonzero(shares)
-        scaled = sparse.diags_array(1 / shares[budgeted]) @ weights[budgeted]
-        self._exponentials = _interleaved(logarithms, _times(np.ones(len(budgeted)), quotient), scaled)
-        if len(budgeted):
-            self._fixed = quotient
-            self._zero.append(_matrix(shares[budgeted]) @ logarithms)
+        count = len(budgeted)
+        logarithms, self._budget_rows = budgets.logarithms.state(
+            sparse.diags_array(1 / shares[budgeted]) @ self._weights[budgeted],
+            times(np.ones(count), one),
+            [own[start : start + count] for start in range(0, own.shape[0], count)],
+        )
+        self._budget_cones = [budgets.logarithms.cone()] * (self._budget_rows.shape[0] // 3)
+        self._fixed = one
+        self._zero.append(matrix_of(shares[budgeted]) @ logarithms)
 
     def _risk(self, form: RiskForm, unit: float, own: Any) -> Any:
         """In this unit; for the risks that are squares, the square root. `own` are its variables."""
@@ -182,7 +206,7 @@ class _Programme:
         if form.shape == Shape.QUADRATIC:
             self._cones.append(sparse.vstack([level, self._parts(form) / unit]))
             return level
-        gains = _matrix(self._with_offset(form) / unit) @ sparse.vstack([self._weights, self._multiple])
+        gains = matrix_of(self._with_offset(form) / unit) @ sparse.vstack([self._weights, self._multiple])
         if form.shape == Shape.SHORTFALL:
             self._positive.append(losses + gains)
             self._cones.append(sparse.vstack([level, losses]))
@@ -190,13 +214,13 @@ class _Programme:
         if form.shape == Shape.HINGE:
             self._positive += [losses, losses + gains]
             self._zero.append(level)
-            return _total(losses) / form.tail
+            return total_of(losses) / form.tail
         if form.shape == Shape.DRAWDOWN:
             falls = own[1 + len(form.matrix) :]
             self._positive += [falls, falls - sparse.eye_array(len(form.matrix), k=-1) @ falls + gains]
             gains = -falls
-        self._positive += [losses, losses + gains + _times(np.ones(losses.shape[0]), level)]
-        return level + _total(losses) / form.tail
+        self._positive += [losses, losses + gains + times(np.ones(losses.shape[0]), level)]
+        return level + total_of(losses) / form.tail
 
     def _with_offset(self, form: RiskForm) -> Matrix:
         form = form.restricted(self._columns)
@@ -209,13 +233,13 @@ class _Programme:
         point = sparse.vstack([self._weights, self._multiple])
         if not isinstance(model := form.matrix, Factored):
             matrix = self._with_offset(form)
-            return _matrix(root_of(np.vstack([matrix, np.append(matrix[:, -1], form.constant)]))) @ point
+            return matrix_of(root_of(np.vstack([matrix, np.append(matrix[:, -1], form.constant)]))) @ point
         assert form.centre is not None or form.offset is None
         root = sparse.vstack(
-            [_matrix(model.roots.T), sparse.diags_array(np.sqrt(model.specific))], format="csc"
+            [matrix_of(model.roots.T), sparse.diags_array(np.sqrt(model.specific))], format="csc"
         )
         centre = np.zeros(len(model)) if form.centre is None else form.centre
-        return root[:, self._columns] @ self._weights - _times(root @ centre, self._multiple)
+        return root[:, self._columns] @ self._weights - times(root @ centre, self._multiple)
 
     def _set_goal(self, excess: Any, risk: Any, quotient: Any) -> None:
         problem, multiple = self._problem, self._multiple
@@ -243,16 +267,20 @@ class _Programme:
     def solve(self, monitor: Monitor) -> Opinion:
         zero, positive = sparse.vstack([self._fixed, *self._zero]), sparse.vstack(self._positive)
         matrix, linear = (
-            -sparse.vstack([zero, positive, *self._cones, self._powers, self._exponentials], format="csc"),
+            -sparse.vstack([zero, positive, *self._cones, self._powers, self._budget_rows], format="csc"),
             self._minimised.toarray()[0],
         )
         cones = [clarabel.ZeroConeT(zero.shape[0]), clarabel.NonnegativeConeT(positive.shape[0])]
         cones += [clarabel.SecondOrderConeT(cone.shape[0]) for cone in self._cones]
         cones += [clarabel.PowerConeT(1 / self._problem.mandate.start.power)] * (self._powers.shape[0] // 3)
-        cones += [clarabel.ExponentialConeT()] * (self._exponentials.shape[0] // 3)
+        cones += self._budget_cones
         right = np.append(-1.0, np.zeros(matrix.shape[0] - 1))
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1
+        enough = [clarabel.SolverStatus.Solved]
+        if self._budget_cones:
+            enough.append(clarabel.SolverStatus.AlmostSolved)
+            settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = settings.reduced_tol_feas = _NEARLY
         for tolerance, step in _ATTEMPTS:
             if monitor.out_of_time():
                 break
@@ -265,10 +293,7 @@ class _Programme:
             if solution.status == clarabel.SolverStatus.PrimalInfeasible:
                 return Opinion(is_empty=True)
             point = np.array(solution.x)
-            if (
-                solution.status == clarabel.SolverStatus.Solved
-                and (multiple := (self._multiple @ point)[0]) > 0
-            ):
+            if solution.status in enough and (multiple := (self._multiple @ point)[0]) > 0:
                 weights = np.zeros(len(self._problem.mean))
                 weights[self._columns] = np.clip(self._weights @ point / multiple, *self._box)
                 least = min(solution.obj_val, solution.obj_val_dual)
@@ -276,21 +301,3 @@ class _Programme:
                 return Opinion(weights, value, self._bound(least, value))
         monitor.raise_if_cancelled()
         return Opinion()
-
-
-def _interleaved(*parts: Any) -> Any:
-    """The first row of each, then the second, and so on."""
-    stacked = sparse.vstack(parts, format="csr")
-    return stacked[np.arange(stacked.shape[0]).reshape(len(parts), -1).T.ravel()]
-
-
-def _matrix(dense: Vector | Matrix) -> Any:
-    return sparse.csr_array(np.atleast_2d(dense))
-
-
-def _times(factors: Vector, scalar: Any) -> Any:
-    return _matrix(factors[:, None]) @ scalar
-
-
-def _total(rows: Any) -> Any:
-    return _matrix(np.ones(rows.shape[0])) @ rows

@@ -18,7 +18,7 @@ def naming_other_causes(job: Job, sample: Sample) -> Iterator[None]:
     try:
         yield
     except JobError as error:
-        if error.code in _NO_PORTFOLIO:
+        if error.code in _NO_PORTFOLIO and error.field != "algorithm.time_limit":
             error.detail += _dropped(error, job, sample) + "".join(
                 f" {slip.message}" for slip in unit_slips(job)
             )

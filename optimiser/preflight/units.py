@@ -10,6 +10,7 @@ _WILDEST_VOLATILITY = 3.0
 _WILDEST_FORECAST = 5.0
 _WILDEST_TRACKING_ERROR = 0.99
 _WILDEST_LEVERAGE = 10.0
+_WILDEST_RISK = 0.99
 _DEAREST = {"cost_rate": 0.05, "sell_cost_rate": 0.05, "borrow_rate": 0.99}
 
 
@@ -30,6 +31,7 @@ def _limits(job: Job) -> Iterator[Notice]:
         ("max_tracking_error", constraints.max_tracking_error, _WILDEST_TRACKING_ERROR),
         ("max_invested", constraints.max_invested, _WILDEST_LEVERAGE),
     ]
+    ceilings += [(f"the most {each.risk}", each.max, _WILDEST_RISK) for each in constraints.risk_limits]
     if not constraints.allow_short:
         ceilings += [
             ("max_weight", constraints.max_weight, 1),

@@ -90,6 +90,10 @@ class AccountsStudy(Study):
             if shared is not None or own is not None:
                 stated = {key: getattr(shared, key) for key in shared.model_fields_set} if shared else {}
                 fields[name] = stated | (own or {})
+        removed = [
+            f"constraints.{name}." for name, limit in (book.constraints or {}).items() if limit is None
+        ]
+        fields["relax"] = [path for path in self.job.relax if not f"{path}.".startswith(tuple(removed))]
         try:
             return Job.model_validate(fields)
         except ValidationError as error:

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from optimiser.data.estimators import preview
+from optimiser.data.wording import listing
 from optimiser.errors import JobError
 from optimiser.preflight.checks import check_optimisation
 from optimiser.spec import Job, Notice, Result
@@ -45,6 +46,12 @@ class FrontierStudy(Study):
             )
             raise JobError("invalid_request", detail, "algorithm.name")
         check_optimisation(self.dataset, self._least_risk())
+        if self.dataset.kind == "factor_model" and (lacking := preview(self.dataset, self.job).without_mean):
+            detail = (
+                f"The factor model has no mean for {listing(lacking, len(lacking))}, and a frontier needs one. "
+                "Give estimation.expected_returns, or set estimation.mean."
+            )
+            raise JobError("invalid_request", detail, "estimation.expected_returns")
         if self.section.returns:
             try:
                 check_optimisation(self.dataset, self._least_risk(self._given[0]))

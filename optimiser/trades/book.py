@@ -97,7 +97,8 @@ def _value(portfolio: Portfolio, dataset: Dataset, job: Job, sample: Sample) -> 
             cause = "none in the window" if dataset.kind == "prices" else f"only {dataset.kind}"
             detail = (
                 f"No price for these assets, which are {role}: {listing(named, len(unpriced))}. "
-                f"The dataset has {cause}; add them to portfolio.prices"
+                f"The dataset has {cause}. Correct any name that it spells otherwise; "
+                "if that is not the cause, add them to portfolio.prices"
                 f"{', or cash to portfolio.cash' if any(map(_is_cash, unpriced)) else ''}."
             )
             raise JobError("invalid_data", detail, "portfolio.prices")

@@ -82,16 +82,17 @@ def _implausible_risk(result: Result, estimates: Estimates, weights: Vector) -> 
     sample, holdings = estimates.sample, weights.nonzero()[0]
     if estimates.estimator == "sample" or sample.returns is None or not len(holdings):
         return
-    if not sample.gaps.keys().isdisjoint(result.weights):
-        return
     series = deviations_of(sample.returns[:, holdings]) @ weights[holdings]
     had = math.sqrt(series @ series / (len(series) - 1) * sample.periods_per_year)
     estimated = result.annualised.volatility
     # Weights that were fitted to a sample look too safe on it, and shrinkage is right to say more.
     fitted = len(holdings) * (1 + math.log(len(weights) / len(holdings))) if len(holdings) > 1 else 0.0
     freedom = max(1 - fitted / len(series), 0.0)
+    # The mean stands in for a return that is missing, so a history with gaps looks safer than it was.
+    freedom *= sample.gaps.keys().isdisjoint(result.weights)
     if had > _IMPLAUSIBLE_FACTOR * estimated or estimated * freedom > _IMPLAUSIBLE_FACTOR * had:
         other = "sample" if estimates.estimator == "constant_correlation" else "constant_correlation"
+        other = "pca" if sample.gaps and estimates.estimator == "factors" else other
         message = (
             f"The {estimates.estimator} covariance gives these weights a volatility of {estimated:.3%} a year, but "
             f"over the window they had {had:.3%}. The weights and any limit on volatility rest on the first "

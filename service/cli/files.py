@@ -26,6 +26,7 @@ _WORTH_TELLING = (
 )
 _MOST_TOLD = 4
 _KIND_ADVICE = re.compile(r"\b([Ss]et) kind to (prices|returns)\b")
+_UNIVERSE_ADVICE = re.compile(r"Give each one, .*or leave it out of the universe\.")
 
 
 def option_of(name: str) -> str:
@@ -40,6 +41,9 @@ def reading_of(kind: str | None, flags: Mapping[str, Any]) -> dict[str, Any]:
 def with_flag_hint(detail: str, field: str | None) -> str:
     """The reader's advice names parameters, which on the command line are flags."""
     detail = _KIND_ADVICE.sub(r"\1 --kind \2", detail)
+    detail = _UNIVERSE_ADVICE.sub(
+        r"\g<0> --universe-with COLUMN keeps only the assets that have a value.", detail
+    )
     return f"{detail} (The flag is {option_of(field)}.)" if field and field in READING_FLAGS else detail
 
 

@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from optimiser import Dataset, solve
+from optimiser import Dataset, run_study, solve
 from optimiser.core.convex import scaling
 from optimiser.data.covariance import Factored, is_singular, solved
 from optimiser.preflight.memory import estimate_memory
@@ -161,6 +161,12 @@ def test_without_means_only_a_job_that_needs_none_runs():
     )
     assert not solve(dataset, {"estimation": {"expected_returns": {"A": 0.1, "B": 0.05}}}).warnings
     assert not solve(dataset, {"estimation": {"mean": "equilibrium"}, "benchmark": {"weights": 0.5}}).warnings
+
+
+@pytest.mark.parametrize("frontier", [{"points": 3}, {"returns": [0.05]}])
+def test_without_means_there_is_no_frontier(frontier):
+    error = refusal(run_study, Dataset.from_json(SMALL), {"kind": "frontier", "frontier": frontier})
+    assert error.detail.startswith("The factor model has no mean for A, B")
 
 
 def test_a_limit_on_a_factor_needs_that_factor():

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from optimiser import run_study, solve
+from optimiser import read_dataset, run_study, solve
 from optimiser.algorithms.allocations import leaf_order
 from optimiser.data.synthetic import sample_market
+from optimiser.outside_solvers import second_opinion
 from optimiser.submission import check_submission
 from tests.support.datasets import job, messages, moments, refusal
 from tests.support.factor_desks import factor_moments
-from tests.support.public_data import load_csv
+from tests.support.public_data import data_path, load_csv
 
 MEAN, COVARIANCE = factor_moments(np.random.default_rng(2), 7)
 SEVEN, NAMES = moments(MEAN, COVARIANCE), "ABCDEFG"
@@ -45,7 +46,9 @@ def test_shares_are_equal_on_real_data():
         ({"min_return": MEAN.max() - 0.01}, lambda w: 10 * (MEAN @ w - MEAN.max() + 0.01)),
     ],
 )
-def test_under_a_binding_limit_the_same_function_is_least(limits, room):
+@pytest.mark.parametrize("way", second_opinion.WAYS, ids=["exponential", "second order"])
+def test_under_a_binding_limit_the_same_function_is_least(limits, room, way, monkeypatch):
+    monkeypatch.setattr(second_opinion, "WAYS", [way])
     best = minimize(
         lambda y: y @ COVARIANCE @ y / 2 - np.log(y).mean(),
         np.ones(7),
@@ -57,6 +60,17 @@ def test_under_a_binding_limit_the_same_function_is_least(limits, room):
     result = solve(SEVEN, {"objective": PARITY, "constraints": limits})
     assert vector(result) == pytest.approx(best.x / best.x.sum(), abs=2e-5)
     assert "budgets_not_met" in messages(result)
+
+
+@pytest.mark.parametrize(("risk", "most"), [("cvar", 0.0025), ("worst_loss", 0.005)])
+def test_a_historical_limit_is_met_among_funds_whose_risks_differ_a_hundredfold(risk, most):
+    funds = read_dataset(data_path("etf/total_returns.csv"), kind="returns")
+    limits = {"risk_limits": [{"risk": risk, "max": most}]}
+    result = solve(funds, {"window": {"start": "2014-01-01"}, "objective": PARITY, "constraints": limits})
+    weights = np.array([result.weights[asset] for asset in funds.assets])
+    losses = np.sort(-funds.values[funds.dates >= np.datetime64("2014-01-01")] @ weights)[::-1]
+    tail = 0.05 * len(losses) if risk == "cvar" else 1
+    assert np.clip(tail - np.arange(len(losses)), 0, 1) @ losses / tail == pytest.approx(most, rel=1e-4)
 
 
 def test_a_cap_on_volatility_with_room_for_cash_only_scales_the_weights():

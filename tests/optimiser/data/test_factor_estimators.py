@@ -135,14 +135,38 @@ def test_each_asset_is_estimated_on_the_dates_that_it_has():
     returns = RETURNS.copy()
     returns[:150, 0] = returns[99:120, 3] = np.nan
     returns = np.delete(returns, [1, 2], axis=1)
-    assert_same(estimates, by_regression(returns, FACTORS))
-    assert estimates.sample.mean == pytest.approx(np.nanmean(returns, axis=0))
+    expected, means = by_regression(returns, FACTORS), np.nanmean(returns, axis=0)
+    # S3, now the second, was halted for 21 of its 260 returns.
+    has, move = ~np.isnan(returns[:, 1]), np.prod(1 + RETURNS[99:120, 3]) - 1
+    means[1] = (returns[has, 1].sum() + move) / 260
+    fit, (squares,), *_ = np.linalg.lstsq(np.column_stack([np.ones(239), FACTORS[has]]), returns[has, 1])
+    unexplained = move - 21 * means[1] - (FACTORS - FACTORS.mean(axis=0))[~has].sum(axis=0) @ fit[1:]
+    expected[1, 1] += (squares + unexplained**2) / 259 - squares / 238
+    assert_same(estimates, expected)
+    assert estimates.sample.mean == pytest.approx(means)
     assert {each.asset: each.reason for each in estimates.sample.dropped} == {
         "S1": "only 30 returns, and min_observations is 60",
         "S2": f"no price after {DATES[199]}",
     }
     assert "S0 (110), S3 (239)" in messages(estimates.sample)["short_history"]
     assert "S1" in estimated(LISTED_LATE, on_factors(missing="available", min_observations=30)).sample.assets
+
+
+@pytest.mark.parametrize("covariance", [{"covariance": "pca"}, on_factors()])
+def test_a_fall_during_a_long_halt_counts_as_it_does_during_a_short_one(covariance):
+    returns = RETURNS.copy()
+    returns[105, 3] = -0.8
+    dataset, estimation = prices_of(returns, S3=slice(100, 110)), covariance | {"missing": "available"}
+    halted, carried = (estimated(dataset, estimation | {"max_gap": most}) for most in (5, 10))
+    total = returns[:99, 3].sum() + np.prod(1 + returns[99:110, 3]) - 1 + returns[110:, 3].sum()
+    assert halted.sample.mean[3] == pytest.approx(total / 260)
+    assert halted.covariance.diagonal()[3] == pytest.approx(carried.covariance.diagonal()[3], rel=0.2)
+
+
+def test_factors_that_miss_the_common_risk_are_doubted_though_a_holding_has_gaps():
+    returns = RETURNS + np.random.default_rng(1).normal(0, 0.05, (260, 1))
+    request = {"estimation": on_factors(missing="available"), "objective": {"name": "risk_parity"}}
+    assert "set to pca" in messages(solve(prices_of(returns, S0=slice(50)), request))["implausible_risk"]
 
 
 def test_a_new_listing_changes_no_other_assets_components():

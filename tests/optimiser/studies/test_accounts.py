@@ -174,3 +174,11 @@ def test_books_share_one_estimation_unless_they_must_keep_what_it_lacks(monkeypa
         single = solve(market, as_single_job(fields, book))
         assert untimed(account.portfolio.model_dump()) == untimed(single.model_dump())
     assert len(estimations) == 3
+
+
+def test_a_limit_that_a_book_removes_need_not_give_way():
+    free = GOOD | {"id": "free", "constraints": {"max_weight": None}}
+    fields = study(GOOD, free, constraints={"max_weight": 0.25}, relax=["constraints.max_weight"])
+    capped, uncapped = (account.portfolio for account in run_study(MARKET, fields).accounts)
+    assert list(capped.weights.values()) == pytest.approx([1 / 3] * 3, abs=1e-3)
+    assert (len(capped.relaxed), uncapped.relaxed) == (1, [])

@@ -144,3 +144,12 @@ def test_ordinary_jobs_raise_no_doubt(name, start, frequency):
     data = {"window": {"start": start}, "estimation": {"frequency": frequency}}
     for fields in ({}, LEAST_RISK, {"constraints": {"max_assets": 10, "max_weight": 0.2}}):
         assert set(messages(solve(dataset, data | fields))) <= {"suspect_return", "suspect_holding"}
+
+
+@pytest.mark.parametrize(("most", "is_warned"), [(15, True), (0.9, False)])
+def test_a_limit_on_a_risk_in_percent_is_named(most, is_warned):
+    limits = {"risk_limits": [{"risk": "max_drawdown", "max": most}]}
+    warning = messages(solve(series(shares()), LEAST_RISK | {"constraints": limits})).get(
+        "limit_like_percent", ""
+    )
+    assert ("max_drawdown 15 is 1,500%" in warning, bool(warning)) == (is_warned, is_warned)

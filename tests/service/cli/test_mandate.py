@@ -82,6 +82,16 @@ def test_413_stocks_are_rebalanced(tmp_path):
     )
 
 
+def test_priced_assets_without_a_sector_are_told_the_flag(tmp_path):
+    (job := tmp_path / "job.json").write_text(json.dumps({"dataset": FOUR_STOCKS}))
+    (facts := tmp_path / "facts.csv").write_text(
+        "symbol,sector\n" + "".join(f"{name},X\n" for name in FOUR_STOCKS["assets"][:3])
+    )
+    command = ["solve", "--job", job, "--attributes", facts, "--group-by", "sector=:1"]
+    assert "--universe-with COLUMN" in CliRunner().invoke(app, list(map(str, command))).stderr
+    evofolio(*command, "--universe-with", "sector")
+
+
 @pytest.fixture
 def printed(tmp_path):
     def page(job, *flags):
