@@ -42,7 +42,8 @@ class Portfolio(RequestModel):
     """Money for each asset traded."""
     impact: ByAsset[Annotated[Number, Field(ge=0, le=1e6)]] = 0.0
     """By asset: a trade costs this times the change of weight to the `impact_power`, as a fraction of the book."""
-    impact_power: Annotated[float, Field(json_schema_extra={"enum": [1.5, 2]})] = 1.5
+    # Not an enum, since client generators refuse one of fractions.
+    impact_power: Annotated[float, Field(json_schema_extra={"minimum": 1.5, "maximum": 2})] = 1.5
     """1.5 or 2, with no unit."""
     borrow_rate: ByAsset[Annotated[Number, Field(ge=0, le=100)]] = 0.0
     """By asset, the cost of a short position, as a fraction of its value per year."""

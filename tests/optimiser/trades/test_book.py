@@ -37,7 +37,7 @@ def test_the_book_is_valued_at_the_last_prices_inside_the_window():
         ({"holdings": {"APPL": 1}}, "prices", "did you mean AAPL"),
         ({"holdings": {"aapl": 1}, "prices": {"aapl": 3}}, "holdings", "did you mean AAPL"),
         ({"weights": {"aapl ": 1}}, "weights", "did you mean AAPL"),
-        ({"holdings": {"CASH": 9}}, "prices", "held: CASH. The dataset has none in the window; add them"),
+        ({"holdings": {"CASH": 9}}, "prices", "held: CASH. The dataset has none in the window."),
         ({"cash": 9, "lot_size": {"msft": 10}}, "lot_size", "did you mean MSFT"),
         ({"cash": 0}, "cash", "positive value"),
         ({"holdings": {"AAPL": -1}, "cash": 5}, "holdings", "worth -8.00"),
