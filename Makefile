@@ -10,10 +10,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 run: .venv/installed
 	@exec $(BIN)/evofolio serve --port $(PORT) --sample $(ARGS)
 
-# Compiling first spares each test process from doing so.
+# Compiling first spares each test process from doing so. Many tests wait on servers, so three fill two cores.
 test: .venv/installed-test
 	@$(BIN)/python -c 'from optimiser.warmup import warm_up; warm_up(print)'
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
