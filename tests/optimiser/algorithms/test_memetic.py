@@ -56,13 +56,13 @@ def test_a_time_limit_that_has_passed_still_gives_a_portfolio():
 
 
 def test_cancel_stops_a_search():
-    monitor = Monitor()
+    dataset, monitor = load_instance("NASDAQ"), Monitor()
     canceller = threading.Thread(
         target=lambda: (wait_until(lambda: monitor.progress().best), monitor.cancel())
     )
     canceller.start()
     with pytest.raises(CancelledError):
-        solve(load_instance("NASDAQ"), HARD | {"algorithm": {"population": 100}}, monitor)
+        solve(dataset, HARD | {"algorithm": {"population": 100}}, monitor)
     canceller.join()
 
 
