@@ -72,7 +72,7 @@ def names():
 def _proof_row(label, dataset, fields, max_assets):
     instance = Instance(dataset, fields | {"constraints": {"max_assets": max_assets}})
     programme = Programme(instance)
-    ours = repeated(lambda seed: instance.value(seed=seed, prove=True, time_limit=PROOF_LIMIT), SEEDS)
+    ours = repeated(lambda seed: instance.outcome(seed=seed, prove=True, time_limit=PROOF_LIMIT), SEEDS)
     runs = ours, by_gurobi(programme, PROOF_LIMIT), by_scip(programme, PROOF_LIMIT)
     best = (max if programme.is_ratio else min)(run.value for run in runs if run)
     cells = _cells(runs, lambda run: run.proven, lambda run: _shortfall(run, best))
@@ -121,7 +121,7 @@ def _risk_row(label, risk, constraints):
     assert len(unlimited.result().weights) > constraints["max_assets"], "the limit on names does not bind"
     instance = Instance(stocks(), fields | {"constraints": constraints})
     runs = (
-        repeated(lambda seed: instance.value(seed=seed, prove=True, time_limit=PROOF_LIMIT), PEER_SEEDS),
+        repeated(lambda seed: instance.outcome(seed=seed, prove=True, time_limit=PROOF_LIMIT), PEER_SEEDS),
         repeated(lambda _: solvers.skfolio_least_risk(instance, PROOF_LIMIT), 1),
     )
     best = min(run.value for run in runs)

@@ -79,19 +79,19 @@ class Instance:
         job = Job.model_validate(self.fields | {"algorithm": algorithm})
         return solve_estimated(self.dataset, job, self.estimates, Monitor())
 
-    def value(self, **algorithm):
+    def outcome(self, **algorithm):
         objective = self.result(**algorithm).objective
         return objective.value, objective.optimal
 
     def ours(self, seeds):
-        self.value(seed=seeds)
-        return [timed(lambda seed=seed: self.value(seed=seed)) for seed in range(seeds)]
+        self.outcome(seed=seeds)
+        return [timed(lambda seed=seed: self.outcome(seed=seed)) for seed in range(seeds)]
 
     def sharpe(self, weights):
         return float(weights @ self.mean / (weights @ self.covariance @ weights) ** 0.5)
 
 
-def speed_up(ours, peer, sense=1):
+def speed_up(ours, peer):
     """How many times as fast, marked if our portfolio is the worse."""
-    worse = sense * (peer.value - ours.value) > SAME_VALUE * abs(peer.value)
+    worse = peer.value - ours.value > SAME_VALUE * abs(peer.value)
     return f"{peer.seconds / ours.seconds:,.1f}{' (worse)' if worse else ''}"

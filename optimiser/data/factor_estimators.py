@@ -45,13 +45,12 @@ def factor_model(sample: Sample, job: Job) -> tuple[Factored, list[Notice]]:
         own -= factors @ slopes
         left = np.einsum("ti,ti->i", own, own)
         loadings[columns, :used], specific[columns] = slopes.T, left * (left > _NOISE * total) / (count - 1)
-    for column, asset in enumerate(sample.assets if sample.halts else ()):
+    centred = deviations_of(series)
+    for column, asset in enumerate(sample.assets):
         if (halted := sample.halts.get(asset)) is not None:
-            residuals = deviations[:, column] - deviations_of(series) @ loadings[column]
+            residuals = deviations[:, column] - centred @ loadings[column]
             specific[column] = _with_halts(specific[column], residuals, halted, ~sample.gaps[asset])
-    return Factored(
-        names, loadings, cross_products(deviations_of(series), len(series) - 1), specific
-    ), notices
+    return Factored(names, loadings, cross_products(centred, len(series) - 1), specific), notices
 
 
 def _with_halts(specific: float, residuals: Vector, halted: Mask, known: Mask) -> float:

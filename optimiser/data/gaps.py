@@ -101,11 +101,9 @@ def _drop_assets(native: Panel, panel: Panel, job: Job) -> Completed:
     if dropped:
         # A date on which only dropped assets traded would be a return of zero for all the others.
         panel = panel.with_assets(np.flatnonzero(coverage.kept)).without_empty_dates()
-    latest = panel.latest_priced_rows() if dropped else coverage.latest
-    filled = replace(panel, values=np.take_along_axis(panel.values, latest, axis=0))
     used: Mask = panel.dates >= start
     warnings += _carried(panel.with_dates(used), job)
-    return Completed(filled.with_dates(used), dropped, tuple(warnings), advice)
+    return Completed(panel.carried_forward().with_dates(used), dropped, tuple(warnings), advice)
 
 
 def _keep_available(panel: Panel, job: Job) -> Completed:
@@ -114,9 +112,7 @@ def _keep_available(panel: Panel, job: Job) -> Completed:
     rows = np.arange(len(latest), dtype=np.int32)[:, None]
     following = np.minimum.accumulate(np.where(np.isnan(panel.values), len(rows), rows)[::-1])[::-1]
     is_known = (latest >= 0) & (following - latest <= max_gap + 1)
-    filled = replace(
-        panel, values=np.where(is_known, np.take_along_axis(panel.values, latest, axis=0), np.nan)
-    )
+    filled = replace(panel, values=np.where(is_known, panel.carried_forward().values, np.nan))
     has_return = is_known[1:] & is_known[:-1] if panel.is_prices else is_known
     counts, periods = has_return.sum(axis=0), len(has_return)
     least = min(job.estimation.min_observations or max(min(_USUAL_OBSERVATIONS, periods // 2), 3), periods)

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from optimiser.data.dataset import Dataset
 from optimiser.data.synthetic import ASSETS_PER_SECTOR, sample_market
 from optimiser.spec import SeriesJson
 from service.cli.display import announce, print_result
@@ -21,15 +22,19 @@ _SECTORS = ("Banks", "Energy", "Health", "Industry", "Retail", "Technology")
 
 
 def sample_csv() -> str:
-    market = sample_market().to_json()
+    return _prices_csv(sample_market())
+
+
+def _prices_csv(dataset: Dataset) -> str:
+    market = dataset.to_json()
     assert isinstance(market, SeriesJson)
     rows = ([day, *prices] for day, prices in zip(market.dates, market.values, strict=True))
     return _csv([["date", *market.assets], *rows])
 
 
-def _attributes_csv() -> str:
+def _attributes_csv(market: Dataset) -> str:
     """A security master. The last two assets of each sector are share classes of one issuer."""
-    market, rows = sample_market(), []
+    rows = []
     assert market.values is not None
     for place, (asset, price) in enumerate(zip(market.assets, market.values[-1].tolist(), strict=True)):
         sector, within = divmod(place, ASSETS_PER_SECTOR)
@@ -40,9 +45,8 @@ def _attributes_csv() -> str:
     return _csv([["ticker", "sector", "issuer", "market_cap", "yield", "price"], *rows])
 
 
-def _book_csv() -> str:
+def _book_csv(market: Dataset) -> str:
     """A broker's export, with a title and a total. It is worth about a million, and is heavy in the first sector."""
-    market = sample_market()
     assert market.values is not None
     rows: list[tuple[str, int, float]] = []
     for place in (*range(6), *range(12, len(market.assets), 4)):
@@ -61,9 +65,10 @@ def _csv(rows: Iterable[Iterable[object]]) -> str:
 
 def write_sample(file: Path) -> None:
     """The prices, and beside them the attributes and a book. No file is overwritten."""
-    _create(file, sample_csv())
+    market = sample_market()
+    _create(file, _prices_csv(market))
     announce(f"Wrote {file}. The prices are synthetic: no real company is in it.")
-    for name, text in (("attributes", _attributes_csv()), ("book", _book_csv())):
+    for name, text in (("attributes", _attributes_csv(market)), ("book", _book_csv(market))):
         beside = file.with_name(f"{file.stem}-{name}.csv")
         if os.path.lexists(beside):
             announce(f"Left {beside} as it is, since it exists.")

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from optimiser import run_study
 from service.cli.app import app
 from service.store.database import connection_parameters
-from tests.support.servers import new_database, running_service, running_valkey, wait_until
+from tests.support.servers import separate_service, wait_until
 from tests.support.small_market import MOMENTS
 from tests.support.studies import ACCOUNTS, FACTS, MANDATE, MARKET, STUDIES, comparison, untimed
 
@@ -27,9 +27,7 @@ def pair(postgres, migrated_template, tmp_path_factory):
     folder = tmp_path_factory.mktemp("pair")
     quick = {"EVOFOLIO_LEASE_SECONDS": 2, "EVOFOLIO_SWEEP_SECONDS": 0.2, "EVOFOLIO_REPUBLISH_SECONDS": 1}
     with (
-        new_database(postgres, migrated_template) as url,
-        running_valkey(folder) as broker,
-        running_service(folder, url, broker.url, processes=2, **quick) as service,
+        separate_service(postgres, migrated_template, folder, processes=2, **quick) as service,
         httpx.Client(base_url=service.url, timeout=120, trust_env=False) as client,
     ):
         yield service, client

@@ -12,7 +12,7 @@ from service.store.database import open_engine
 from service.store.keys import KeyStore
 from tests.support.browser import chromium
 from tests.support.rig import ENDLESS, lasting
-from tests.support.servers import new_database, running_service, running_valkey, wait_until
+from tests.support.servers import separate_service, wait_until
 from tests.support.small_market import MOMENTS, PRICES
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -26,11 +26,7 @@ expect.set_options(timeout=60_000)
 @pytest.fixture(scope="module")
 def service(postgres, migrated_template, tmp_path_factory):
     folder = tmp_path_factory.mktemp("console")
-    with (
-        new_database(postgres, migrated_template) as url,
-        running_valkey(folder) as broker,
-        running_service(folder, url, broker.url, EVOFOLIO_HEARTBEAT_SECONDS=0.1) as own,
-    ):
+    with separate_service(postgres, migrated_template, folder, EVOFOLIO_HEARTBEAT_SECONDS=0.1) as own:
         yield own
 
 

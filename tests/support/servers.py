@@ -105,6 +105,17 @@ def running_service(folder, database_url, broker_url, processes=1, **variables):
         yield Service(local_url("127.0.0.1", port), database_url, broker_url, api, worker)
 
 
+@contextmanager
+def separate_service(postgres, template, folder, **options):
+    """A `running_service` with a database and a broker of its own."""
+    with (
+        new_database(postgres, template) as url,
+        running_valkey(folder) as broker,
+        running_service(folder, url, broker.url, **options) as service,
+    ):
+        yield service
+
+
 @pytest.fixture(scope="session")
 def postgres(tmp_path_factory):
     with running_postgres(tmp_path_factory.mktemp("postgres")) as server:
@@ -138,12 +149,7 @@ def database_url(postgres, migrated_template):
 @pytest.fixture(scope="session")
 def service(postgres, migrated_template, tmp_path_factory):
     """One API and worker for all tests. Its broker is its own, so it takes no message sent to `valkey`."""
-    folder = tmp_path_factory.mktemp("service")
-    with (
-        new_database(postgres, migrated_template) as url,
-        running_valkey(folder) as broker,
-        running_service(folder, url, broker.url) as shared,
-    ):
+    with separate_service(postgres, migrated_template, tmp_path_factory.mktemp("service")) as shared:
         yield shared
 
 
