@@ -28,7 +28,7 @@ _LARGEST_ROUNDING_VOLATILITY = 0.02
 
 def with_doubts(result: Result, dataset: Dataset, job: Job, estimates: Estimates, weights: Vector) -> Result:
     """The result with its warnings. Raises `unbounded` for a ratio whose risk is only the rounding of prices."""
-    notices = [*_turned_sides(result, job), *_implausible_risk(result, estimates, weights)]
+    notices = [*_turned_sides(result, job), *_implausible_risk(result, job, estimates, weights)]
     notices += _missed_budgets(result, job, estimates)
     if dataset.dates is not None:
         notices += _stale_holdings(result, dataset, job)
@@ -78,7 +78,7 @@ def _turned_sides(result: Result, job: Job) -> Iterator[Notice]:
         yield Notice(code="required_side_changed", message=message)
 
 
-def _implausible_risk(result: Result, estimates: Estimates, weights: Vector) -> Iterator[Notice]:
+def _implausible_risk(result: Result, job: Job, estimates: Estimates, weights: Vector) -> Iterator[Notice]:
     sample, holdings = estimates.sample, weights.nonzero()[0]
     if estimates.estimator == "sample" or sample.returns is None or not len(holdings):
         return
@@ -91,14 +91,19 @@ def _implausible_risk(result: Result, estimates: Estimates, weights: Vector) -> 
     # The mean stands in for a return that is missing, so a history with gaps looks safer than it was.
     freedom *= sample.gaps.keys().isdisjoint(result.weights)
     if had > _IMPLAUSIBLE_FACTOR * estimated or estimated * freedom > _IMPLAUSIBLE_FACTOR * had:
-        other = "sample" if estimates.estimator == "constant_correlation" else "constant_correlation"
-        other = "pca" if sample.gaps and estimates.estimator == "factors" else other
         message = (
             f"The {estimates.estimator} covariance gives these weights a volatility of {estimated:.3%} a year, but "
             f"over the window they had {had:.3%}. The weights and any limit on volatility rest on the first "
-            f"figure. Compare with estimation.covariance set to {other}."
+            f"figure. Compare with estimation.covariance set to {_another_estimator(job, estimates.estimator)}."
         )
         yield Notice(code="implausible_risk", message=message)
+
+
+def _another_estimator(job: Job, estimator: str) -> str:
+    if job.estimation.missing != "available":
+        return "sample" if estimator == "constant_correlation" else "constant_correlation"
+    # That policy takes only the factor estimators.
+    return "pca" if estimator == "factors" else "constant_correlation, and estimation.missing to drop_assets"
 
 
 def _missed_budgets(result: Result, job: Job, estimates: Estimates) -> Iterator[Notice]:

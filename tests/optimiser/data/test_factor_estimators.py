@@ -169,6 +169,18 @@ def test_factors_that_miss_the_common_risk_are_doubted_though_a_holding_has_gaps
     assert "set to pca" in messages(solve(prices_of(returns, S0=slice(50)), request))["implausible_risk"]
 
 
+def test_the_estimator_that_is_advised_beside_gaps_can_be_used():
+    # One component takes the first eight assets, and misses that the last four move as one.
+    returns = np.random.default_rng(1).normal(0, 0.001, (260, 12)) + FACTORS[:, [0] * 8 + [1] * 4]
+    dataset, limits = prices_of(returns, S8=slice(20)), {"excluded": [f"S{number}" for number in range(8)]}
+    request = {"objective": {"name": "risk_parity"}, "constraints": limits}
+    estimation = {"covariance": "pca", "factors": 1, "missing": "available"}
+    advice = messages(solve(dataset, request | {"estimation": estimation}))["implausible_risk"]
+    assert advice.endswith("constant_correlation, and estimation.missing to drop_assets.")
+    followed = {"covariance": "constant_correlation", "missing": "drop_assets"}
+    assert "implausible_risk" not in messages(solve(dataset, request | {"estimation": followed}))
+
+
 def test_a_new_listing_changes_no_other_assets_components():
     estimates = estimated(LISTED_LATE, {"covariance": "pca", "factors": 2, "missing": "available"})
     covariance, expected = dense(estimates.covariance), by_components(RETURNS[:, 4:], 2)
