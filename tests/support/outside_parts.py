@@ -135,8 +135,10 @@ def small_disk(megabytes):
 
 @contextmanager
 def filled(disk):
-    with (disk / "ballast").open("wb") as ballast:
-        os.posix_fallocate(ballast.fileno(), 0, shutil.disk_usage(disk).free)
+    """Writes until it is refused, since others take room between measuring what is free and claiming it."""
+    with (disk / "ballast").open("wb", buffering=0) as ballast, pytest.raises(OSError, match="No space"):
+        while True:
+            ballast.write(bytes(2**16))
     try:
         yield
     finally:
