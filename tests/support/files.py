@@ -54,7 +54,10 @@ def xls(rows):
     sheet, dated = book.add_sheet("Prices"), xlwt.easyxf(num_format_str="YYYY-MM-DD")
     for r, row in enumerate(rows):
         for c, cell in enumerate(row):
-            sheet.write(r, c, cell, *([dated] if isinstance(cell, date) else []))
+            if cell in xlwt.Cell.error_code_map and isinstance(cell, str):
+                sheet.row(r).set_cell_error(c, cell)
+            else:
+                sheet.write(r, c, cell, *([dated] if isinstance(cell, date) else []))
     book.save(content)
     return content.getvalue()
 

@@ -5,6 +5,7 @@ record can make it ask for gigabytes. It imports little, so that it starts quick
 """
 
 import marshal
+import re
 import sys
 from array import array
 from collections.abc import Callable, Iterable, Sequence
@@ -12,10 +13,16 @@ from contextlib import suppress
 from datetime import date, datetime, time
 from io import BytesIO
 from typing import Any, NamedTuple
+from zipfile import ZIP_DEFLATED, ZipFile
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 _NAN = float("nan")
+_XLS_MARK = b"\xd0\xcf\x11\xe0"
+# calamine gives a failed formula as an empty cell. #N/A may stay one, as it only says that there is no value.
+_XLSX_ERROR = re.compile(rb' t="e"(?![^>]*>(?:<f[^>]*/>|<f[^<]*</f>)?<v>#N/A<)')
+# The same in an .xls: the record of a constant, or of a formula, with any code but that of #N/A.
+_XLS_ERROR = re.compile(rb"\x05\x02\x08\0.{6}[^*]\x01|\x06\0.{8}\x02\0[^*]\0\0\0\xff\xff", re.DOTALL)
 
 
 def _text(cell: object) -> str:
@@ -37,12 +44,16 @@ class _Book(NamedTuple):
 
 
 def _open(content: bytes) -> _Book:
+    is_xls = content.startswith(_XLS_MARK)
+    if is_xls and _XLS_ERROR.search(content):
+        return _open_with_xlrd(content)
     try:
-        book = CalamineWorkbook.from_filelike(BytesIO(content))
+        book = CalamineWorkbook.from_filelike(BytesIO(content if is_xls else _with_errors_as_text(content)))
     except CalamineError:
-        if not content.startswith(b"\xd0\xcf\x11\xe0"):
+        if not is_xls:
             raise
-        return _open_leniently(content)
+        # calamine holds an .xls to rules of its container that Excel does not, and that some exporters break.
+        return _open_with_xlrd(content)
 
     def sheet(name: str) -> _Sheet:
         found = book.get_sheet_by_name(name)
@@ -53,8 +64,19 @@ def _open(content: bytes) -> _Book:
     return _Book({each.name: each.visible == SheetVisibleEnum.Visible for each in sheets}, sheet)
 
 
-def _open_leniently(content: bytes) -> _Book:
-    """calamine holds an .xls to rules of its container that Excel does not, and that some exporters break."""
+def _with_errors_as_text(content: bytes) -> bytes:
+    with ZipFile(BytesIO(content)) as book:
+        sheets = {name for name in book.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)}
+        if not any(_XLSX_ERROR.search(book.read(name)) for name in sheets):
+            return content
+        with ZipFile(changed := BytesIO(), "w", ZIP_DEFLATED, compresslevel=1) as copy:
+            for name in book.namelist():
+                part = book.read(name)
+                copy.writestr(name, _XLSX_ERROR.sub(b' t="str"', part) if name in sheets else part)
+    return changed.getvalue()
+
+
+def _open_with_xlrd(content: bytes) -> _Book:
     import xlrd
 
     book = xlrd.open_workbook(file_contents=content, logfile=sys.stderr, ragged_rows=True)
@@ -64,7 +86,9 @@ def _open_leniently(content: bytes) -> _Book:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:
             return bool(cell.value)
-        return "" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code.get(cell.value, "#VALUE!").replace("#N/A", "")
+        return cell.value
 
     def sheet(name: str) -> _Sheet:
         found = book.sheet_by_name(name)

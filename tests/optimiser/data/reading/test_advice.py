@@ -6,6 +6,7 @@ import pytest
 from optimiser import Dataset, read_dataset
 from optimiser.spec.reading import ReadOptions
 from tests.support.datasets import messages, refusal
+from tests.support.files import xls, xlsx
 
 D1, D2 = "2024-01-15", "2024-01-16"
 
@@ -120,6 +121,25 @@ def test_a_spreadsheets_error_is_a_gap_and_is_told(error):
     dataset = read(f"date,A,B|{D1},{error},#N/A|{D2},1.6,2.6")
     assert held(dataset) == {"A": [None, 1.6], "B": [None, 2.6]}
     assert f"{error!r} (A on {D1}, row 2)." in messages(dataset)["error_cells"]
+
+
+@pytest.mark.parametrize("workbook", [xls, lambda rows: xlsx({"Prices": rows})])
+@pytest.mark.parametrize("error", ["#DIV/0!", "#REF!"])
+def test_a_workbooks_error_is_a_gap_and_is_told(workbook, error):
+    content = workbook([["date", "A", "B"], [D1, error, 2.5], [D2, 1.6, 2.6]])
+    dataset = read_dataset(("prices", content))
+    assert held(dataset) == {"A": [None, 1.6], "B": [2.5, 2.6]}
+    assert f"{error!r} (A on {D1}, row 2)." in messages(dataset)["error_cells"]
+
+
+def test_a_workbooks_column_of_no_value_is_no_asset():
+    content = xlsx({"Prices": [["date", "A", "#N/A"], [D1, 1.5, "#N/A"], [D2, "#NUM!", "#N/A"]]})
+    assert held(read_dataset(("prices", content))) == {"A": [1.5, None]}
+
+
+def test_a_workbooks_error_among_holdings_is_told():
+    content = xlsx({"Book": [["ticker", "quantity"], ["AAA", 100], ["BBB", "#VALUE!"], ["CCC", 30]]})
+    assert "row 3" in messages(read_dataset(("book", content), kind="attributes"))["error_cells"]
 
 
 @pytest.mark.parametrize("remarked", [{1}, set(range(200))])
