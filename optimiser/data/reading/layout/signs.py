@@ -18,6 +18,8 @@ ROWS_FOR_EACH_PART = 4
 LEAST_BODY = 0.03  # from open to close, as a share of the bar
 LEAST_ROAMING = 0.05  # from row to row, as a share of the bar
 LEAST_GAP = 0.15  # in typical moves; funds that track one index are closer than this
+LEAST_LEAP = 0.2  # of a bar's height from row to row, as a share of that height and of a typical move
+ROWS_FOR_A_RANGE = 50  # in fewer, the gap between two like prices often looks as fresh by chance
 LEAST_VOLUME = 1000
 LEAST_VOLUME_MOVE = 0.07  # typically, from one day to the next
 
@@ -155,12 +157,21 @@ def _twins(prices: _Prices, is_word: Mask) -> Sign | None:
     if not is_word.all() or not len(paired) == len(is_word) == 2 or is_rebased:
         return None
     for one, other in prices.near:
-        gap = prices.gap(one, other)
-        is_afresh = _is_noise(gap, _beyond_chance(gap))
-        if is_afresh and _size(gap) >= LEAST_GAP * prices.moves[one] and prices.wanders(one):
+        gap = _known(prices.gap(one, other))
+        if not prices.wanders(one):
+            continue
+        if _is_noise(gap, _beyond_chance(gap)) and _size(gap) >= LEAST_GAP * prices.moves[one]:
             wording = "{} and {} differ only by a new, small amount in each row, as an open and a close do"
             return Sign(wording, (one, other))
+        if _is_never_negative(gap) and _is_days_range(gap, prices.moves[one]):
+            return Sign("{} exceeds {} by a new amount in each row, as a high does a low", (one, other))
     return None
+
+
+def _is_days_range(span: Vector, move: float) -> bool:
+    """It widens for weeks when markets are rough, but it also leaps from each row to the next."""
+    is_afresh = _is_noise(span - span.mean(), max(0.5, ROWS_FOR_A_RANGE / len(span)))
+    return is_afresh and _size(np.diff(span)) >= LEAST_LEAP * max(_size(span), move)
 
 
 def _is_never_negative(gap: Vector) -> bool:

@@ -47,6 +47,14 @@ def test_a_quote_is_refused_until_its_close_is_named(language, parts, days):
     assert dataset.warnings == ()
 
 
+@pytest.mark.parametrize("days", [60, 300])
+@pytest.mark.parametrize("parts", ["HL", "LH"])
+def test_a_high_and_a_low_alone_are_not_two_assets(parts, days):
+    values = quote(days)
+    source = table({FINNISH[part]: values[part] for part in parts}, newest_first=days == 60)
+    assert "as a high does a low" in refusal(read_dataset, source).detail
+
+
 @pytest.mark.parametrize("parts", ["KC", "KOC", "OCK", "KOHLCV"])
 def test_a_constant_code_is_no_asset_but_names_one(parts):
     values = quote(20)
