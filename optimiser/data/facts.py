@@ -211,8 +211,11 @@ def _require_values(
     values: Collection[str], assets: Sequence[str], path: str, source: str, advice: str = ""
 ) -> None:
     if missing := [asset for asset in assets if asset not in values]:
-        spare = tuple(set(values).difference(assets))
-        named = (with_near_matches(asset, spare) if spare else asset for asset in missing)
+        spare = sorted(set(values).difference(assets))
+        named = (
+            f"{asset} (though there is one for {like})" if (like := likeliest_match(asset, spare)) else asset
+            for asset in missing
+        )
         detail = (
             f"There is no value in {source} for {listing(named, len(missing))}. "
             f"Give each one, {advice}or leave it out of the universe."

@@ -58,6 +58,11 @@ def limited(**limits):
             "constraints.exposures.0.values",
             "fill",
         ),
+        (
+            limited(exposures=[{"name": "E", "values": {"aaa": 1}, "max": 9}]),
+            "constraints.exposures.0.values",
+            "AAA (though there is one for aaa)",
+        ),
         (limited(excluded=["BRK/B"]), "constraints.excluded", "'BRK/B' (did you mean BRK.B?)"),
         ({"universe": ["brk-b"]}, "universe", "(did you mean BRK.B?)"),
         ({"benchmark": {"weights": "size"}}, "benchmark.weights", "sum to 0.6"),
