@@ -189,7 +189,8 @@ def test_submit_with_no_service_says_how_to_start_one():
 
 
 def press_ctrl_c(*_):
-    signal.raise_signal(signal.SIGINT)
+    # Not the signal itself, which is ignored when a script runs the tests in the background.
+    raise KeyboardInterrupt
 
 
 def test_ctrl_c_cancels_a_local_search(monkeypatch):
