@@ -41,7 +41,8 @@ from optimiser.tolerances import LEVERAGE_LIMIT, ROW_TOLERANCE, SETTLED_GAP
 _PATIENCE, _PATIENCE_PER_OPTIMUM = 24, 12
 _MOST_IDLE_CHILDREN_PER_ASSET = 0.25
 _CHEAP_WORK, _MOST_IDLE_WORK = 4e8, 4e9
-_GUIDED_SHARE = 0.6  # a search that the envelopes have seeded finds its best sooner
+# A search that the envelopes have seeded finds its best sooner.
+_GUIDED_SHARE, _GUIDED_PATIENCE_PER_OPTIMUM = 0.6, 3
 # A small universe is often cheap to search completely.
 _SMALL_UNIVERSE, _BRIEF_BRANCHING = 50, 2_000_000  # solves x assets squared
 _SOLVES_PER_SLICE = 500
@@ -330,7 +331,8 @@ class Run:
     def _stalled(self) -> bool:
         _, local_optima, idle_children, idle_work, _ = effort_of(self._search)
         effort = self._parameters.effort
-        patience: float = _PATIENCE + _PATIENCE_PER_OPTIMUM * (local_optima - 1)
+        per_optimum = _GUIDED_PATIENCE_PER_OPTIMUM if self._by_envelopes else _PATIENCE_PER_OPTIMUM
+        patience: float = _PATIENCE + per_optimum * (local_optima - 1)
         if idle_work >= _CHEAP_WORK:
             patience = min(patience, 4 * _PATIENCE + _MOST_IDLE_CHILDREN_PER_ASSET * len(self._problem.mean))
         most_work = _MOST_IDLE_WORK * (_GUIDED_SHARE if self._by_envelopes else 1)
