@@ -13,7 +13,7 @@ from contextlib import suppress
 from datetime import date, datetime, time
 from io import BytesIO
 from typing import Any, NamedTuple
-from zipfile import ZIP_DEFLATED, ZipFile
+from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -65,15 +65,16 @@ def _open(content: bytes) -> _Book:
 
 
 def _with_errors_as_text(content: bytes) -> bytes:
-    with ZipFile(BytesIO(content)) as book:
+    """calamine is left to judge an archive that has a fault."""
+    with suppress(BadZipFile), ZipFile(BytesIO(content)) as book:
         sheets = {name for name in book.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)}
-        if not any(_XLSX_ERROR.search(book.read(name)) for name in sheets):
-            return content
-        with ZipFile(changed := BytesIO(), "w", ZIP_DEFLATED, compresslevel=1) as copy:
-            for name in book.namelist():
-                part = book.read(name)
-                copy.writestr(name, _XLSX_ERROR.sub(b' t="str"', part) if name in sheets else part)
-    return changed.getvalue()
+        if any(_XLSX_ERROR.search(book.read(name)) for name in sheets):
+            with ZipFile(changed := BytesIO(), "w", ZIP_DEFLATED, compresslevel=1) as copy:
+                for name in book.namelist():
+                    part = book.read(name)
+                    copy.writestr(name, _XLSX_ERROR.sub(b' t="str"', part) if name in sheets else part)
+            return changed.getvalue()
+    return content
 
 
 def _open_with_xlrd(content: bytes) -> _Book:
