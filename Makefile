@@ -11,9 +11,10 @@ run: .venv/installed
 	@exec $(BIN)/evofolio serve --port $(PORT) --sample $(ARGS)
 
 # Compiling first spares each test process from doing so. Many tests wait on servers, so three fill two cores.
+# Idle BLAS threads would spin on those cores, and files ordered by their count of tests would leave the slowest to the end.
 test: .venv/installed-test
 	@$(BIN)/python -c 'from optimiser.warmup import warm_up; warm_up(print)'
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
